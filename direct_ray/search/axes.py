@@ -1,4 +1,4 @@
-"""How one side of the unit cube is cut. A side that has been cut `level` times is 3**-level long."""
+"""How one side of the unit cube is cut. A side cut `level` times is 3**-level long."""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -40,6 +40,9 @@ class Search(ABC):
     mid_iteration: bool = False
     """Whether `points` continues the iteration of the round before."""
 
+    interpolates: bool = False
+    """Whether the scores move the next points, and do not just choose among them."""
+
     warning: str | None = None
     """Something that the user should know about the data."""
 
@@ -53,6 +56,11 @@ class Search(ABC):
 
     def suggest(self, point: Point, score: Score) -> None:  # noqa: B027
         """Learn of a point that the search did not choose. Most methods have no use for it."""
+
+    @property
+    def content(self) -> bool:
+        """Whether an empty round means that a rule of its own ended the method."""
+        return False
 
     @property
     def lower_bound(self) -> float | None:

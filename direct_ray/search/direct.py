@@ -39,7 +39,11 @@ class Division(NamedTuple):
 
 class Direct(Search):
     def __init__(
-        self, axes: Sequence[Axis], variant: Variant, merit: Merit, constant: Constant | None = None
+        self,
+        axes: Sequence[Axis],
+        variant: Variant,
+        merit: Merit[Point],
+        constant: Constant | None = None,
     ) -> None:
         self.partition = Partition(axes, variant.measure, merit)
         self._variant = variant
@@ -106,7 +110,8 @@ class Direct(Search):
         centre, points, cuts = list(rectangle.centre), self.points, []
         for side in self._sides_to_cut(rectangle.levels):
             middle, start = centre[side], len(points)
-            for centre[side] in self.partition.axes[side].samples(middle, rectangle.levels[side]):
+            for sample in self.partition.axes[side].samples(middle, rectangle.levels[side]):
+                centre[side] = sample
                 points.append(tuple(centre))
             centre[side] = middle
             cuts.append((side, range(start, len(points))))
@@ -151,12 +156,16 @@ class Direct(Search):
             if piece.levels:
                 partition.add(piece)
             if self._bound:
-                self._bound.constant.check(parent.centre, pieces[-1].score, piece.centre, piece.score)
+                self._bound.constant.check(
+                    parent.centre, pieces[-1].score, piece.centre, piece.score
+                )
                 self._bound.include(partition, piece)
 
     def _successes_near(self, pieces: list[Rectangle], parent: Rectangle) -> list[Sample]:
         merit = self.partition.merit
-        found: list[Sample] = [(each.centre, each.score) for each in pieces if not each.score.failed]
+        found: list[Sample] = [
+            (each.centre, each.score) for each in pieces if not each.score.failed
+        ]
         best: Point | None = merit.best_point
         if parent.donor:
             found.append(parent.donor)

@@ -10,19 +10,22 @@ import copy
 import math
 import statistics
 from collections.abc import Sequence
-from typing import Self
+from typing import Generic, Self, TypeVar
 
-from direct_ray.search.base import FAILED, Point, Score
+from direct_ray.search.base import FAILED, Score
 
 # Symmetric problems tie only up to rounding; exact equality would drop half of the ties.
 TIE_RTOL = 1e-13
+
+P = TypeVar("P")
+"""Whatever stands for a point."""
 
 
 def ties(key: float, lowest: float) -> bool:
     return key == lowest or key - lowest <= TIE_RTOL * abs(lowest)
 
 
-class Merit:
+class Merit(Generic[P]):
     """Ranks by value alone. A failed point's key is infinite."""
 
     drifts = False
@@ -30,13 +33,13 @@ class Merit:
 
     def __init__(self) -> None:
         self.best = FAILED
-        self.best_point: Point | None = None
+        self.best_point: P | None = None
         self.worst = -math.inf
 
     def key(self, score: Score) -> float:
         return score.value
 
-    def observe(self, points: Sequence[Point], scores: Sequence[Score]) -> bool:
+    def observe(self, points: Sequence[P], scores: Sequence[Score]) -> bool:
         """Take in a round. Return whether all earlier keys must be computed again."""
         for point, score in zip(points, scores, strict=True):
             value = score.value
@@ -58,14 +61,14 @@ class Merit:
         return copy.copy(self)
 
 
-class ConstrainedMerit(Merit):
+class ConstrainedMerit(Merit[P]):
     """Measures each output in units of its own spread, so that the user's units do not matter."""
 
     drifts = True
 
     def __init__(self) -> None:
         super().__init__()
-        self._seen: list[tuple[Point, Score]] = []
+        self._seen: list[tuple[P, Score]] = []
         self._rescale_at = 1
         self._feasible = False
         self._value_scale = 0.0
@@ -84,7 +87,7 @@ class ConstrainedMerit(Merit):
         above = score.value - self.best.value
         return violation * self._value_scale + 2 * max(above, 0.0) if violation else above
 
-    def observe(self, points: Sequence[Point], scores: Sequence[Score]) -> bool:
+    def observe(self, points: Sequence[P], scores: Sequence[Score]) -> bool:
         new = [pair for pair in zip(points, scores, strict=True) if not pair[1].failed]
         self._seen += new
         rescale = bool(new) and self._outgrown([score for _, score in new])
@@ -124,6 +127,10 @@ class ConstrainedMerit(Merit):
         self._rescale_at = 2 * len(scores)
         self._value_scale = _spread([score.value for score in scores]) or 1.0
         self._scales = tuple(map(_spread, zip(*(score.excess for score in scores), strict=True)))
+
+
+def merit_for(*, constrained: bool) -> Merit[P]:
+    return ConstrainedMerit() if constrained else Merit()
 
 
 def just_above(key: float) -> float:

@@ -53,7 +53,7 @@ def half_longest_side(levels: bytes) -> float:
 class Partition:
     """Every rectangle that is not being divided right now."""
 
-    def __init__(self, axes: Sequence[Axis], measure: Measure, merit: Merit) -> None:
+    def __init__(self, axes: Sequence[Axis], measure: Measure, merit: Merit[Point]) -> None:
         self.axes = axes
         self.measure = measure
         self.merit = merit

@@ -46,7 +46,9 @@ def global_and_local(partition: Partition, max_slope: float) -> list[Rectangle]:
     if best is None:
         return _take_one_each(partition, dots[:1])
     nearest = {
-        size: min((math.dist(each.centre, best), each.age, each) for each in partition.members(size))
+        size: min(
+            (math.dist(each.centre, best), each.age, each) for each in partition.members(size)
+        )
         for size, _ in dots
     }
     taken = _take_one_each(partition, staircase(dots))

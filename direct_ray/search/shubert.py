@@ -22,6 +22,8 @@ class Span(NamedTuple):
 
 
 class Shubert(Search):
+    interpolates = True
+
     def __init__(self, axis: Interval, lipschitz: float, batch: int) -> None:
         self._constant = Constant(lipschitz, [axis.width])
         self._slope = lipschitz * axis.width

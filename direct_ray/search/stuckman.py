@@ -31,6 +31,8 @@ class Schedule:
 class Stuckman(Search):
     """Arrays are replaced and never written in place, so a fork can share them."""
 
+    interpolates = True
+
     def __init__(self, variables: int, schedule: Schedule, batch: int) -> None:
         self._schedule = schedule
         self._batch = batch
@@ -47,16 +49,19 @@ class Stuckman(Search):
             self._join(*np.triu_indices(len(self._x), 1))
         else:
             ends = list(zip(self._starts[self._selected], self._ends[self._selected], strict=True))
-            self._starts, self._ends, self._lengths = (
-                np.delete(column, self._selected)
-                for column in (self._starts, self._ends, self._lengths)
-            )
+            self._starts = np.delete(self._starts, self._selected)
+            self._ends = np.delete(self._ends, self._selected)
+            self._lengths = np.delete(self._lengths, self._selected)
             for (start, end), point, score in zip(ends, self.points, scores, strict=True):
                 self._split(start, end, np.array(point), score.value)
         self._select()
 
     def fork(self) -> Self:
         return copy.copy(self)
+
+    @property
+    def content(self) -> bool:
+        return self._shrunk_budget is not None
 
     def _split(self, start: int, end: int, point: NDArray[np.float64], value: float) -> None:
         """Step 4: halve the segment at the point, and join that to its nearest neighbours."""

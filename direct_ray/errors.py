@@ -1,0 +1,46 @@
+"""The exceptions that users meet."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+class ConfigError(ValueError):
+    """A setting or an input file is wrong. Nothing was evaluated or changed."""
+
+
+class BusyError(ConfigError):
+    """Another process holds the run directory."""
+
+
+class ConflictError(ConfigError):
+    """A trial was told again, with another result."""
+
+    def __init__(self, message: str, trial: int) -> None:
+        super().__init__(message)
+        self.trial = trial
+
+
+class RunError(RuntimeError):
+    """The run cannot go on. `result` is the `Result` so far, if the search had begun."""
+
+    result: Any = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended the run, cleanly. `result` is the `Result` so far."""
+
+    result: Any = None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that points from a wrong name to the right one, or lists the right ones."""
+    by_case = {name.lower(): name for name in known}
+    if close := get_close_matches(word.lower(), by_case, n=1):
+        return f"Did you mean {by_case[close[0]]!r}?"
+    names = list(by_case.values())
+    return f"Known: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}." if names else ""
+
+
+def shorten(text: str, limit: int = 200) -> str:
+    return text if len(text) <= limit else text[: limit - 3] + "..."

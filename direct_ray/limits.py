@@ -1,0 +1,19 @@
+"""The stated limits. Input past one is refused by name; docs/reference.md lists them."""
+
+MB = 1 << 20
+
+STUDY_BYTES = MB
+VARIABLES = 1_000
+CHOICES = 10_000
+VALUES = 10**12
+WORKERS = 100_000
+EMBEDDED_WORKERS = 32
+"""How far `workers` may go past the CPUs of an embedded Ray."""
+OUTPUTS = 1_000
+BATCH = 10_000
+SHEET_BYTES = 64 * MB
+SHIPPED_BYTES = 256 * MB
+SHIPPED_FILES = 10_000
+JSON_OUTPUT_BYTES = 64 * MB
+KEPT_BYTES = 64 * MB
+KEPT_FILES = 1_000

@@ -1,0 +1,69 @@
+"""The objective as a worker sees it."""
+
+import socket
+import time
+import traceback
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from direct_ray.errors import shorten
+from direct_ray.objectives.bundle import Bundle
+from direct_ray.objectives.outcome import EvaluationError, Outcome, as_outputs
+
+LOG_TAIL = 4096
+NODE = socket.gethostname()
+
+Call = Callable[[Any], object]
+
+
+class Objective(ABC):
+    """Picklable: it is sent to each worker once."""
+
+    folder: Path | None = None
+    """The folder of Python code and data that must be beside the objective when it runs."""
+
+    cwd: Path | None = None
+    """Where it runs, if not in the caller's own directory."""
+
+    inputs: Bundle
+    """Copied into the fresh directory of each attempt."""
+
+    external = False
+    """Whether it starts a program, and so always needs a sandbox and a fresh directory."""
+
+    @abstractmethod
+    def load(self, folder: Path | None, stdout: Path | None) -> Call:
+        """Get ready to be called here. `folder` is this node's copy of `self.folder`."""
+
+    @abstractmethod
+    def fingerprint(self) -> dict[str, str]:
+        """A digest of each part whose change would make stored evaluations wrong."""
+
+
+def attempt(call: Call, design: object) -> Outcome:
+    """Call the objective once. Whatever it raises is data."""
+    started = time.time()
+    try:
+        return Outcome(as_outputs(call(design)), None, started, time.time(), NODE)
+    except EvaluationError as error:
+        return Outcome(None, str(error), started, time.time(), NODE, fault=error.fault)
+    except (Exception, SystemExit) as error:
+        return Outcome(
+            None, describe(error), started, time.time(), NODE, trace(error), raised=error
+        )
+
+
+def describe(error: BaseException) -> str:
+    text = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
+    return shorten(text, 1000).encode(errors="backslashreplace").decode()
+
+
+def trace(error: BaseException) -> str:
+    """The traceback, from the user's first frame on."""
+    frames, ours = error.__traceback__, str(Path(__file__).parent)
+    while frames and frames.tb_frame.f_code.co_filename.startswith((ours, "<frozen")):
+        frames = frames.tb_next
+    text = "".join(traceback.format_exception(type(error), error, frames))
+    return text[-LOG_TAIL:].encode(errors="backslashreplace").decode()

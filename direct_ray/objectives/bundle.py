@@ -1,0 +1,82 @@
+"""Files that travel to the workers, since no shared file system is assumed."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from direct_ray import limits
+from direct_ray.errors import ConfigError
+
+JOURNAL_NAME = "journal.sqlite"
+
+
+class Bundle:
+    """A snapshot of files by relative name, each with whether it is executable."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, tuple[bytes, bool]] = {}
+        self._size = 0
+
+    def add(self, name: str, path: Path, *, executable: bool = False) -> None:
+        """Add a file, or a folder with all that it holds."""
+        if not path.is_dir():
+            self._add_file(name, path, executable)
+            return
+        for file in walk(path):
+            self._add_file((name / file.relative_to(path)).as_posix(), file, executable)
+
+    def unpack(self, folder: Path) -> None:
+        for name, (content, executable) in self.files.items():
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+            if executable:
+                path.chmod(0o755)
+
+    def digests(self) -> dict[str, str]:
+        return {f"file {name}": digest(content) for name, (content, _) in self.files.items()}
+
+    def _add_file(self, name: str, path: Path, executable: bool) -> None:
+        try:
+            self._size += 0 if name in self.files else path.stat().st_size
+            if self._size > limits.SHIPPED_BYTES or len(self.files) >= limits.SHIPPED_FILES:
+                raise ConfigError(
+                    f"{name} takes the files to send past {limits.SHIPPED_BYTES // limits.MB} MB "
+                    f"or {limits.SHIPPED_FILES} files. Put large inputs on the nodes and refer to "
+                    "them by absolute path."
+                )
+            self.files[name] = path.read_bytes(), executable or os.access(path, os.X_OK)
+        except OSError as error:
+            raise ConfigError(f"cannot read {path}: {error.strerror}.") from None
+
+
+def walk(folder: Path, wanted: Callable[[str], bool] = lambda name: True) -> Iterator[Path]:
+    """The regular files under a folder, less run directories, environments and caches."""
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        here = Path(parent)
+        folders[:] = sorted(n for n in folders if wanted(n) and not _is_clutter(here, here / n))
+        yield from (here / n for n in sorted(names) if wanted(n) and (here / n).is_file())
+
+
+def folder_bundle(folder: Path, suffix: str = "") -> Bundle:
+    """A project's folder, less its hidden files."""
+    bundle = Bundle()
+    for path in walk(folder, lambda name: not name.startswith(".")):
+        if path.name.endswith(suffix):
+            bundle.add(path.relative_to(folder).as_posix(), path)
+    return bundle
+
+
+def digest(content: bytes | str) -> str:
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _is_clutter(parent: Path, folder: Path) -> bool:
+    marks = ("pyvenv.cfg", "conda-meta", JOURNAL_NAME)
+    return (
+        folder.name in ("__pycache__", ".git", "node_modules")
+        or any(os.access(folder / mark, os.F_OK) for mark in marks)
+        or (folder.is_symlink() and parent.resolve().is_relative_to(folder.resolve()))
+    )

@@ -1,0 +1,113 @@
+"""A Python function as the objective: one that we were handed, or one named in a file."""
+
+import importlib
+import importlib.util
+import inspect
+import sys
+import sysconfig
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from direct_ray.errors import ConfigError, suggest
+from direct_ray.objectives.base import Call, Objective
+from direct_ray.objectives.bundle import Bundle, digest
+from direct_ray.objectives.fingerprint import callable_digest, module_digests, value_digest
+
+_imported_from: list[Path] = []
+
+
+@dataclass
+class Function(Objective):
+    function: Callable[..., object]
+    args: tuple[object, ...] = ()
+    inputs: Bundle = field(default_factory=Bundle)
+
+    def __post_init__(self) -> None:
+        self.folder = _home_of(self.function)
+
+    def load(self, folder: Path | None, stdout: Path | None) -> Call:
+        function, args = self.function, self.args
+        return (lambda design: function(design, *args)) if args else function
+
+    def fingerprint(self) -> dict[str, str]:
+        return {"function": callable_digest(self.function), "args": value_digest(self.args)}
+
+
+@dataclass
+class FileFunction(Objective):
+    file: str
+    name: str
+    folder: Path = Path()
+    inputs: Bundle = field(default_factory=Bundle)
+
+    def __post_init__(self) -> None:
+        self.cwd = self.folder
+        self._digests = module_digests(self.folder / self.file, self.folder)
+
+    def load(self, folder: Path | None, stdout: Path | None) -> Call:
+        folder = folder or self.folder
+        if module_digests(folder / self.file, folder).items() - self._digests.items():
+            raise ConfigError(f"{self.file}, or a file that it imports, was changed during the run")
+        return import_function(folder / self.file, self.name)
+
+    def fingerprint(self) -> dict[str, str]:
+        return {
+            "function": digest(f"{self.file}:{self.name}"),
+            **self._digests,
+            **self.inputs.digests(),
+        }
+
+
+def import_function(path: Path, name: str) -> Call:
+    """Run a file as a module, with the files beside it importable, and take a function from it."""
+    _forget_earlier_files()
+    _imported_from.append(path.parent)
+    sys.path.insert(0, str(path.parent))
+    importlib.invalidate_caches()
+    module_name = f"_study_{path.stem}" if path.stem in sys.modules else path.stem
+    spec = importlib.util.spec_from_file_location(module_name, path)
+    if spec is None:
+        raise ConfigError(f"{path.name} is not a Python file.")
+    module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
+    # Not through the loader: its cache can miss an edit made within the same second.
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    function = getattr(module, name, None)
+    if not callable(function):
+        known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
+        raise ConfigError(f"{path.name} has no function {name!r}. {suggest(name, known)}")
+    return function  # type: ignore[no-any-return]
+
+
+def _forget_earlier_files() -> None:
+    """Two studies may each have a `helpers.py`; the second must not get the first one's."""
+    while _imported_from:
+        folder = _imported_from.pop()
+        if str(folder) in sys.path:
+            sys.path.remove(str(folder))
+        if str(folder) in sys.path:
+            continue
+        for name, module in list(sys.modules.items()):
+            file, top = getattr(module, "__dict__", {}).get("__file__"), name.partition(".")[0]
+            if file and Path(file).is_relative_to(folder):
+                first = Path(file).relative_to(folder).parts[0].removesuffix(".py")
+                if top in (first, f"_study_{first}") and top not in ("direct_ray", "__main__"):
+                    del sys.modules[name]
+
+
+def _home_of(function: Any) -> Path | None:
+    """The folder that a function's module is imported from, unless it is an installed package."""
+    while isinstance(function, partial):
+        function = function.func
+    module = sys.modules.get(getattr(function, "__module__", None) or "")
+    file = getattr(module, "__file__", None)
+    if module is None or file is None:
+        return Path.cwd() if getattr(module, "__name__", "") == "__main__" else None
+    path = Path(file).resolve()
+    installed = "site-packages" in path.parts or path.is_relative_to(sysconfig.get_path("stdlib"))
+    if installed or module.__name__.startswith("direct_ray."):
+        return None
+    name = module.__spec__.name if module.__spec__ else module.__name__
+    return path.parents[min(name.count(".") + (path.stem == "__init__"), len(path.parents) - 1)]

@@ -1,0 +1,127 @@
+"""Reading one number from what a program printed or wrote, in bounded memory."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from direct_ray import limits
+from direct_ray.errors import shorten
+from direct_ray.objectives.outcome import EvaluationError
+
+WINDOW = 4 * limits.MB
+OVERLAP = 1 << 16
+"""The longest match that is certain to be found in a file larger than WINDOW."""
+
+_NUMBER = re.compile(
+    # Fortran writes D for E, and drops the letter when the exponent has three digits.
+    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3}))?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def parse_number(text: str) -> float | None:
+    """The number that the whole of `text` spells, or None."""
+    text = text.strip()
+    if match := _NUMBER.fullmatch(text):
+        if match["bare"] and "." not in match["digits"]:
+            return None
+        return float(f"{match['digits']}e{match['power'] or match['bare'] or 0}")
+    return float(text) if re.fullmatch(r"(?i)[+-]?(nan|inf|infinity)", text) else None
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Finds one output: by `pattern`, by JSON `key`, or else as the last line."""
+
+    file: str | None = None
+    pattern: str | None = None
+    key: str | None = None
+
+    def read(self, folder: Path, stdout: Path) -> float:
+        path, source = (folder / self.file, self.file) if self.file else (stdout, "stdout")
+        if not path.is_file():
+            raise EvaluationError(f"the program did not write {source}")
+        if self.key is not None:
+            found = _look_up(_load_json(path, source), self.key, source)
+        elif self.pattern is not None:
+            found = _last_match(path, self.pattern, source)
+        else:
+            found = _last_line(path, source)
+        number = parse_number(found) if isinstance(found, str) else found
+        if not isinstance(number, int | float):
+            place = source if self.key or self.pattern else f"the last line of {source}"
+            raise EvaluationError(
+                f"{place} gives {shorten(repr(found), 80)}, which is not a number"
+            )
+        return float(number)
+
+
+def tail(path: Path, size: int) -> str:
+    """The end of a file as text, whatever its bytes are."""
+    try:
+        start = max(0, path.stat().st_size - size)
+        with path.open("rb") as file:
+            file.seek(start)
+            return _text(file.read(size))
+    except OSError:
+        return ""
+
+
+def _text(data: bytes) -> str:
+    return data.decode(errors="replace").replace("\r\n", "\n").replace("\0", "\ufffd")
+
+
+def _windows(path: Path) -> Iterator[str]:
+    """Overlapping stretches of a file, the last first, cut at line ends where there are any."""
+    with path.open("rb") as file:
+        end = path.stat().st_size
+        while end > 0:
+            start = max(0, end - WINDOW)
+            file.seek(start)
+            data = file.read(end - start)
+            yield _text(data[data.find(b"\n", 0, OVERLAP) + 1 :] if start else data)
+            end = start and start + max(2 * OVERLAP, data.find(b"\n", 2 * OVERLAP, WINDOW // 2) + 1)
+
+
+def _last_match(path: Path, pattern: str, source: str) -> str:
+    compiled = re.compile(pattern, re.MULTILINE)
+    for window in _windows(path):
+        last = None
+        for last in compiled.finditer(window):  # noqa: B007
+            pass
+        if last:
+            return last[1] or ""
+    raise EvaluationError(f"nothing in {source} matches the pattern {pattern}")
+
+
+def _last_line(path: Path, source: str) -> str:
+    if text := tail(path, OVERLAP).strip():
+        return text.splitlines()[-1].lstrip("\ufeff")
+    raise EvaluationError(f"{source} is empty")
+
+
+def _load_json(path: Path, source: str) -> Any:
+    """The whole file or, as programs print their progress first, its last line."""
+    small = path.stat().st_size <= limits.JSON_OUTPUT_BYTES
+    try:
+        return json.loads(path.read_bytes() if small else "")
+    except (ValueError, RecursionError) as error:
+        cause = str(error) if small else f"it is over {limits.JSON_OUTPUT_BYTES // limits.MB} MB"
+    try:
+        return json.loads(_last_line(path, source))
+    except (ValueError, RecursionError):
+        raise EvaluationError(f"{source} cannot be read as JSON: {cause}") from None
+
+
+def _look_up(data: Any, key: str, source: str) -> Any:
+    if isinstance(data, dict) and key in data:
+        return data[key]
+    try:
+        for part in key.split("."):
+            data = data[int(part)] if isinstance(data, list) else data[part]
+    except (LookupError, TypeError, ValueError):
+        raise EvaluationError(f"{source} has no key {key!r}") from None
+    return data

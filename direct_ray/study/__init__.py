@@ -1,0 +1,1 @@
+"""What the user asked for: validated once, then frozen."""

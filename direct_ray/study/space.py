@@ -1,0 +1,86 @@
+"""Points of the unit cube, keys of designs, and designs as the objective receives them.
+
+A key is the bytes of the free variables' codes. Two points with one key are one design.
+"""
+
+import struct
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direct_ray.errors import suggest
+from direct_ray.objectives.outcome import Value
+from direct_ray.search.base import Point
+from direct_ray.study.scales import Linear, scale_of
+from direct_ray.study.variables import Variable
+
+Key = bytes
+Design = NDArray[np.float64] | dict[str, Any]
+
+
+class Space:
+    def __init__(self, variables: Mapping[str, Variable], *, as_array: bool) -> None:
+        self.names = list(variables)
+        self.as_array = as_array
+        self.scales = {name: scale_of(variable) for name, variable in variables.items()}
+        self.free = [name for name, variable in variables.items() if not variable.fixed]
+        self._free_scales = [self.scales[name] for name in self.free]
+        self.axes = [scale.axis for scale in self._free_scales]
+        self._fixed = {n: self.scales[n].value(0) for n, v in variables.items() if v.fixed}
+        self._codec = struct.Struct(f"{len(self.free)}d")
+        self._plain = not self._fixed and all(isinstance(s, Linear) for s in self._free_scales)
+
+    def keys(self, points: Sequence[Point]) -> list[Key]:
+        if not self.free:
+            return [b""] * len(points)
+        rows = np.fromiter(chain.from_iterable(points), float).reshape(-1, len(self.free))
+        for side, scale in enumerate(self._free_scales):
+            rows[:, side] = scale.codes(rows[:, side])
+        rows += 0.0  # -0.0 and 0.0 are one design
+        keys: list[Key] = rows.view(f"V{self._codec.size}").ravel().tolist()
+        return keys
+
+    def point(self, key: Key) -> Point:
+        pairs = zip(self._free_scales, self._codec.unpack(key), strict=True)
+        return tuple(scale.unit(code) for scale, code in pairs)
+
+    def design(self, key: Key) -> Design:
+        """A fresh object each time, since objectives may change their argument."""
+        if not self.as_array:
+            return self.named(key)
+        if self._plain:
+            return np.frombuffer(key).copy()
+        return np.array(list(self.named(key).values()), dtype=float)
+
+    def named(self, key: Key) -> dict[str, Value]:
+        codes = self._codec.unpack(key)
+        if self._plain:
+            return dict(zip(self.names, codes, strict=True))
+        pairs = zip(self.free, codes, strict=True)
+        values = self._fixed | {name: self.scales[name].value(code) for name, code in pairs}
+        return {name: values[name] for name in self.names}
+
+    def key_of(self, design: Mapping[str, Any] | Sequence[Any]) -> Key:
+        """Raises ValueError, naming the variable, if the design is not in this space."""
+        if not isinstance(design, Mapping):
+            if len(design) != len(self.names):
+                raise ValueError(f"has {len(design)} values for {len(self.names)} variables.")
+            design = dict(zip(self.names, design, strict=True))
+        codes = {}
+        for name, value in design.items():
+            if name not in self.scales:
+                raise ValueError(f"{name!r} is not a variable. {suggest(name, self.names)}")
+            try:
+                codes[name] = self.scales[name].code(value)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}.") from None
+        try:
+            return self._codec.pack(*[codes[name] for name in self.free])
+        except KeyError as error:
+            raise ValueError(f"has no value for {error.args[0]}.") from None
+
+    def centre(self) -> Key:
+        return self.keys([tuple(axis.centre for axis in self.axes)])[0]
