@@ -1,0 +1,1 @@
+"""The run directory: one SQLite file that holds the study and every evaluation."""

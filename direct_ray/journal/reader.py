@@ -1,0 +1,96 @@
+"""Reading a journal, live or finished. Reads are short, so that the writer never waits long."""
+
+import fcntl
+import json
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from direct_ray.errors import ConfigError
+from direct_ray.journal.format import (
+    LOCK_NAME,
+    Pending,
+    Record,
+    check_format,
+    connect,
+    decode,
+    reading,
+)
+from direct_ray.objectives.bundle import JOURNAL_NAME
+
+PAGE = 2_000
+
+
+class Reader:
+    def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
+        self.folder = folder
+        self.path = folder / JOURNAL_NAME
+        self._connection = connection
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        path = folder / JOURNAL_NAME
+        if not path.is_file():
+            raise ConfigError(f"{folder}: holds no run; looked for {path}.")
+        with reading(path):
+            reader = cls(folder, connect(path))
+            try:
+                if not check_format(reader._connection, path) or reader.meta("study") is None:
+                    raise ConfigError(f"{folder}: holds no run yet.")
+            except BaseException:
+                reader.close()
+                raise
+        return reader
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def meta(self, key: str, default: Any = None) -> Any:
+        rows = self._query("SELECT value FROM meta WHERE key = ?", key)
+        with reading(self.path):
+            return json.loads(rows[0][0]) if rows else default
+
+    def page(self, after: int, size: int = PAGE) -> list[Record]:
+        rows = self._query(
+            "SELECT * FROM evaluations WHERE seq > ? ORDER BY seq LIMIT ?", after, size
+        )
+        with reading(self.path):
+            return decode(rows)
+
+    def records(self) -> Iterator[Record]:
+        after = 0
+        while page := self.page(after):
+            yield from page
+            after = page[-1].seq
+
+    def last_seq(self) -> int:
+        return self._query("SELECT max(seq) FROM evaluations")[0][0] or 0
+
+    def pending(self) -> list[Pending]:
+        rows = self._query("SELECT * FROM pending ORDER BY id")
+        with reading(self.path):
+            return [Pending(id_, json.loads(design), *rest) for id_, design, *rest in rows]
+
+    def history(self, start: int = 0) -> list[tuple[int, int, float | None]]:
+        return self._query("SELECT * FROM history WHERE nit >= ? ORDER BY nit", start)
+
+    def has_writer(self) -> bool:
+        try:
+            with (self.folder / LOCK_NAME).open("rb") as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        except OSError:
+            pass
+        return False
+
+    def _query(self, sql: str, *values: object) -> list[Any]:
+        with reading(self.path):
+            return self._connection.execute(sql, values).fetchall()
