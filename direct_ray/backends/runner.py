@@ -1,0 +1,115 @@
+"""The inside of a sandbox: loads the objective once, then evaluates designs as they come."""
+
+import contextlib
+import os
+import pickle
+import sys
+from itertools import count
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from direct_ray import limits
+from direct_ray.backends.job import Job
+from direct_ray.backends.keeper import remove
+from direct_ray.objectives.base import Call, Objective, attempt, describe, trace
+from direct_ray.objectives.outcome import Fault, Outcome
+
+WORK = "work"
+"""Below the scratch directory; it holds the directory of the attempt under way."""
+
+
+def serve(channel: Connection, scratch: Path) -> None:
+    job: Job = channel.recv()
+    try:
+        objective, call = _load(job, scratch)
+    except (Exception, SystemExit) as error:
+        cause = f"the objective could not be loaded: {describe(error)}"
+        channel.send(Outcome(None, cause, log=trace(error), fault=Fault.SETUP))
+        return
+    _flush()
+    channel.send(None)
+    isolated = objective.external or job.keep or objective.inputs.files
+    for number in count():
+        design = channel.recv()
+        for fd in (1, 2):
+            with contextlib.suppress(OSError):
+                os.ftruncate(fd, 0)
+        if isolated:
+            folder = scratch / WORK / str(number)
+            outcome = _attempt_in(folder, objective, call, design, job.keep)
+        else:
+            outcome = attempt(call, design)
+        _flush()
+        channel.send(
+            outcome._replace(raised=_pickled(outcome.raised)) if outcome.raised else outcome
+        )
+
+
+def with_kept_files(outcome: Outcome, folder: Path, patterns: list[str]) -> Outcome:
+    files: dict[str, bytes] = {}
+    room, left = limits.KEPT_BYTES, []
+    found = {path for pattern in patterns for path in folder.glob(pattern)}
+    found |= {inner for path in found if path.is_dir() for inner in path.rglob("*")}
+    for path in sorted(path for path in found if path.is_file()):
+        name = path.relative_to(folder).as_posix()
+        try:
+            if path.stat().st_size > room or len(files) >= limits.KEPT_FILES:
+                left.append(name)
+                continue
+            files[name] = path.read_bytes()
+            room -= len(files[name])
+        except OSError:
+            left.append(name)
+    note = (
+        f"\nNot kept, being unreadable or past {limits.KEPT_BYTES // limits.MB} MB or "
+        f"{limits.KEPT_FILES} files for one evaluation: {ascii(left[:5])[1:-1]}"
+    )
+    return outcome._replace(files=files, log=outcome.log + note * bool(left))
+
+
+def _load(job: Job, scratch: Path) -> tuple[Objective, Call]:
+    folder = job.folder.path if job.folder else None
+    at_home = job.folder.is_here if job.folder else job.cwd.is_here
+    if at_home:
+        # The coordinator's own path, but after the packages of a runtime environment.
+        sys.path[:] = dict.fromkeys([*job.import_path[:1], *sys.path, *job.import_path])
+    elif job.copy is not None:
+        job.copy.unpack(folder := scratch / "folder")
+        folder.mkdir(exist_ok=True)
+    if folder:
+        sys.path.insert(0, str(folder))
+    os.chdir(job.cwd.path if job.cwd.is_here and at_home else folder or scratch)
+    objective: Objective = pickle.loads(job.objective)
+    return objective, objective.load(folder, scratch / "stdout")
+
+
+def _attempt_in(
+    folder: Path, objective: Objective, call: Call, design: object, keep: list[str]
+) -> Outcome:
+    try:
+        try:
+            folder.mkdir(parents=True)
+            objective.inputs.unpack(folder)
+        except OSError as error:
+            cause = f"cannot write the inputs to {folder}: {error.strerror}"
+            return Outcome(None, cause, fault=Fault.SETUP)
+        with contextlib.chdir(folder):
+            outcome = attempt(call, design)
+        return with_kept_files(outcome, folder, keep) if keep else outcome
+    finally:
+        remove(folder)
+
+
+def _pickled(error: object) -> bytes | None:
+    import cloudpickle
+
+    with contextlib.suppress(Exception):
+        if len(data := cloudpickle.dumps(error)) < limits.MB:
+            return bytes(data)
+    return None
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(Exception):
+            stream.flush()

@@ -1,0 +1,84 @@
+"""One evaluation at a time, without Ray."""
+
+import contextlib
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+
+from direct_ray.backends.base import Backend
+from direct_ray.backends.job import Job
+from direct_ray.backends.sandbox import Sandbox
+from direct_ray.objectives.base import NODE, Objective, attempt
+from direct_ray.objectives.outcome import Outcome
+
+BATCH = 1024
+
+
+class InProcess(Backend):
+    """Calls the function right here, where a debugger can reach it.
+
+    Cheap functions are called in batches, unless each result must be seen before the next call.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        interruptible: Callable[[], AbstractContextManager[object]],
+        *,
+        one_by_one: bool,
+    ) -> None:
+        self.room = 1 if one_by_one else BATCH
+        self._objective, self._interruptible = objective, interruptible
+        self._queue: deque[tuple[int, Any]] = deque()
+
+    def running(self) -> int:
+        return 0
+
+    def start(self) -> None:
+        with self._at_home():
+            self._call = self._objective.load(None, None)
+
+    def submit(self, trial: int, design: Any) -> None:
+        self._queue.append((trial, design))
+
+    def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
+        ended, queue, call = list[tuple[int, Outcome]](), self._queue, self._call
+        until = time.time() + seconds
+        # The signal is noted by whoever allowed the interruption; what has finished is kept.
+        with contextlib.suppress(KeyboardInterrupt), self._at_home(), self._interruptible():
+            while queue:
+                trial, design = queue.popleft()
+                ended.append((trial, outcome := attempt(call, design)))
+                if outcome.outputs is None or (outcome.ended or 0) > until:
+                    break
+        return ended
+
+    def _at_home(self) -> AbstractContextManager[object]:
+        cwd = self._objective.cwd
+        return contextlib.chdir(cwd) if cwd else contextlib.nullcontext()
+
+
+class Sandboxed(Backend):
+    """For programs, and for functions with a timeout or a directory of their own."""
+
+    def __init__(self, job: Job) -> None:
+        self._sandbox = Sandbox(job, NODE)
+        self._trial = 0
+
+    def submit(self, trial: int, design: Any) -> None:
+        self._trial = trial
+        self._sandbox.begin(design)
+
+    def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
+        if not self._trial or (outcome := self._sandbox.outcome(seconds)) is None:
+            return []
+        trial, self._trial = self._trial, 0
+        return [(trial, outcome)]
+
+    def running(self) -> int:
+        return int(bool(self._trial))
+
+    def close(self) -> None:
+        self._sandbox.close()

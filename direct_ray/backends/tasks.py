@@ -1,0 +1,194 @@
+"""Evaluations as Ray tasks."""
+
+import contextlib
+import logging
+import math
+import tempfile
+import time
+import uuid
+from typing import Any
+
+from direct_ray import limits
+from direct_ray.backends import connection
+from direct_ray.backends.base import Backend
+from direct_ray.backends.demand import demand_of, listed, shortfall, slots
+from direct_ray.backends.embedded import available_cpus
+from direct_ray.backends.job import Job
+from direct_ray.backends.kept import Kept
+from direct_ray.errors import ConfigError, RunError, shorten
+from direct_ray.objectives.outcome import Fault, Outcome
+from direct_ray.study.tables import ClusterTable
+
+log = logging.getLogger(__name__)
+
+SURVEY_SECONDS = 1.0
+PATIENCE = 15.0
+"""Seconds without any task starting, after which the run says what it waits for."""
+
+# Tasks that wait in Ray start while the coordinator writes to disk, and make an autoscaler act.
+QUEUE = 32
+
+
+def is_embedded(cluster: ClusterTable) -> bool:
+    return not connection.callers_ray() and connection.address_to_join(cluster.address) is None
+
+
+class RayTasks(Backend):
+    def __init__(self, job: Job, cluster: ClusterTable) -> None:
+        self._job, self._cluster, self._demand = job, cluster, demand_of(cluster)
+        self._name = uuid.uuid4().hex
+        self._stack = contextlib.ExitStack()
+        self._head: Kept | None = None
+        self._trials: dict[Any, int] = {}
+        self._surveyed = self._fitted = self._began = 0.0
+        self._any_started = False
+        self._ray: Any = None
+
+    def start(self) -> None:
+        cluster = self._cluster
+        if connection.callers_ray():
+            connection.check_callers(cluster.address)
+        elif address := connection.address_to_join(cluster.address):
+            self._stack.enter_context(connection.join(address))
+        else:
+            cpus = _embedded_cpus(cluster)
+            self._head = self._stack.enter_context(connection.start_embedded(num_cpus=cpus))
+        self._prepare()
+        self._began = self._fitted = time.monotonic()
+        self._survey()
+
+    def submit(self, trial: int, design: Any) -> None:
+        release = bool(self._cluster.gpus or self._cluster.resources or self._cluster.memory)
+        self._trials[self._task.remote(self._name, self._shipped, design, release)] = trial
+
+    def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
+        ray, waiting = self._ray, list(self._trials)
+        if time.monotonic() - self._surveyed > SURVEY_SECONDS:
+            self._survey()
+        if not waiting:
+            time.sleep(seconds)
+            return []
+        ready, waiting = ray.wait(waiting, timeout=seconds)
+        if ready and waiting:
+            ready += ray.wait(waiting, num_returns=len(waiting), timeout=0)[0]
+        try:
+            outcomes = ray.get(ready)
+        except ray.exceptions.RayError:
+            outcomes = [self._outcome(reference) for reference in ready]
+        return [(self._trials.pop(each), o) for each, o in zip(ready, outcomes, strict=True)]
+
+    def running(self) -> int:
+        return min(len(self._trials), self.workers)
+
+    def cancel(self, trial: int) -> None:
+        reference = next(each for each, its in self._trials.items() if its == trial)
+        del self._trials[reference]
+        self._ray.cancel(reference)
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _prepare(self) -> None:
+        import ray
+
+        from direct_ray.backends import worker
+
+        cluster, self._ray = self._cluster, ray
+        try:
+            self._task = ray.remote(worker.evaluate).options(
+                num_cpus=cluster.cpus,
+                num_gpus=cluster.gpus,
+                memory=math.ceil(cluster.memory) if cluster.memory else None,
+                resources=cluster.resources,
+                runtime_env=self._runtime_env(),
+                max_retries=0,
+                enable_task_events=False,
+            )
+        except Exception as error:
+            raise ConfigError(f"Ray refuses the cluster settings: {error}") from None
+        self._shipped = [ray.put(self._job)]
+        self._live, self._started = worker.live_flag(self._name), worker.started_flag(self._name)
+        self._live.set()
+        self._stack.callback(self._end_tasks)
+
+    def _runtime_env(self) -> dict[str, Any] | None:
+        """Ray uploads local folders for a whole job, but not for a task."""
+        from ray._private.runtime_env.py_modules import upload_py_modules_if_needed
+        from ray._private.runtime_env.working_dir import upload_working_dir_if_needed
+        from ray.runtime_env import RuntimeEnv
+
+        if not self._cluster.runtime_env:
+            return None
+        settings = dict(self._cluster.runtime_env)
+        with tempfile.TemporaryDirectory() as scratch:
+            for upload in (upload_py_modules_if_needed, upload_working_dir_if_needed):
+                settings = upload(settings, include_gitignore=True, scratch_dir=scratch)
+        settings.pop("excludes", None)
+        return RuntimeEnv(**settings)
+
+    def _end_tasks(self) -> None:
+        if self._head:
+            return
+        for reference in self._trials:
+            self._ray.cancel(reference)
+        self._live.clear()
+        if self._trials:
+            self._ray.wait(list(self._trials), num_returns=len(self._trials), timeout=5)
+        self._started.clear()
+
+    def _survey(self) -> None:
+        """Follow the cluster as it grows and shrinks."""
+        if self._head and self._head.ended:
+            raise RunError("The embedded Ray was ended from outside. Run again to carry on.")
+        cluster, now = self._cluster, time.monotonic()
+        nodes = [node["Resources"] for node in self._ray.nodes() if node["Alive"]]
+        fit, most = slots(self._demand, nodes), cluster.workers or limits.WORKERS
+        self.workers, self.room = min(fit, most), min(fit + max(fit, QUEUE), most)
+        self._surveyed, self.waiting_for = now, None
+        if fit:
+            self._fitted = now
+            self._any_started = self._any_started or self._started.is_set()
+            if not self._any_started and now - self._began > PATIENCE:
+                unused = self._ray.available_resources()
+                free = listed({name: unused.get(name, 0) for name in self._demand})
+                self.waiting_for = (
+                    f"Ray to start a worker with {listed(self._demand)}; free: {free}"
+                )
+            return
+        lack = shortfall(self._demand, nodes)
+        if self._head:
+            raise RunError(f"This machine is too small: {lack}. Ask for less, or join a cluster.")
+        if now - self._fitted >= cluster.resource_wait:
+            raise RunError(
+                f"No node fits: {lack}. Ask for less, add a node, or raise resource_wait from "
+                f"{cluster.resource_wait:g} s."
+            )
+        self.waiting_for = f"a node that fits, for up to {cluster.resource_wait:g} s: {lack}"
+
+    def _outcome(self, reference: Any) -> Outcome:
+        errors = self._ray.exceptions
+        try:
+            outcome: Outcome = self._ray.get(reference)
+        except errors.OutOfMemoryError as error:
+            cause = "Ray ended the evaluation, since its node ran out of memory"
+            return Outcome(None, cause, log=shorten(str(error), 2000), fault=Fault.CRASH)
+        except errors.RayError as error:
+            ours = errors.RuntimeEnvSetupError, errors.RayTaskError
+            if isinstance(error, ours) and not isinstance(error, errors.TaskCancelledError):
+                cause = (
+                    "a worker could not be set up. Every node needs the same direct-ray, and a "
+                    "runtime_env that works"
+                )
+                return Outcome(None, cause, log=str(error)[-2000:], fault=Fault.SETUP)
+            return Outcome(None, shorten(str(error)), fault=Fault.LOST)
+        return outcome
+
+
+def _embedded_cpus(cluster: ClusterTable) -> int:
+    """More `workers` than CPUs are granted, up to a point: many simulators only wait."""
+    have, wanted = available_cpus(), math.ceil((cluster.workers or 0) * cluster.cpus)
+    if wanted <= have or cluster.cpus > have:
+        return have
+    granted = max(have, min(wanted, math.floor(limits.EMBEDDED_WORKERS * cluster.cpus)))
+    log.warning("%d workers will share this machine's %d CPUs.", granted / cluster.cpus, have)
+    return granted
