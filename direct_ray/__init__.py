@@ -1,0 +1,67 @@
+"""Global optimisation of expensive black boxes: DIRECT, evaluated in parallel on Ray.
+
+Names are imported on first use, so that workers, which need none of them, start quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from direct_ray import problems
+    from direct_ray.api import minimize, run
+    from direct_ray.engine.course import Iteration
+    from direct_ray.engine.optimizer import Optimizer, Trial
+    from direct_ray.engine.result import Evaluation, Result, Usage
+    from direct_ray.engine.stopping import StopReason
+    from direct_ray.errors import ConfigError, Interrupted, RunError
+    from direct_ray.integrations.scipy import direct
+    from direct_ray.study.model import Study
+    from direct_ray.study.variables import Choice, Integer, Real
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Choice",
+    "ConfigError",
+    "Evaluation",
+    "Integer",
+    "Interrupted",
+    "Iteration",
+    "Optimizer",
+    "Real",
+    "Result",
+    "RunError",
+    "StopReason",
+    "Study",
+    "Trial",
+    "Usage",
+    "direct",
+    "minimize",
+    "problems",
+    "run",
+]
+
+_MODULES = {
+    "api": ("minimize", "run"),
+    "engine.course": ("Iteration",),
+    "engine.optimizer": ("Optimizer", "Trial"),
+    "engine.result": ("Evaluation", "Result", "Usage"),
+    "engine.stopping": ("StopReason",),
+    "errors": ("ConfigError", "Interrupted", "RunError"),
+    "integrations.scipy": ("direct",),
+    "study.model": ("Study",),
+    "study.variables": ("Choice", "Integer", "Real"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "problems":
+        return importlib.import_module("direct_ray.problems")
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"direct_ray.{module}"), name)
+    raise AttributeError(f"module 'direct_ray' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,69 @@
+"""`minimize` and `run`."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from direct_ray.engine.launch import Callback, check_ending, launch
+from direct_ray.engine.result import Result
+from direct_ray.engine.resume import Resume
+from direct_ray.errors import ConfigError
+from direct_ray.study.keywords import override, study_from_keywords
+from direct_ray.study.model import Study
+
+_OUTPUT_KEYWORDS = ("journal", "fresh", "keep_results", "retry_failed", "callback", "progress")
+
+
+def minimize(func: Callable[..., Any], bounds: Any, **keywords: Any) -> Result:
+    """Find the global minimum of `func` within `bounds`.
+
+    With `bounds` as (low, high) pairs or `scipy.optimize.Bounds`, `func` gets a NumPy array. With
+    a mapping from names to pairs, `Real`, `Integer` or `Choice`, it gets a dict. It returns a
+    number, or a mapping of named numbers.
+
+    The keywords, which docs/reference.md describes:
+
+    - Problem: args, objective, maximize, constraints, feasible, initial
+    - Search: method, options, lookahead
+    - Stop: max_evals, max_iters, max_time, target, f_min, f_min_rtol, len_tol, vol_tol,
+      stall_iters, finish_iteration, give_up_after
+    - Execution: backend, address, workers, cpus, gpus, memory, resources, runtime_env,
+      resource_wait, timeout, retries, on_error, keep
+    - Output: journal, fresh, keep_results, retry_failed, callback, progress
+
+    Raises `ConfigError` for a bad setting, and `RunError` if the run cannot go on.
+    """
+    if not callable(func):
+        raise ConfigError(f"func: must be a function, not {func!r}.")
+    output = {name: keywords.pop(name) for name in _OUTPUT_KEYWORDS if name in keywords}
+    return run(study_from_keywords(func, bounds, keywords), **output)
+
+
+def run(
+    study: Study,
+    *,
+    journal: str | os.PathLike[str] | None = None,
+    fresh: bool = False,
+    keep_results: bool = False,
+    retry_failed: bool = False,
+    callback: Callback | None = None,
+    progress: bool = False,
+    **keywords: Any,
+) -> Result:
+    """Run a study. Any other keyword of `minimize` takes the place of the study's own setting.
+
+    With a `journal` directory, every evaluation is stored there, and running again carries on.
+    `callback` gets the `Result` so far after each iteration, replayed ones included, and may
+    raise `StopIteration` to end the run.
+    """
+    if not isinstance(study, Study):
+        raise ConfigError(f"study: must be a Study, not {study!r}. Use Study.load(path).")
+    if callback is not None and not callable(callback):
+        raise ConfigError(f"callback: must be a function, not {callback!r}.")
+    study, resume = override(study, keywords), Resume.at(journal, fresh, keep_results, retry_failed)
+    if not progress:
+        return check_ending(launch(study, resume, callback))
+    from direct_ray.display import progress as display
+
+    with display.progress() as watcher:
+        return check_ending(launch(study, resume, callback, watcher))

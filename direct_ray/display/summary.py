@@ -1,0 +1,100 @@
+"""A run's summary as plain text: the best design, why the run stopped, and what it cost."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from direct_ray.display import words
+from direct_ray.study.goal import Goal
+
+
+def summary_text(summary: Mapping[str, Any], goal: Goal, folder: Path | None = None) -> str:
+    facts = run_facts(summary) + ([("Stored in", str(folder))] if folder else [])
+    return f"{_best(summary, goal)}\n\n{aligned(facts, '')}".strip()
+
+
+def status_text(status: Mapping[str, Any], goal: Goal) -> str:
+    return f"{state_line(status)}\n\n{summary_text(status, goal)}"
+
+
+def state_line(status: Mapping[str, Any]) -> str:
+    if status["state"] == "running":
+        waiting = f"; waiting for {status['waiting_for']}" if status.get("waiting_for") else ""
+        return f"Running: {counts(status)}{waiting}."
+    if status["state"] == "waiting":
+        done = f"{status['nfev']:,}/{status['max_evals']:,} evaluations"
+        return f"Waiting for results: {done}, {status['pending']:,} pending."
+    if status["state"] == "interrupted":
+        return "Interrupted. Run the study again to resume."
+    return f"{status['state'].capitalize()}."
+
+
+def counts(summary: Mapping[str, Any]) -> str:
+    infeasible = summary["x"] is not None and not summary["feasible"]
+    parts = [
+        f"{summary['nfev']:,}/{summary['max_evals']:,} evaluations",
+        f"{summary.get('running', 0):,} running",
+        f"{summary['failed']:,} failed",
+        f"best {words.value(summary['fun'])}" + " (infeasible)" * infeasible,
+    ]
+    if summary.get("time_left") is not None:
+        parts.append(f"{words.duration(summary['time_left'])} left")
+    return ", ".join(parts)
+
+
+def margins(goal: Goal, outputs: Mapping[str, float | None]) -> dict[str, str]:
+    """For each constrained output, its limits and how they stand."""
+    notes: dict[str, list[str]] = {}
+    for limit in goal.limits:
+        if (value := outputs.get(limit.output)) is not None:
+            excess = limit.excess(value)
+            verdict = f"violated by {excess:.3g}" if excess > 0 else f"margin {abs(excess):.3g}"
+            relation = str(limit).removeprefix(limit.output).strip()
+            notes.setdefault(limit.output, []).append(f"{relation}, {verdict}")
+    return {name: "; ".join(each) for name, each in notes.items()}
+
+
+def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    usage, seen = summary["usage"], summary["best_seen"]
+    facts = [("Stopped", summary["message"])] if summary["stop_reason"] else []
+    spent = f"{summary['nfev']:,} in {words.counted(summary['nit'], 'iteration')}"
+    facts.append(("Evaluations", f"{spent} of {summary['method']}; {summary['failed']:,} failed"))
+    if summary["bound"] is not None:
+        facts.append(("Proven bound", words.value(summary["bound"], 10)))
+    if usage["busy"] is not None:
+        calls, time = words.counted(summary["calls"], "call"), words.duration(usage["elapsed"])
+        facts.append(("This run", f"{calls} of the objective in {time}"))
+        facts.append(("Workers", f"{usage['workers']:,}, busy {usage['busy']:.0%} of the time"))
+    if usage["guesses"]:
+        guesses = words.counted(usage["guesses"], "guess")
+        facts.append(("Look-ahead", f"{usage['guesses_used']:,} of {guesses} used"))
+    if (
+        seen
+        and seen["status"] == "ok"
+        and (seen["fun"] != summary["fun"] or not summary["feasible"])
+    ):
+        better = f"{words.value(seen['fun'], 10)} at {words.design(seen['x'])}"
+        facts.append(("Best stored", f"{better} (not on this search's path)"))
+    return facts + ([("Advice", usage["advice"])] if usage["advice"] else [])
+
+
+def design_text(x: Mapping[str, Any], outputs: Mapping[str, Any], goal: Goal) -> str:
+    notes = margins(goal, outputs)
+    shown = [
+        (name, words.value(value, 10) + (f"  ({notes[name]})" if name in notes else ""))
+        for name, value in outputs.items()
+    ]
+    text = aligned([(name, words.value(value, 10)) for name, value in x.items()], "  ")
+    return f"{text}\nOutputs\n{aligned(shown, '  ')}" if shown else text
+
+
+def aligned(rows: list[tuple[str, str]], indent: str) -> str:
+    width = max((len(name) for name, _ in rows), default=0)
+    return "\n".join(words.harmless(f"{indent}{name:<{width}}  {text}") for name, text in rows)
+
+
+def _best(summary: Mapping[str, Any], goal: Goal) -> str:
+    if summary["x"] is None:
+        return ""
+    title = "Best design" if summary["feasible"] else "Least infeasible design"
+    return f"{title}\n{design_text(summary['x'], summary['outputs'], goal)}"

@@ -1,0 +1,37 @@
+"""Numbers, durations and users' text, as they are shown."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def harmless(text: object) -> str:
+    """Text in which a simulator's escape codes can no longer drive the terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def value(number: Any, digits: int = 6) -> str:
+    if isinstance(number, bool):
+        return str(number).lower()
+    if isinstance(number, float):
+        return f"{number:.{digits}g}"
+    return "-" if number is None else harmless(number)
+
+
+def design(x: Mapping[str, Any]) -> str:
+    return ", ".join(f"{harmless(name)} = {value(each)}" for name, each in x.items())
+
+
+def duration(seconds: float) -> str:
+    if seconds < 9.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes < 60:
+        return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+    return f"{minutes // 60} h {minutes % 60} min"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('s') else 's'}"

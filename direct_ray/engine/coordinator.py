@@ -1,0 +1,168 @@
+"""The one loop: hand out, wait for any, record."""
+
+import contextlib
+import logging
+import math
+import pickle
+import time
+from collections.abc import Callable
+from typing import Any
+
+from direct_ray.backends.base import Backend
+from direct_ray.engine.meter import Meter
+from direct_ray.engine.retries import Retries
+from direct_ray.engine.run import Run
+from direct_ray.engine.signals import Signals
+from direct_ray.engine.stopping import StopReason
+from direct_ray.engine.store import Entry
+from direct_ray.errors import RunError
+from direct_ray.objectives.outcome import Outcome
+
+log = logging.getLogger(__name__)
+
+Watcher = Callable[[dict[str, Any]], None]
+"""Is shown the run's summary a few times a second."""
+
+TICK = 0.25
+SAVE_SECONDS = 2.0
+SILENCE = 60.0
+"""Seconds without a result, after which the run says what it waits for."""
+
+
+class Coordinator:
+    def __init__(
+        self, run: Run, backend: Backend, signals: Signals, watcher: Watcher | None
+    ) -> None:
+        objective = run.study.objective
+        assert objective is not None
+        self._run, self._backend, self._signals, self._watcher = run, backend, signals, watcher
+        self._retries = Retries(run.study.goal, objective.retries)
+        self._strict = objective.on_error == "raise"
+        self._failures: list[tuple[Entry, Outcome]] = []
+        self._said: str | None = None
+        self._nfev_before = run.course.nfev
+
+    def drive(self) -> None:
+        """Until a stop rule or a signal ends the run."""
+        run, backend = self._run, self._backend
+        with contextlib.closing(backend):
+            self._show("the workers to start")
+            with self._signals.interruptible():
+                backend.start()
+            self._meter = Meter(run.study)
+            self._shown = self._saved = self._heard = time.monotonic()
+            try:
+                while not run.done and not self._signals.received:
+                    self._hand_out()
+                    self._collect()
+                    self._report()
+            finally:
+                self._account()
+                run.account.calls += sum(map(self._retries.forget, run.store.out))
+                run.account.calls += backend.running()
+        run.course.halt(StopReason.INTERRUPTED)
+
+    def _hand_out(self) -> None:
+        """Needed designs may queue. Guesses go only to workers that would otherwise idle."""
+        run, backend, out = self._run, self._backend, self._run.store.out
+        guessing = run.study.search.lookahead and run.study.cluster.backend != "serial"
+        crowding = len(out) + len(run.course.needed) - backend.workers
+        if guessing and crowding > 0:
+            for entry in run.stale_guesses()[:crowding]:
+                backend.cancel(entry.id)
+                run.withdraw(entry)
+                run.account.calls += 1 + self._retries.forget(entry.id)
+        self._submit(run.take(backend.room - len(out)))
+        if guessing and not run.course.needed:
+            self._submit(run.guess(backend.workers - len(out)))
+
+    def _submit(self, entries: list[Entry]) -> None:
+        design, submit = self._run.store.space.design, self._backend.submit
+        for entry in entries:
+            submit(entry.id, design(entry.key))
+
+    def _collect(self) -> None:
+        run, out, settle = self._run, self._run.store.out, self._retries.settle
+        left = run.course.rules.time_left()
+        ended = self._backend.wait(min(TICK, left) if left > 0 else TICK)
+        self._meter.tick(self._backend.workers, ended)
+        results, again = [], []
+        try:
+            for trial, attempt in sorted(ended, key=_is_fault) if len(ended) > 1 else ended:
+                if (outcome := settle(trial, attempt)) is None:
+                    again.append(out[trial])
+                else:
+                    results.append((out[trial], outcome))
+        finally:
+            # Even if another attempt ends the run, these are stored.
+            if results:
+                self._heard = time.monotonic()
+                self._record(results)
+        if not self._signals.received:
+            self._submit(again)
+
+    def _record(self, results: list[tuple[Entry, Outcome]]) -> None:
+        self._run.record(results)
+        if not self._strict:
+            return
+        self._failures += [pair for pair in results if pair[0].score.failed]
+        for entry, outcome in self._failures:
+            if entry.used:
+                design = self._run.store.space.named(entry.key)
+                cause = self._run.study.goal.failure(outcome)
+                message = f"The evaluation at {design} failed: {cause}\n{outcome.log}".strip()
+                raise RunError(message) from _exception(outcome)
+
+    def _report(self) -> None:
+        now = time.monotonic()
+        if now - self._shown < TICK:
+            return
+        waiting = self._backend.waiting_for
+        if waiting and waiting != self._said:
+            log.warning("Waiting for %s.", waiting)
+        self._said, self._shown = waiting, now
+        if not waiting and now - self._heard > SILENCE:
+            minutes = (now - self._heard) // 60
+            waiting = (
+                f"{self._backend.running()} evaluations; none has finished for {minutes:.0f} min"
+            )
+        self._account()
+        self._show(waiting)
+        if now - self._saved > SAVE_SECONDS:
+            self._saved = now
+            self._run.save()
+
+    def _show(self, waiting: str | None) -> None:
+        run = self._run
+        run.account.activity = {
+            "running": self._backend.running(),
+            "waiting_for": waiting,
+            "time_left": self._left(),
+        }
+        if self._watcher:
+            self._watcher(run.account.summary())
+
+    def _left(self) -> float:
+        """Seconds until the budget or max_time is used up, at this run's pace so far."""
+        course, done = self._run.course, self._run.course.nfev - self._nfev_before
+        pace = self._run.account.usage.elapsed / done if done > 0 else math.inf
+        return max(
+            0.0, min(pace * max(course.rules.budget - course.nfev, 1), course.rules.time_left())
+        )
+
+    def _account(self) -> None:
+        store = self._run.store
+        self._run.account.usage = self._meter.usage(store.guesses - store.guesses_used)
+
+
+def _is_fault(pair: tuple[int, Outcome]) -> bool:
+    return pair[1].fault is not None
+
+
+def _exception(outcome: Outcome) -> BaseException | None:
+    if not isinstance(outcome.raised, bytes):
+        return outcome.raised
+    with contextlib.suppress(Exception):
+        error: BaseException = pickle.loads(outcome.raised)
+        return error
+    return None

@@ -1,0 +1,89 @@
+"""From a study to its result: prepare, replay, and evaluate whatever is still needed."""
+
+import dataclasses
+from collections.abc import Callable
+
+from direct_ray.backends.base import Backend
+from direct_ray.backends.job import Job
+from direct_ray.backends.serial import InProcess, Sandboxed
+from direct_ray.backends.tasks import RayTasks, is_embedded
+from direct_ray.engine.coordinator import Coordinator, Watcher
+from direct_ray.engine.result import Result
+from direct_ray.engine.resume import Resume
+from direct_ray.engine.run import Run
+from direct_ray.engine.signals import Signals
+from direct_ray.engine.stopping import StopReason
+from direct_ray.errors import ConfigError, Interrupted, RunError
+from direct_ray.objectives.base import Objective
+from direct_ray.study.model import Study
+from direct_ray.study.prepare import prepare_objective
+
+Callback = Callable[[Result], object]
+
+
+def launch(
+    study: Study,
+    resume: Resume | None = None,
+    callback: Callback | None = None,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Return the run, ended and closed. `check_ending` tells whether it ended well."""
+    objective, signals = prepare_objective(study), Signals()
+    if study.objective and study.objective.keep and not resume:
+        raise study._error(("objective", "keep"), "needs a journal, in whose directory files go.")
+    backend = _backend(study, objective, signals, stored=resume is not None)
+    if resume:
+        resume = dataclasses.replace(resume, fingerprint=objective.fingerprint())
+    run = Run(study, resume)
+    with signals:
+        try:
+            with signals.interruptible():
+                run.begin((lambda: callback(run.account.result())) if callback else None)
+            if not run.done:
+                Coordinator(run, backend, signals, watcher).drive()
+        except KeyboardInterrupt:
+            run.course.halt(StopReason.INTERRUPTED)
+        except Exception as error:
+            run.fail(error)
+            if not isinstance(error, RunError):
+                raise
+        finally:
+            try:
+                run.close()
+            except RunError as error:
+                run.fail(error)
+    return run
+
+
+def check_ending(run: Run) -> Result:
+    """The result, or else `RunError` or `Interrupted` with the result so far."""
+    result, failure = (
+        run.account.result(),
+        run.account.first_failure() if run.course.best is None else None,
+    )
+    error: RunError | Interrupted
+    if isinstance(run.account.error, RunError):
+        error = run.account.error
+    elif result.stop_reason is StopReason.INTERRUPTED:
+        error = Interrupted(result.message)
+    elif failure:
+        error = RunError(f"{result.message}\n{failure.log}".strip())
+    else:
+        return result
+    error.result = result
+    raise error
+
+
+def _backend(study: Study, objective: Objective, signals: Signals, *, stored: bool) -> Backend:
+    table, cluster = study.objective, study.cluster
+    assert table is not None
+    serial = cluster.backend == "serial"
+    if serial and not (objective.external or table.timeout or table.keep or table.files):
+        one_by_one = stored or table.on_error == "raise"
+        return InProcess(objective, signals.interruptible, one_by_one=one_by_one)
+    try:
+        travels = not serial and not is_embedded(cluster)
+        job = Job.of(objective, table.keep, table.timeout, cluster.cpus, travels)
+    except ConfigError as error:
+        raise study._error(("objective", "function"), str(error)) from None
+    return Sandboxed(job) if serial else RayTasks(job, cluster)

@@ -1,0 +1,113 @@
+"""Guessing what later iterations will ask for.
+
+A fork of the search is stepped on true scores where they are known and predicted ones elsewhere.
+The real search never sees a prediction; it only finds some of its points already in the store.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from direct_ray.engine.course import Course
+from direct_ray.engine.predict import Predictor
+from direct_ray.engine.store import Store
+from direct_ray.search.base import FAILED, Point, Score, Search
+from direct_ray.study.space import Key
+
+BARREN_ROUNDS = 30
+"""A forecast ends after this many rounds in a row that held nothing to evaluate."""
+
+
+class Lookahead:
+    def __init__(self, course: Course, store: Store) -> None:
+        self._course, self._store = course, store
+        self._predictor = Predictor(len(store.space.free), len(store.goal.constraints))
+        self._learnt = -1
+        self._rounds: Iterator[list[Key]] = iter(())
+        self._coming: deque[Key] = deque()
+        self._foreseen: set[Key] = set()
+
+    def guesses(self, count: int) -> list[Key]:
+        """Designs that nobody has been handed, those of the nearest round first."""
+        self._refresh()
+        found: dict[Key, None] = {}
+        while len(found) < count and (self._coming or self._extend()):
+            entry = self._store.entries.get(key := self._coming.popleft())
+            if entry is None or not (entry.out or entry.outcome or entry.used):
+                found[key] = None
+        return list(found)
+
+    def foreseen(self, count: int) -> set[Key]:
+        """At least the next `count` unfinished designs, if the search goes that far."""
+        self._refresh()
+        while len(self._foreseen) < count and self._extend():
+            pass
+        return self._foreseen
+
+    def _refresh(self) -> None:
+        store = self._store
+        if self._learnt == len(store.finished):
+            return
+        new, self._learnt = store.finished[max(self._learnt, 0) :], len(store.finished)
+        self._predictor.learn([store.space.point(e.key) for e in new], [e.score for e in new])
+        self._rounds, self._coming, self._foreseen = self._forecast(), deque(), set()
+
+    def _extend(self) -> bool:
+        keys = next(self._rounds, [])
+        self._coming += keys
+        self._foreseen.update(keys)
+        return bool(keys)
+
+    def _forecast(self) -> Iterator[list[Key]]:
+        """The unfinished designs of each later round, as far as the stop rules let the run go."""
+        course, stop = self._course, self._course.rules.stop
+        if course.cut_short or course.stop:
+            return
+        search = course.search.fork()
+        # A point that moves with the predictions will never be asked for. A second fork, told
+        # slightly other values, shows which points stay put.
+        witness = course.search.fork() if search.interpolates else None
+        room, nit, barren = course.rules.budget - len(course.used), len(course.history) or 1, 0
+        counted: set[Key] = set()
+        while search.points and barren < BARREN_ROUNDS:
+            if room <= 0 and not (stop.finish_iteration and search.mid_iteration):
+                return
+            self._step(search, 0.0)
+            if witness and witness.points:
+                self._step(witness, 1e-7)
+            nit += not search.mid_iteration
+            if nit > (stop.max_iters or nit):
+                return
+            keys = self._unused(search.points, counted)
+            keys, room = keys if stop.finish_iteration else keys[:room], room - len(keys)
+            if witness:
+                steady = set(self._store.space.keys(witness.points) if witness.points else ())
+                keys = [key for key in keys if key in steady]
+            entries = self._store.entries
+            keys = [key for key in keys if key not in entries or entries[key].outcome is None]
+            barren = 0 if keys else barren + 1
+            if keys:
+                yield keys
+
+    def _unused(self, points: Sequence[Point], counted: set[Key]) -> list[Key]:
+        entries, allowed, keys = self._store.entries, self._course.allowed, []
+        for key in self._store.space.keys(points) if points else ():
+            used = key in counted or (key in entries and entries[key].used)
+            if not used and (not allowed or allowed(key)):
+                counted.add(key)
+                keys.append(key)
+        return keys
+
+    def _step(self, search: Search, error: float) -> None:
+        entries, allowed = self._store.entries, self._course.allowed
+        scores, unknown = [FAILED] * len(search.points), []
+        for index, key in enumerate(self._store.space.keys(search.points)):
+            if allowed and not allowed(key):
+                continue
+            if (entry := entries.get(key)) and entry.outcome:
+                scores[index] = entry.score
+            else:
+                unknown.append(index)
+        predicted = self._predictor([search.points[index] for index in unknown])
+        for index, (value, excess) in zip(unknown, predicted, strict=True):
+            scores[index] = Score(value + error * (abs(value) or 1) if error else value, excess)
+        search.step(scores)

@@ -1,0 +1,126 @@
+"""What a run gives back."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, overload
+
+from direct_ray.engine.course import Iteration
+from direct_ray.engine.stopping import StopReason
+from direct_ray.engine.store import Entry
+from direct_ray.study.goal import Goal
+from direct_ray.study.space import Space
+
+
+class Evaluation(NamedTuple):
+    """One finished design. `fun` is NaN if it failed, and `error` then gives the cause."""
+
+    id: int
+    x: Any
+    fun: float
+    outputs: dict[str, float]
+    status: str
+    """"ok", "infeasible" or "failed"."""
+    error: str | None
+    log: str
+    attempts: int
+    node: str
+    started: float | None
+    ended: float | None
+
+
+@dataclass(frozen=True)
+class Usage:
+    """How a run spent its time and its workers."""
+
+    elapsed: float = 0.0
+    workers: int = 0
+    """The most that were available at once."""
+    busy: float | None = None
+    """The share of their time that went into evaluations."""
+    guesses: int = 0
+    guesses_used: int = 0
+    advice: str | None = None
+    """What would help, if the workers mostly idled."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """The best design, and how it was found.
+
+    If no design is feasible, `x` is the one with the least violation and `success` is false. If
+    none has a value at all, `x` is None and `fun` is NaN.
+    """
+
+    x: Any
+    fun: float
+    outputs: dict[str, float]
+    feasible: bool
+    nfev: int
+    nit: int
+    success: bool
+    message: str
+    stop_reason: StopReason | None
+    """None while the run goes on."""
+    calls: int
+    """The objective calls that this run made: retries and guesses, but nothing replayed."""
+    best_seen: Evaluation | None = field(repr=False)
+    """The best of everything stored, unused guesses included."""
+    bound: float | None = field(repr=False)
+    """With `lipschitz`: no design can be better than this."""
+    usage: Usage = field(repr=False)
+    history: list[Iteration] = field(repr=False)
+    evaluations: Sequence[Evaluation] = field(repr=False)
+    """The `nfev` designs that the search used, in its own order."""
+
+
+def evaluation_of(entry: Entry, space: Space, goal: Goal, *, named: bool = False) -> Evaluation:
+    outcome, score = entry.outcome, entry.score
+    assert outcome is not None
+    return Evaluation(
+        entry.id,
+        space.named(entry.key) if named else space.design(entry.key),
+        math.nan if score.failed else goal.sign * score.value,
+        goal.named(outcome.outputs),
+        "failed" if score.failed else "ok" if score.feasible else "infeasible",
+        goal.failure(outcome) if score.failed else None,
+        outcome.log,
+        outcome.attempts,
+        outcome.node,
+        outcome.started,
+        outcome.ended,
+    )
+
+
+class Evaluations(Sequence[Evaluation]):
+    """The first `count` entries, built on demand: a result costs nothing for a long run."""
+
+    def __init__(self, entries: Sequence[Entry], count: int, space: Space, goal: Goal) -> None:
+        self._entries, self._indices, self._space, self._goal = entries, range(count), space, goal
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    @overload
+    def __getitem__(self, index: int) -> Evaluation: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Evaluation]: ...
+    def __getitem__(self, index: int | slice) -> Evaluation | list[Evaluation]:
+        if isinstance(index, slice):
+            return [self[each] for each in self._indices[index]]
+        return evaluation_of(self._entries[self._indices[index]], self._space, self._goal)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} evaluations>"
+
+
+def jsonable(value: Any) -> Any:
+    """Strict JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: jsonable(each) for key, each in value.items()}
+    return [jsonable(each) for each in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,122 @@
+"""Every design that a run knows of, once each. A search only ever reads from here."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+
+from direct_ray.journal.format import Pending, Record, Source
+from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.search.base import FAILED
+from direct_ray.search.merit import Merit, merit_for
+from direct_ray.study.model import Study
+from direct_ray.study.space import Key
+
+log = logging.getLogger(__name__)
+
+
+class Entry:
+    """A design: first wanted, then `out` as a trial, then an evaluation with its outcome."""
+
+    __slots__ = ("id", "key", "out", "outcome", "score", "source", "used")
+
+    def __init__(self, key: Key, source: Source = "search", trial: int = 0) -> None:
+        self.key = key
+        self.source = source
+        self.id = trial
+        self.out = False
+        self.outcome: Outcome | None = None
+        self.score = FAILED
+        self.used = False
+        """Whether the search has asked for it."""
+
+
+class Store:
+    def __init__(self, study: Study) -> None:
+        self.space, self.goal = study._space, study.goal
+        self.entries: dict[Key, Entry] = {}
+        self.finished: list[Entry] = []
+        """In the order of their arrival."""
+        self.out: dict[int, Entry] = {}
+        self.paid = 0
+        """The finished evaluations, less the results that the user brought along."""
+        self.failed = 0
+        self.guesses = 0
+        self.guesses_used = 0
+        self._last_id = 0
+        self._merit: Merit[Entry] = merit_for(constrained=bool(study.goal.constraints))
+        self._ranked = 0
+
+    def load(
+        self,
+        records: Iterable[Record],
+        retry_before: int = 0,
+        revised: Mapping[Key, Outcome] | None = None,
+    ) -> None:
+        """Take in a journal's rows. Left out are the failures that the user wants tried again,
+        and results that they brought along and have since `revised`."""
+        latest: dict[Key, Record] = {}
+        outside = 0
+        for record in records:
+            self._last_id = max(self._last_id, record.id)
+            try:
+                latest[self.space.key_of(record.design)] = record
+            except ValueError:
+                outside += 1
+        for key, (trial, _, source, outcome, seq) in latest.items():
+            newer = revised.get(key) if revised and source == "initial" else None
+            if newer and not same_outputs(newer.outputs, outcome.outputs):
+                continue
+            if outcome.error is None or seq > retry_before:
+                self.fill(self.add(key, source, trial), outcome)
+        if outside:
+            log.warning("%d stored evaluations lie outside these variables; they stay.", outside)
+
+    def load_pending(self, trials: Iterable[Pending]) -> None:
+        for trial in trials:
+            self._last_id = max(self._last_id, trial.id)
+            try:
+                key = self.space.key_of(trial.design)
+            except ValueError:
+                continue
+            if key not in self.entries:
+                self.add(key, trial.source, trial.id)
+
+    def add(self, key: Key, source: Source, trial: int = 0) -> Entry:
+        entry = self.entries[key] = Entry(key, source, trial)
+        self.guesses += source == "guess"
+        return entry
+
+    def number(self, entry: Entry) -> Entry:
+        if not entry.id:
+            entry.id = self._last_id = self._last_id + 1
+        return entry
+
+    def hand_out(self, entry: Entry) -> Entry:
+        entry.out = True
+        self.out[self.number(entry).id] = entry
+        return entry
+
+    def fill(self, entry: Entry, outcome: Outcome) -> None:
+        entry.outcome, entry.score = outcome, self.goal.score(outcome.outputs)
+        self.failed += entry.score is FAILED
+        self.paid += entry.source != "initial"
+        self.finished.append(entry)
+        if entry.out:
+            entry.out = False
+            del self.out[entry.id]
+
+    def records(self, results: Sequence[tuple[Entry, Outcome]]) -> list[Record]:
+        return [
+            Record(
+                entry.id,
+                self.space.named(entry.key),
+                entry.source,
+                outcome._replace(error=self.goal.failure(outcome)),
+            )
+            for entry, outcome in results
+        ]
+
+    def best(self) -> Entry | None:
+        """The best of everything stored; if nothing is feasible, the least violation."""
+        new, self._ranked = self.finished[self._ranked :], len(self.finished)
+        self._merit.observe(new, [entry.score for entry in new])
+        return self._merit.best_point

@@ -1,0 +1,1 @@
+"""direct-ray behind the interfaces of other libraries."""
