@@ -39,6 +39,13 @@ class Merit(Generic[P]):
     def key(self, score: Score) -> float:
         return score.value
 
+    def standing(self, score: Score) -> tuple[float, float]:
+        """Sorts feasible scores by value, then the others by violation, then failures."""
+        return math.inf if score.failed else self.violation(score), score.value
+
+    def violation(self, score: Score) -> float:
+        return 0.0
+
     def observe(self, points: Sequence[P], scores: Sequence[Score]) -> bool:
         """Take in a round. Return whether all earlier keys must be computed again."""
         for point, score in zip(points, scores, strict=True):
@@ -95,7 +102,7 @@ class ConstrainedMerit(Merit[P]):
             self._rescale()
             new, self.worst = self._seen, -math.inf
         for point, score in new:
-            if self._standing(score) < self._standing(self.best):
+            if self.standing(score) < self.standing(self.best):
                 self.best, self.best_point = score, point
         self._feasible = self.best.feasible
         self.worst = max([self.worst, *(self.key(score) for _, score in new)])
@@ -108,9 +115,6 @@ class ConstrainedMerit(Merit[P]):
         twin = copy.copy(self)
         twin._seen = self._seen.copy()
         return twin
-
-    def _standing(self, score: Score) -> tuple[float, float]:
-        return math.inf if score.failed else self.violation(score), score.value
 
     def _outgrown(self, new: list[Score]) -> bool:
         """Scales are renewed each time the data double, which costs O(1) for each point."""

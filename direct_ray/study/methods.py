@@ -128,6 +128,15 @@ def _direct_gl(setup: Setup) -> Search:
     return _partition_search(setup, half_diagonal, selection.global_and_local)
 
 
+def _hybrid(setup: Setup) -> Search:
+    from direct_ray.search.hybrid import Hybrid  # SciPy is slow to import
+
+    runs = setup.options.local_runs
+    options = setup.options.model_copy(update={"split": "one" if runs == 1 else "all"})
+    direct = _direct_l(setup._replace(options=options))
+    return Hybrid(direct, merit_for(constrained=setup.constrained), runs)
+
+
 def _shubert(setup: Setup) -> Search:
     (axis,), options = setup.axes, setup.options
     assert isinstance(axis, Interval)
@@ -149,6 +158,7 @@ METHODS: dict[str, Method] = {
     "direct-l": Method(_direct_l, ("eps", *_CUTS, *_BOUND)),
     "aggressive": Method(_aggressive, (*_CUTS, *_BOUND)),
     "direct-gl": Method(_direct_gl, (*_CUTS, *_BOUND)),
+    "hybrid": Method(_hybrid, ("eps", "local_runs"), exact=False),
     "shubert": Method(_shubert, (*_BOUND, "batch"), rectangles=False, variables=range(1, 2)),
     "stuckman": Method(
         _stuckman,

@@ -1,0 +1,156 @@
+"""Quasi-Newton descent on the real variables, under bounds and constraints.
+
+It opens with wide central differences, which see a valley's trend through its ripples. Then it
+takes cheap one-sided ones, and goes back to central ones as its gains near the values' last digit.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from direct_ray.search.local.model import Model
+from direct_ray.search.local.probe import Array, Asking, Probe, Sample
+from direct_ray.search.local.slopes import Slopes, measure, stencil
+
+OPENING = (1.0, 0.3)
+"""The widths of the opening differences, in radii."""
+
+SHARE_OF_GAIN = 1e-5
+"""A difference should change the value by this much of the last gain, ..."""
+
+ONE_SIDED_NOISES, CENTRAL_NOISES = 4, 30
+"""... but by no less than this many times the noise."""
+
+NEGLIGIBLE = 1e-11
+TRIALS = 5
+
+
+class Descent:
+    def __init__(self, probe: Probe, start: Sample, sides: list[int], radius: float) -> None:
+        self.at = start
+        self.model: Model | None = None
+        self._probe, self._sides, self._radius = probe, sides, radius
+
+    def run(self, is_known: Callable[[Sample], bool]) -> Asking[None]:
+        """Until it gains nothing more, or comes to a minimum that `is_known`."""
+        for width in OPENING:
+            offsets = np.eye(len(self._sides)) * width * self._radius
+            slopes = yield from self._measure(offsets, None, central=True)
+            model = self.model = Model(slopes, width * self._radius, self._noise)
+            before = self.at
+            if not model.usable:
+                return
+            gain, _ = yield from self._move(model, slopes, trials=2)
+            if is_known(self.at):
+                return
+        yield from self._converge(model, gain, self._distance(before), is_known)
+        yield from self._restore(model)
+
+    def _converge(
+        self, model: Model, gain: float, distance: float, is_known: Callable[[Sample], bool]
+    ) -> Asking[None]:
+        move, central, failures, slow = None, False, 0, 0
+        change = SHARE_OF_GAIN * gain
+        while failures < 3 and slow < 2 and not is_known(self.at):
+            noise, before = self._noise, self.at
+            least = noise * (CENTRAL_NOISES if central else ONE_SIDED_NOISES)
+            offsets = stencil(self._x, model.hessian, max(change, least), self._longest(distance))
+            slopes = yield from self._measure(offsets, model.hessian, central=central)
+            model.update(slopes, move, noise)
+            if not model.usable:
+                return
+            gain, promise = yield from self._move(model, slopes, TRIALS)
+            if gain > 3 * noise:
+                move, distance = self._x - before.x[self._sides], self._distance(before)
+                central = gain < CENTRAL_NOISES * noise * len(self._sides)
+                change, failures = SHARE_OF_GAIN * gain, 0
+                slow = slow + 1 if gain < NEGLIGIBLE * abs(self.at.y[0]) else 0
+            elif central and change <= least and promise < noise:
+                return
+            else:
+                change = 1e-3 * min(change, promise) if central else change
+                move, central, failures = None, True, failures + 1
+
+    def _move(self, model: Model, slopes: Slopes, trials: int) -> Asking[tuple[float, float]]:
+        """Go to the best point seen. Return what the line search gained, and what was promised."""
+        model.keep_clear(max(1e-10, self._probe.relative_noise / 10))
+        found, promise = self.at, 0.0
+        if (step := model.step(self._x, self.at.y[1:])) is not None:
+            model.adopt(step)
+            promise = model.merit(self.at.y) - model.merit(self.at.y + step.move @ model.jacobian)
+            if promise > self._noise / 10:
+                found = yield from self._search_line(model, step.move, promise, trials)
+        gain = model.merit(self.at.y) - model.merit(found.y)
+        self.at = min(found, *slopes.samples, key=lambda sample: model.merit(sample.y))
+        return gain, promise
+
+    def _search_line(
+        self, model: Model, move: Array, promise: float, trials: int
+    ) -> Asking[Sample]:
+        best, start, length = self.at, model.merit(self.at.y), 1.0
+        for trial in range(trials):
+            (sample,) = yield from self._evaluate(self._x + length * move)
+            merit, improved = model.merit(sample.y), best is not self.at
+            if trial == 0 and start <= merit < math.inf and model.multipliers.any():
+                corrected = yield from self._correct(model, move, sample)
+                if model.merit(corrected.y) < start:
+                    return corrected
+            bend = merit - start + promise * length
+            lowest = promise * length**2 / (2 * bend) if bend > 0 else math.inf
+            if merit >= model.merit(best.y):
+                length *= min(max(lowest / length, 0.05), 0.5) if merit < math.inf else 0.3
+                if improved or promise * length < 0.3 * self._noise:
+                    break
+                continue
+            best = sample
+            further = length >= 1 and lowest > 1.6 * length and promise * length > 4 * self._noise
+            if model.multipliers.any() or not (
+                further or (lowest < 0.75 * length and not improved)
+            ):
+                break
+            length = min(lowest, 4 * length)
+        return best
+
+    def _correct(self, model: Model, move: Array, sample: Sample) -> Asking[Sample]:
+        """A step along a curved constraint leaves it; this one allows for the bend just seen."""
+        step = model.step(self._x, sample.y[1:] - move @ model.jacobian[:, 1:])
+        return sample if step is None else (yield from self._evaluate(self._x + step.move))[0]
+
+    def _restore(self, model: Model) -> Asking[None]:
+        """End on the allowed side of the constraints, if that is close by."""
+        for distance in 10.0 ** np.arange(-9, -2):
+            if self.at.score.feasible:
+                return
+            if distance < self._probe.relative_noise / 10:
+                continue
+            model.keep_clear(distance)
+            if (step := model.step(self._x, self.at.y[1:], insist=True)) is None:
+                return
+            (sample,) = yield from self._evaluate(self._x + step.move)
+            self.at = min(self.at, sample, key=self._probe.standing)
+
+    def _longest(self, last_move: float) -> float:
+        """The model corrects the value's differences for curvature, but not the constraints'."""
+        if len(self.at.y) == 1:
+            return self._radius
+        return min(self._radius, max(3 * math.sqrt(self._probe.relative_noise), 1e-3 * last_move))
+
+    def _measure(self, offsets: Array, hessian: Array | None, *, central: bool) -> Asking[Slopes]:
+        return measure(self._evaluate, self._x, self.at.y, offsets, hessian, central=central)
+
+    def _evaluate(self, reals: Array) -> Asking[list[Sample]]:
+        points = np.tile(self.at.x, (len(np.atleast_2d(reals)), 1))
+        points[:, self._sides] = reals
+        return self._probe(points)
+
+    def _distance(self, other: Sample) -> float:
+        return float(np.linalg.norm(self.at.x - other.x))
+
+    @property
+    def _x(self) -> Array:
+        return self.at.x[self._sides]
+
+    @property
+    def _noise(self) -> float:
+        return self._probe.noise(self.at.y[0])

@@ -1,0 +1,66 @@
+"""A quadratic model of the Lagrangian with linear constraints, as in SQP (Powell 1978)."""
+
+import numpy as np
+
+from direct_ray.search.local.probe import Array
+from direct_ray.search.local.quadratic import Step, best_step, bfgs
+from direct_ray.search.local.slopes import Slopes, along
+
+SOFTEST = 0.05
+"""One measurement may stretch an axis of the model by at most its inverse."""
+
+
+class Model:
+    def __init__(self, slopes: Slopes, radius: float, noise: float) -> None:
+        """Start from central differences along the coordinates."""
+        gradient = abs(slopes.jacobian[:, 0])
+        bends = np.nan_to_num(slopes.bends[:, 0]) / (slopes.offsets**2).sum(axis=1)
+        least = 1e-9 * max(float(np.linalg.norm(gradient)), abs(bends).max() * radius, noise)
+        # Where the value does not bend upwards, the first step goes two radii.
+        floor = least + np.where(bends > 0, 1e-3 * gradient, gradient / (2 * radius))
+        self.hessian: Array = np.diag(np.maximum(abs(bends), floor))
+        self.jacobian = slopes.jacobian
+        self.multipliers = self.penalties = self.margins = np.zeros(slopes.jacobian.shape[1] - 1)
+
+    def update(self, slopes: Slopes, move: Array | None, noise: float) -> None:
+        """Take new slopes, measured after `move` if the last ones can be compared with them."""
+        weights = np.append(1.0, self.multipliers)
+        if move is not None:
+            self.hessian = bfgs(self.hessian, move, (slopes.jacobian - self.jacobian) @ weights)
+        self.jacobian, seen = slopes.jacobian, slopes.bends @ weights
+        if np.isnan(seen).all():
+            return
+        expected = along(slopes.offsets, self.hessian)
+        seen = np.where(abs(seen) < 2 * noise, np.minimum(expected, 2 * noise), seen)
+        ratios = np.nan_to_num(np.where(seen <= 0, 0.3, seen / expected), nan=1.0)
+        axes = slopes.offsets / np.linalg.norm(slopes.offsets, axis=1, keepdims=True)
+        stretch = axes.T @ (np.sqrt(np.clip(ratios, SOFTEST**2, 1e8))[:, None] * axes)
+        self.hessian = stretch @ self.hessian @ stretch
+
+    def keep_clear(self, distance: float) -> None:
+        """Aim this far inside each constraint, since SQP closes in from the wrong side."""
+        self.margins = np.linalg.norm(self.jacobian[:, 1:], axis=0) * distance
+
+    def step(self, x: Array, excess: Array, *, insist: bool = False) -> Step | None:
+        """Where the constraints cannot all be met, their violation is only reduced."""
+        excess = excess + self.margins
+        gradient, rows = self.jacobian[:, 0], self.jacobian[:, 1:].T
+        for share in (1.0,) if insist else (1.0, 0.5, 0.1, 0.01, 0.0):
+            room = -np.where(excess > 0, share * excess, excess)
+            if (step := best_step(self.hessian, gradient, rows, room, -x, 1 - x)) is not None:
+                return step
+        return None
+
+    def adopt(self, step: Step) -> None:
+        self.multipliers = step.multipliers
+        self.penalties = np.maximum(
+            1.5 * step.multipliers, self.penalties / 2 + 0.75 * step.multipliers
+        )
+
+    def merit(self, y: Array) -> float:
+        merit = float(y[0] + np.maximum(y[1:] + self.margins, 0) @ self.penalties)
+        return merit if merit == merit else np.inf
+
+    @property
+    def usable(self) -> bool:
+        return bool(np.isfinite(self.hessian).all() and np.isfinite(self.jacobian).all())

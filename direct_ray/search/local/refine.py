@@ -1,0 +1,79 @@
+"""One local run: descend on the real variables, move the discrete ones, and repeat."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from direct_ray.search.axes import Axis, Grid
+from direct_ray.search.local.descent import Descent
+from direct_ray.search.local.model import Model
+from direct_ray.search.local.moves import proposals, single_moves
+from direct_ray.search.local.probe import Asking, Probe, Sample
+
+RADIUS = 0.2
+"""How far the first differences reach, in the unit cube."""
+
+LATER_RADIUS = 0.01
+DESCENTS = 2
+"""How many proposals get a descent of their own before the discrete moves count as spent."""
+
+BATCH = 6
+
+
+class Refinement:
+    def __init__(
+        self, probe: Probe, axes: Sequence[Axis], is_known: Callable[[Sample], bool]
+    ) -> None:
+        self._probe, self._is_known = probe, is_known
+        self._grids = {side: axis for side, axis in enumerate(axes) if isinstance(axis, Grid)}
+        self._reals = [side for side in range(len(axes)) if side not in self._grids]
+        self._model: Model | None = None
+        self._tried: set[bytes] = set()
+
+    def run(self) -> Asking[None]:
+        probe = self._probe
+        self._model = yield from self._descend(probe.best, RADIUS)
+        finest = max((grid.count for grid in self._grids.values() if grid.ordered), default=0)
+        reach = RADIUS / 2
+        while self._grids and not self._is_known(probe.best):
+            before = probe.best
+            yield from self._move(before, reach)
+            if probe.best is before:
+                if reach * finest < 2:
+                    return
+                reach /= 3
+
+    def _move(self, at: Sample, reach: float) -> Asking[None]:
+        probe, sides = self._probe, list(self._grids)
+        self._tried.add(self._name(at.x[sides]))
+        moved = yield from probe(single_moves(at.x, self._grids, reach))
+        found = proposals(at, moved, self._model, self._reals)
+        found = [each for each in found if self._name(each.x[sides]) not in self._tried]
+        if not self._reals:
+            found = [each for each in found if each.value < at.y[0] or not at.score.feasible]
+            if batch := [each.x for each in found[:BATCH]]:
+                self._tried.update(map(self._name, batch))
+                yield from probe(np.array(batch))
+            return
+        for start in [each.x for each in found[:DESCENTS]] or [probe.best.x] * (
+            probe.best is not at
+        ):
+            self._tried.add(self._name(start[sides]))
+            (sample,), before = (yield from probe(start[None])), at
+            model = (
+                None if sample.score.failed else (yield from self._descend(sample, LATER_RADIUS))
+            )
+            if probe.best is not before:
+                self._model = model or self._model
+                return
+
+    def _descend(self, start: Sample, radius: float) -> Asking[Model | None]:
+        if not self._reals:
+            return None
+        descent = Descent(self._probe, start, self._reals, radius)
+        yield from descent.run(self._is_known)
+        return descent.model if descent.model and descent.model.usable else None
+
+    def _name(self, coordinates: np.ndarray) -> bytes:
+        pairs = zip(self._grids.values(), coordinates.tolist(), strict=True)
+        return repr([grid.index(coordinate) for grid, coordinate in pairs]).encode()
