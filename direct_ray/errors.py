@@ -1,6 +1,7 @@
 """The exceptions that users meet."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from typing import Any
 
@@ -11,6 +12,10 @@ class ConfigError(ValueError):
 
 class BusyError(ConfigError):
     """Another process holds the run directory."""
+
+
+class NoRunError(ConfigError):
+    """A directory holds no run."""
 
 
 class ConflictError(ConfigError):
@@ -44,3 +49,15 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def shorten(text: str, limit: int = 200) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+@contextlib.contextmanager
+def needs_extra(name: str) -> Iterator[None]:
+    """For imports that only an optional extra provides."""
+    try:
+        yield
+    except ImportError as error:
+        raise ConfigError(
+            f"This needs the {name} extra ({shorten(str(error), 80)}). In direct-ray's folder, "
+            f'run: pip install ".[{name}]"'
+        ) from None

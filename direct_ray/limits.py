@@ -11,6 +11,8 @@ EMBEDDED_WORKERS = 32
 """How far `workers` may go past the CPUs of an embedded Ray."""
 OUTPUTS = 1_000
 BATCH = 10_000
+BODY_BYTES = MB
+FETCHED_BYTES = 128 * MB
 SHEET_BYTES = 64 * MB
 SHIPPED_BYTES = 256 * MB
 SHIPPED_FILES = 10_000

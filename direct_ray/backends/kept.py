@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -77,6 +78,7 @@ class Kept:
         except EOFError:
             raise OSError("a helper process could not start; is TMPDIR writable?") from None
         self.scratch = Path(scratch)
+        self._stdout, self._stderr = self.scratch / "stdout", self.scratch / "stderr"
 
     def send(self, message: object) -> None:
         try:
@@ -87,7 +89,7 @@ class Kept:
     def ready(self, seconds: float) -> bool:
         """Whether `receive` would return at once."""
         deadline = time.monotonic() + seconds
-        while not self._channel.poll(max(0.0, min(SLICE, deadline - time.monotonic()))):
+        while not _readable(self._channel, min(SLICE, deadline - time.monotonic())):
             if time.monotonic() >= deadline:
                 return False
         return True
@@ -100,12 +102,12 @@ class Kept:
 
     @property
     def ended(self) -> bool:
-        return self._lifeline.closed or bool(self._status) or self._lifeline.poll()
+        return self._lifeline.closed or bool(self._status) or _readable(self._lifeline, 0)
 
     def output(self, size: int) -> str:
         """The end of what the process and its descendants printed, stderr last."""
-        errors = tail(self.scratch / "stderr", size)
-        printed = tail(self.scratch / "stdout", max(size - len(errors), size // 4))
+        errors = tail(self._stderr, size)
+        printed = tail(self._stdout, max(size - len(errors), size // 4))
         return "\n".join(text.strip("\n") for text in (printed, errors) if text.strip())
 
     def close(self) -> None:
@@ -131,3 +133,10 @@ class Kept:
             except (EOFError, OSError):
                 self._status.append(None)
         return GoneError(self._status[0])
+
+
+def _readable(connection: Connection, seconds: float) -> bool:
+    """`Connection.poll` costs several times as much, which shows on brief evaluations."""
+    poller = select.poll()
+    poller.register(connection.fileno(), select.POLLIN)
+    return bool(poller.poll(max(0.0, 1000 * seconds)))

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import pickle
 import tempfile
 import time
 import uuid
@@ -27,6 +28,9 @@ PATIENCE = 15.0
 
 # Tasks that wait in Ray start while the coordinator writes to disk, and make an autoscaler act.
 QUEUE = 32
+
+LINGER = 0.01
+"""While tasks are queued, results are gathered this long, so that one commit stores several."""
 
 
 def is_embedded(cluster: ClusterTable) -> bool:
@@ -59,7 +63,8 @@ class RayTasks(Backend):
 
     def submit(self, trial: int, design: Any) -> None:
         release = bool(self._cluster.gpus or self._cluster.resources or self._cluster.memory)
-        self._trials[self._task.remote(self._name, self._shipped, design, release)] = trial
+        request = pickle.dumps((self._name, design, release))
+        self._trials[self._task.remote(request, self._shipped)] = trial
 
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
         ray, waiting = self._ray, list(self._trials)
@@ -70,9 +75,10 @@ class RayTasks(Backend):
             return []
         ready, waiting = ray.wait(waiting, timeout=seconds)
         if ready and waiting:
-            ready += ray.wait(waiting, num_returns=len(waiting), timeout=0)[0]
+            linger = LINGER if len(waiting) >= 2 * self.workers else 0
+            ready += ray.wait(waiting, num_returns=(len(waiting) + 1) // 2, timeout=linger)[0]
         try:
-            outcomes = ray.get(ready)
+            outcomes = [pickle.loads(answer) for answer in ray.get(ready)]
         except ray.exceptions.RayError:
             outcomes = [self._outcome(reference) for reference in ready]
         return [(self._trials.pop(each), o) for each, o in zip(ready, outcomes, strict=True)]
@@ -168,7 +174,7 @@ class RayTasks(Backend):
     def _outcome(self, reference: Any) -> Outcome:
         errors = self._ray.exceptions
         try:
-            outcome: Outcome = self._ray.get(reference)
+            outcome: Outcome = pickle.loads(self._ray.get(reference))
         except errors.OutOfMemoryError as error:
             cause = "Ray ended the evaluation, since its node ran out of memory"
             return Outcome(None, cause, log=shorten(str(error), 2000), fault=Fault.CRASH)

@@ -1,6 +1,7 @@
 """The Ray task. A worker keeps its sandbox between tasks, so the objective is loaded once."""
 
 import contextlib
+import pickle
 import threading
 import time
 from typing import Any
@@ -78,11 +79,13 @@ class Tenant:
 _tenants: dict[str, Tenant] = {}
 
 
-def evaluate(run: str, shipped: list[Any], design: Any, release: bool) -> Outcome:
+def evaluate(request: bytes, shipped: list[Any]) -> bytes:
     """`shipped` holds the job's reference; inside a list, Ray does not fetch it for every task.
 
-    With `release`, the sandbox ends with the task, so that it holds on to no GPU or licence.
+    Bytes go in and out, since Ray passes them several times faster than objects. With `release`,
+    the sandbox ends with the task, so that it holds on to no GPU or licence.
     """
+    run, design, release = pickle.loads(request)
     if (tenant := _tenants.get(run)) is None:
         tenant = _tenants[run] = Tenant(run, ray.get(shipped[0]))
-    return tenant.evaluate(design, release=release)
+    return pickle.dumps(tenant.evaluate(design, release=release))

@@ -6,7 +6,7 @@ from direct_ray.display import words
 from direct_ray.display.summary import aligned, design_text
 from direct_ray.engine.result import Evaluation
 from direct_ray.study.fields import Table
-from direct_ray.study.goal import UNNAMED
+from direct_ray.study.initial import result_columns
 from direct_ray.study.model import Study, budget_of
 from direct_ray.study.variables import Variable
 
@@ -15,7 +15,7 @@ def study_text(study: Study) -> str:
     variables = [(name, range_text(each)) for name, each in study.variables.items()]
     objective, cluster = study.objective, study.cluster
     rows = [
-        ("Goal", goal_text(study)),
+        ("Goal", goal_text(study, result_columns(study)[1][0])),
         ("Search", ", ".join([study.search.method, *_settings(study.search, "method", "initial")])),
         (
             "Stop",
@@ -29,11 +29,11 @@ def study_text(study: Study) -> str:
     return f"Variables\n{aligned(variables, '  ')}\n\n{aligned(rows, '')}"
 
 
-def goal_text(study: Study) -> str:
-    goal, outputs = study.goal, study.objective.outputs if study.objective else {}
+def goal_text(study: Study, output: str) -> str:
+    goal = study.goal
     verb = "maximize" if goal.maximize else "minimize"
     limits = f", subject to {', '.join(map(str, goal.limits))}" if goal.limits else ""
-    return f"{verb} {goal.output or next(iter(outputs), UNNAMED)}{limits}"
+    return f"{verb} {output}{limits}"
 
 
 def range_text(variable: Variable) -> str:

@@ -25,6 +25,8 @@ def design(x: Mapping[str, Any]) -> str:
 
 
 def duration(seconds: float) -> str:
+    if seconds < 0.0995:
+        return f"{1000 * seconds:.0f} ms"
     if seconds < 9.95:
         return f"{seconds:.1f} s"
     minutes, rest = divmod(round(seconds), 60)

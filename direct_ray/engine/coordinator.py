@@ -117,6 +117,8 @@ class Coordinator:
         now = time.monotonic()
         if now - self._shown < TICK:
             return
+        if self._run.journal and self._run.journal.stop_requested():
+            self._signals.received = True
         waiting = self._backend.waiting_for
         if waiting and waiting != self._said:
             log.warning("Waiting for %s.", waiting)

@@ -5,12 +5,12 @@ The real search never sees a prediction; it only finds some of its points alread
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from direct_ray.engine.course import Course
 from direct_ray.engine.predict import Predictor
 from direct_ray.engine.store import Store
-from direct_ray.search.base import FAILED, Point, Score, Search
+from direct_ray.search.base import FAILED, Score, Search
 from direct_ray.study.space import Key
 
 BARREN_ROUNDS = 30
@@ -68,19 +68,20 @@ class Lookahead:
         witness = course.search.fork() if search.interpolates else None
         room, nit, barren = course.rules.budget - len(course.used), len(course.history) or 1, 0
         counted: set[Key] = set()
+        round_ = self._keys(search)
         while search.points and barren < BARREN_ROUNDS:
             if room <= 0 and not (stop.finish_iteration and search.mid_iteration):
                 return
-            self._step(search, 0.0)
+            self._step(search, round_, 0.0)
             if witness and witness.points:
-                self._step(witness, 1e-7)
+                self._step(witness, self._keys(witness), 1e-7)
             nit += not search.mid_iteration
             if nit > (stop.max_iters or nit):
                 return
-            keys = self._unused(search.points, counted)
+            keys = self._unused(round_ := self._keys(search), counted)
             keys, room = keys if stop.finish_iteration else keys[:room], room - len(keys)
             if witness:
-                steady = set(self._store.space.keys(witness.points) if witness.points else ())
+                steady = set(self._keys(witness))
                 keys = [key for key in keys if key in steady]
             entries = self._store.entries
             keys = [key for key in keys if key not in entries or entries[key].outcome is None]
@@ -88,19 +89,22 @@ class Lookahead:
             if keys:
                 yield keys
 
-    def _unused(self, points: Sequence[Point], counted: set[Key]) -> list[Key]:
+    def _keys(self, search: Search) -> list[Key]:
+        return self._store.space.keys(search.points)
+
+    def _unused(self, round_: list[Key], counted: set[Key]) -> list[Key]:
         entries, allowed, keys = self._store.entries, self._course.allowed, []
-        for key in self._store.space.keys(points) if points else ():
+        for key in round_:
             used = key in counted or (key in entries and entries[key].used)
             if not used and (not allowed or allowed(key)):
                 counted.add(key)
                 keys.append(key)
         return keys
 
-    def _step(self, search: Search, error: float) -> None:
+    def _step(self, search: Search, round_: list[Key], error: float) -> None:
         entries, allowed = self._store.entries, self._course.allowed
         scores, unknown = [FAILED] * len(search.points), []
-        for index, key in enumerate(self._store.space.keys(search.points)):
+        for index, key in enumerate(round_):
             if allowed and not allowed(key):
                 continue
             if (entry := entries.get(key)) and entry.outcome:

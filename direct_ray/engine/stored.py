@@ -12,7 +12,7 @@ from direct_ray.engine.start import Start
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Store
 from direct_ray.journal.format import Record, reading
-from direct_ray.journal.reader import Reader
+from direct_ray.journal.reader import Reader, has_writer
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.study.description import study_of
 from direct_ray.study.goal import Goal
@@ -47,7 +47,7 @@ class StoredRun:
 
     def status(self) -> dict[str, Any]:
         """The last summary that was written, and the run's `state`."""
-        live = self.reader.has_writer()
+        live = has_writer(self.reader.folder)
         summary: dict[str, Any] = self.reader.meta("summary")
         reason = summary["stop_reason"]
         if reason is None and "objective" not in self.description:

@@ -17,6 +17,7 @@ from direct_ray.objectives.outcome import Outcome, Outputs, Value
 FORMAT = 1
 APPLICATION_ID = 0x44526179  # "DRay"
 LOCK_NAME = "journal.lock"
+STOP_NAME = "stop-requested"
 FILES_NAME = "files"
 
 SCHEMA = f"""

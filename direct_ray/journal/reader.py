@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from direct_ray.errors import ConfigError
+from direct_ray.errors import NoRunError
 from direct_ray.journal.format import (
     LOCK_NAME,
     Pending,
@@ -32,12 +32,12 @@ class Reader:
     def open(cls, folder: Path) -> Self:
         path = folder / JOURNAL_NAME
         if not path.is_file():
-            raise ConfigError(f"{folder}: holds no run; looked for {path}.")
+            raise NoRunError(f"{folder}: holds no run; looked for {path}.")
         with reading(path):
             reader = cls(folder, connect(path))
             try:
                 if not check_format(reader._connection, path) or reader.meta("study") is None:
-                    raise ConfigError(f"{folder}: holds no run yet.")
+                    raise NoRunError(f"{folder}: holds no run yet.")
             except BaseException:
                 reader.close()
                 raise
@@ -78,19 +78,25 @@ class Reader:
         with reading(self.path):
             return [Pending(id_, json.loads(design), *rest) for id_, design, *rest in rows]
 
-    def history(self, start: int = 0) -> list[tuple[int, int, float | None]]:
-        return self._query("SELECT * FROM history WHERE nit >= ? ORDER BY nit", start)
-
-    def has_writer(self) -> bool:
-        try:
-            with (self.folder / LOCK_NAME).open("rb") as lock:
-                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        except OSError:
-            pass
-        return False
+    def history(self, most: int | None = None) -> list[tuple[int, int, float | None]]:
+        """All of it, or `most` rows spread evenly from the first to the last."""
+        last = self._query("SELECT max(nit) FROM history")[0][0] or 0
+        if most is None or last < most:
+            return self._query("SELECT * FROM history ORDER BY nit")
+        chosen = ",".join(str(round(last * step / (most - 1))) for step in range(most))
+        return self._query(f"SELECT * FROM history WHERE nit IN ({chosen}) ORDER BY nit")
 
     def _query(self, sql: str, *values: object) -> list[Any]:
         with reading(self.path):
             return self._connection.execute(sql, values).fetchall()
+
+
+def has_writer(folder: Path) -> bool:
+    try:
+        with (folder / LOCK_NAME).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except OSError:
+        pass
+    return False

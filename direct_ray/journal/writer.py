@@ -17,6 +17,7 @@ from direct_ray.journal.format import (
     FILES_NAME,
     LOCK_NAME,
     SCHEMA,
+    STOP_NAME,
     Pending,
     Record,
     check_format,
@@ -45,12 +46,13 @@ class Writer(Reader):
 
     @classmethod
     def acquire(cls, folder: Path, *, fresh: bool = False) -> Self:
-        folder, lock = folder.absolute(), _lock(folder)
+        folder, lock = folder.absolute(), lock_directory(folder)
         path = folder / JOURNAL_NAME
         try:
-            if fresh and path.exists():
-                with writing(path):
-                    _move_aside(folder)
+            with writing(path):
+                (folder / STOP_NAME).unlink(missing_ok=True)
+                if fresh:
+                    move_aside(folder)
             with reading(path):
                 writer = cls(folder, connect(path, create=True), lock)
         except BaseException:
@@ -66,6 +68,9 @@ class Writer(Reader):
     def close(self) -> None:
         super().close()
         self._lock.release()
+
+    def stop_requested(self) -> bool:
+        return (self.folder / STOP_NAME).exists()
 
     def set_meta(self, key: str, value: object) -> None:
         self._stage("REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(value))])
@@ -128,7 +133,7 @@ class Writer(Reader):
                 (home / name).write_bytes(content)
 
 
-def _lock(folder: Path) -> FileLock:
+def lock_directory(folder: Path) -> FileLock:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder.absolute() / LOCK_NAME, thread_local=False)
@@ -143,8 +148,10 @@ def _lock(folder: Path) -> FileLock:
     return lock
 
 
-def _move_aside(folder: Path) -> None:
+def move_aside(folder: Path) -> None:
     """Only what a run wrote moves: the directory may hold the user's own files too."""
+    if not (folder / JOURNAL_NAME).exists():
+        return
     stem = f"{folder.resolve()}.{time.strftime('%Y%m%d-%H%M%S')}"
     names = (Path(f"{stem}-{n}" if n else stem) for n in count())
     aside = next(name for name in names if not name.exists())

@@ -62,9 +62,10 @@ class Reader:
 def tail(path: Path, size: int) -> str:
     """The end of a file as text, whatever its bytes are."""
     try:
-        start = max(0, path.stat().st_size - size)
+        if not (length := path.stat().st_size):
+            return ""
         with path.open("rb") as file:
-            file.seek(start)
+            file.seek(max(0, length - size))
             return _text(file.read(size))
     except OSError:
         return ""

@@ -15,7 +15,7 @@ from direct_ray.search.base import FAILED, Point, Score, Search
 from direct_ray.search.failures import borrow
 from direct_ray.search.lipschitz import Constant, RectangleBound
 from direct_ray.search.merit import Merit
-from direct_ray.search.partition import Measure, Partition, Rectangle, Sample
+from direct_ray.search.partition import Measure, Partition, Rectangle, Sample, shared
 from direct_ray.search.selection import Selection
 
 # Ties on a plateau can select far more points than any budget allows. Such an iteration goes out
@@ -138,10 +138,14 @@ class Direct(Search):
             for i in places:
                 point, score = points[i], scores[i]
                 levels[side] = level_at(point[side], level)
-                pieces.append(Rectangle(key(score), self._sampled + i, point, bytes(levels), score))
+                pieces.append(
+                    Rectangle(key(score), self._sampled + i, point, shared(bytes(levels)), score)
+                )
             levels[side] = level_at(parent.centre[side], level)
         score = parent.score
-        pieces.append(Rectangle(key(score), parent.age, parent.centre, bytes(levels), score))
+        pieces.append(
+            Rectangle(key(score), parent.age, parent.centre, shared(bytes(levels)), score)
+        )
         self._place(pieces, parent)
 
     def _place(self, pieces: list[Rectangle], parent: Rectangle) -> None:

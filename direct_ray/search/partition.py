@@ -8,12 +8,12 @@ import copy
 import heapq
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple, Self
 
 from direct_ray.search.axes import SPENT, THIRDS, Axis
 from direct_ray.search.base import Point, Score
-from direct_ray.search.merit import Merit, just_above, ties
+from direct_ray.search.merit import TIE_RTOL, Merit, just_above, ties
 
 Sample = tuple[Point, Score]
 Measure = Callable[[bytes], float]
@@ -31,6 +31,7 @@ class Rectangle(NamedTuple):
     """For a failed centre, the successful neighbour whose score it is ranked by."""
 
 
+@lru_cache(maxsize=1 << 14)
 def half_diagonal(levels: bytes) -> float:
     """The size of Jones et al., over the sides that can still be cut."""
     level = min(levels)
@@ -44,10 +45,17 @@ def _root(level: int, ninths: int) -> float:
     return math.sqrt(ninths / (4 * 9 ** (level + 1)))
 
 
+@lru_cache(maxsize=1 << 14)
 def half_longest_side(levels: bytes) -> float:
     """The size of Gablonsky and Kelley."""
     level = min(levels)
     return THIRDS[level] / 2 if level < SPENT else 0.0
+
+
+@lru_cache(maxsize=1 << 14)
+def shared(levels: bytes) -> bytes:
+    """One copy of a shape for all the rectangles that have it."""
+    return levels
 
 
 class Partition:
@@ -89,19 +97,14 @@ class Partition:
     def take_lowest(self, size: float, *, with_ties: bool) -> list[Rectangle]:
         """Remove a class's lowest rectangle (the oldest, among ties), or all that tie for it."""
         heap = self._classes[size]
-        taken = [heapq.heappop(heap)]
-        lowest = taken[0].key
-        while heap:
+        lowest = heap[0].key
+        taken = [_pop_at(heap, 0 if with_ties or self.merit.drifts else _oldest_tie(heap))]
+        while heap and with_ties:
             if self.merit.drifts:
                 self._refresh_top(heap)
-            # Exact ties leave the heap oldest first, so only near ties can hide an older one.
-            if not ties(heap[0].key, lowest) or (not with_ties and len(taken) > _NEAR_TIES):
+            if not ties(heap[0].key, lowest):
                 break
             taken.append(heapq.heappop(heap))
-        if not with_ties:
-            taken.sort(key=lambda rectangle: rectangle.age)
-            while len(taken) > 1:
-                heapq.heappush(heap, taken.pop())
         if not heap:
             del self._classes[size]
         return taken
@@ -111,9 +114,7 @@ class Partition:
 
     def take(self, rectangle: Rectangle) -> None:
         size = self.measure(rectangle.levels)
-        heap = self._classes[size]
-        heap.remove(rectangle)
-        heapq.heapify(heap)
+        _pop_at(heap := self._classes[size], heap.index(rectangle))
         if not heap:
             del self._classes[size]
 
@@ -140,3 +141,27 @@ class Partition:
 
 # On a plateau a whole class ties; looking through all of it for each pick would be quadratic.
 _NEAR_TIES = 32
+
+
+def _oldest_tie(heap: list[Rectangle]) -> int:
+    """The place of the oldest rectangle that ties with the top. Ties hang from ties."""
+    lowest, oldest = heap[0].key, 0
+    ceiling, places, size = lowest + TIE_RTOL * abs(lowest), [0], len(heap)
+    for place in places:
+        for child in (2 * place + 1, 2 * place + 2):
+            if child < size and heap[child].key <= ceiling:
+                places.append(child)
+                oldest = child if heap[child].age < heap[oldest].age else oldest
+        if len(places) > _NEAR_TIES:
+            break
+    return oldest
+
+
+def _pop_at(heap: list[Rectangle], place: int) -> Rectangle:
+    """Its ancestors each move down a step, which leaves the top standing twice."""
+    rectangle = heap[place]
+    while place:
+        heap[place] = heap[parent := (place - 1) // 2]
+        place = parent
+    heapq.heappop(heap)
+    return rectangle

@@ -117,7 +117,8 @@ class Goal(Table):
 
     def score(self, outputs: Outputs | None) -> Score:
         if isinstance(outputs, float) and not self.constraints:
-            return Score(self.sign * outputs) if math.isfinite(outputs) else FAILED
+            value = -outputs if self.maximize else outputs
+            return Score(value) if math.isfinite(value) else FAILED
         named = self.named(outputs)
         if not named or self._flaw(named):
             return FAILED

@@ -45,8 +45,7 @@ class Linear(Scale):
         self.axis = Interval(self._depth(), high - low)
 
     def codes(self, unit: Column) -> Column:
-        spread = np.minimum(self.low + unit * (self.high - self.low), self.high)
-        return np.where(unit < 1, spread, self.high)
+        return stretch(unit, self.low, self.high)
 
     def unit(self, code: float) -> float:
         return (code - self.low) / (self.high - self.low)
@@ -144,6 +143,11 @@ def scale_of(variable: Variable) -> Scale:
     if variable.discrete:
         return Stepped(low, high, variable.step or 1.0, variable.integer)
     return Logarithmic(low, high) if variable.log else Linear(low, high)
+
+
+def stretch(unit: Column, low: float | Column, high: float | Column) -> Column:
+    """Never past `high`, and exactly `high` at 1, whatever the rounding."""
+    return np.where(unit < 1, np.minimum(low + unit * (high - low), high), high)
 
 
 def _is_number(value: object) -> bool:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from direct_ray.errors import suggest
 from direct_ray.objectives.outcome import Value
 from direct_ray.search.base import Point
-from direct_ray.study.scales import Linear, scale_of
+from direct_ray.study.scales import Linear, scale_of, stretch
 from direct_ray.study.variables import Variable
 
 Key = bytes
@@ -32,13 +32,18 @@ class Space:
         self._fixed = {n: self.scales[n].value(0) for n, v in variables.items() if v.fixed}
         self._codec = struct.Struct(f"{len(self.free)}d")
         self._plain = not self._fixed and all(isinstance(s, Linear) for s in self._free_scales)
+        box = [(s.low, s.high) for s in self._free_scales if type(s) is Linear]
+        self._box = np.array(box).T if len(box) == len(self.free) else None
 
     def keys(self, points: Sequence[Point]) -> list[Key]:
-        if not self.free:
+        if not self.free or not points:
             return [b""] * len(points)
         rows = np.fromiter(chain.from_iterable(points), float).reshape(-1, len(self.free))
-        for side, scale in enumerate(self._free_scales):
-            rows[:, side] = scale.codes(rows[:, side])
+        if self._box is not None:
+            rows = stretch(rows, *self._box)
+        else:
+            for side, scale in enumerate(self._free_scales):
+                rows[:, side] = scale.codes(rows[:, side])
         rows += 0.0  # -0.0 and 0.0 are one design
         keys: list[Key] = rows.view(f"V{self._codec.size}").ravel().tolist()
         return keys

@@ -1,0 +1,3 @@
+from direct_ray.cli import main
+
+main()

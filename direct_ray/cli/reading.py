@@ -1,0 +1,63 @@
+"""The commands that only read: status, export, report and schema."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from direct_ray.cli import options
+from direct_ray.cli.output import complain, say, say_json
+
+if TYPE_CHECKING:
+    from direct_ray.engine.stored import StoredRun
+
+
+def status(directory: options.RunDirectory, as_json: options.Json = False) -> None:
+    """Show how a run stands, live or finished."""
+    from direct_ray.display.summary import status_text
+
+    with _stored(directory) as stored:
+        summary = stored.status()
+        if as_json:
+            say_json(summary | {"history": stored.reader.history()})
+        else:
+            say(status_text(summary, stored.study.goal))
+
+
+def export(
+    directory: options.RunDirectory,
+    to: Annotated[Path, Option(metavar="FILE", help="A .csv or .jsonl file.")],
+) -> None:
+    """Write every stored evaluation to a file."""
+    from direct_ray.display.words import counted
+    from direct_ray.engine.export import export as write
+
+    with _stored(directory) as stored:
+        complain(f"Wrote {counted(write(stored, to), 'evaluation')} to {to}.")
+
+
+def report(
+    directory: options.RunDirectory,
+    to: Annotated[
+        Path | None, Option(metavar="FILE", help="An .html file; report.html in DIR if left out.")
+    ] = None,
+) -> None:
+    """Write a report: one HTML file that opens offline."""
+    from direct_ray.report import write_report
+
+    complain(f"Wrote {write_report(directory, to)}.")
+
+
+def schema() -> None:
+    """Print the JSON Schema of study files, for editors."""
+    import json
+
+    from direct_ray.study.schema import study_schema
+
+    say(json.dumps(study_schema(), indent=2))
+
+
+def _stored(directory: Path) -> "StoredRun":
+    from direct_ray.engine.stored import StoredRun
+
+    return StoredRun.open(directory)

@@ -1,0 +1,77 @@
+"""The commands that evaluate: run and check."""
+
+import shlex
+import sys
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from direct_ray.cli import options
+from direct_ray.cli.output import FAILED, INTERRUPTED, complain, say, say_json, stdout_reserved
+from direct_ray.errors import Interrupted
+
+
+def run(
+    study_file: options.StudyFile,
+    out: options.Out = None,
+    backend: Annotated[str | None, Option(metavar="B", help='"ray" or "serial".')] = None,
+    address: Annotated[
+        str | None, Option(metavar="A", help='A Ray cluster to join: "auto" or host:port.')
+    ] = None,
+    workers: options.Workers = None,
+    max_evals: options.MaxEvals = None,
+    max_time: Annotated[float | None, Option(metavar="S", help="The most seconds to run.")] = None,
+    method: Annotated[str | None, Option(metavar="M", help="The search method.")] = None,
+    lookahead: Annotated[
+        int | None, Option(metavar="N", help="The most evaluations spent on unused guesses.")
+    ] = None,
+    fresh: options.Fresh = False,
+    keep_results: options.KeepResults = False,
+    retry_failed: options.RetryFailed = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run a study, or resume or extend its stored run."""
+    from direct_ray.display.progress import progress
+    from direct_ray.display.summary import summary_text
+    from direct_ray.engine.launch import check_ending, launch
+    from direct_ray.engine.result import jsonable
+    from direct_ray.engine.resume import Resume
+    from direct_ray.study.keywords import override
+    from direct_ray.study.model import Study, default_run_directory
+
+    flags = {"backend": backend, "address": address, "workers": workers, "method": method}
+    flags |= {"max_evals": max_evals, "lookahead": lookahead}
+    study = override(Study.load(study_file), {**flags, "max_time": max_time}, as_flags=True)
+    folder = out.expanduser() if out else default_run_directory(study_file)
+    with stdout_reserved(), progress() as watcher:
+        ended = launch(study, Resume(folder, fresh, keep_results, retry_failed), watcher=watcher)
+    summary = ended.account.summary()
+    if as_json:
+        say_json(summary | {"history": jsonable(ended.course.history)})
+    elif summary["x"] is not None:
+        say(summary_text(summary, study.goal, folder))
+    try:
+        result = check_ending(ended)
+    except Interrupted:
+        again = [word for word in sys.argv[1:] if word not in ("--fresh", "--retry-failed")]
+        complain(f"\nInterrupted. To resume, run: {shlex.join(['direct-ray', *again])}")
+        raise typer.Exit(INTERRUPTED) from None
+    if not result.success:
+        complain(result.message)
+        raise typer.Exit(FAILED)
+
+
+def check(study_file: options.StudyFile) -> None:
+    """Validate a study, show what was parsed, and evaluate its centre once."""
+    from direct_ray.display.study import study_text, trial_text
+    from direct_ray.engine.check import try_centre
+    from direct_ray.study.model import Study
+
+    study = Study.load(study_file)
+    with stdout_reserved():
+        trial = try_centre(study)
+    say(f"{study_text(study)}\n\n{trial_text(trial, study)}")
+    if trial is not None and trial.status == "failed":
+        complain(f"The evaluation failed: {trial.error}\n{trial.log}".strip())
+        raise typer.Exit(FAILED)

@@ -1,0 +1,171 @@
+"""A searcher for Ray Tune."""
+
+import copy
+import math
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from direct_ray.engine.run import Run
+from direct_ray.errors import ConfigError, needs_extra
+from direct_ray.journal.format import Pending, Record
+from direct_ray.objectives.outcome import EvaluationError, Outcome, as_outputs
+from direct_ray.study.keywords import study_from_keywords
+from direct_ray.study.variables import Choice, Integer, Real
+
+with needs_extra("tune"):
+    from ray.tune.result import DEFAULT_METRIC
+    from ray.tune.search import Searcher, sample
+    from ray.tune.search.variant_generator import assign_value, parse_spec_vars
+    from ray.tune.utils import flatten_dict
+
+LOG_VALUES = 1_000
+"""A whole-numbered or quantised log range is searched over at most this many of its values."""
+
+
+class DirectSearch(Searcher):
+    """Searches `param_space` with any of direct-ray's methods.
+
+    The keywords are those of `Optimizer`, such as `method`, `options`, `lookahead` and
+    `constraints`, which may name any reported metric. A failed trial is a failed evaluation.
+    """
+
+    def __init__(
+        self,
+        space: dict[str, Any] | None = None,
+        metric: str | None = None,
+        mode: str | None = None,
+        **keywords: Any,
+    ) -> None:
+        super().__init__(metric=metric, mode=mode)
+        self._space, self._keywords = space, keywords
+        self._run: Run | None = None
+        self._live: dict[str, int] = {}
+        """Our trial for each of Tune's that has not ended."""
+        if space:
+            _bounds(space)
+
+    def set_search_properties(
+        self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
+    ) -> bool:
+        if self._run is not None or (self._space and parse_spec_vars(config)[1]):
+            return False
+        self._metric, self._mode = metric or self._metric, mode or self._mode
+        self._space = self._space or config
+        if 0 < (spec.get("num_samples") or 0) < 2**31:
+            self._keywords.setdefault("max_evals", spec["num_samples"])
+        self._run = self._new_run().begin()
+        return True
+
+    def suggest(self, trial_id: str) -> Any:
+        """None while every design that can be chosen is with a running trial."""
+        run = self._run = self._run or self._new_run().begin()
+        if run.done:
+            return Searcher.FINISHED
+        if not (entries := run.take(1) or run.guess(1)):
+            return None
+        self._live[trial_id] = entries[0].id
+        design, config = run.store.space.named(entries[0].key), copy.deepcopy(self._space or {})
+        for path, domain in parse_spec_vars(config)[1]:
+            value: Any = design[_name(path)]
+            assign_value(config, path, domain.categories[value] if _by_index(domain) else value)
+        return config
+
+    def on_trial_complete(
+        self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
+    ) -> None:
+        if self._run is None or trial_id not in self._live:
+            return
+        entry, reported = self._run.store.out[self._live.pop(trial_id)], flatten_dict(result or {})
+        outputs = {name: reported.get(name) for name in self._run.study.goal.needed}
+        try:
+            outcome = Outcome(None, "the trial failed") if error else Outcome(as_outputs(outputs))
+        except EvaluationError as cause:
+            outcome = Outcome(None, str(cause))
+        self._run.record([(entry, outcome)])
+
+    def get_state(self) -> dict[str, Any]:
+        """Only facts are saved; the search is rebuilt from them by replay."""
+        entries = self._run.store.entries.values() if self._run else ()
+        named = self._run.store.space.named if self._run else None
+        trials = [(e.id, named(e.key), e.source, e.outcome) for e in entries if named and e.id]
+        settings = self._space, self._metric, self._mode, self._keywords
+        return {"settings": settings, "live": dict(self._live), "trials": trials}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._space, self._metric, self._mode, self._keywords = state["settings"]
+        self._live, self._run = dict(state["live"]), None
+        if not state["trials"]:
+            return
+        run = self._run = self._new_run()
+        run.store.load(Record(n, x, source, out, 1) for n, x, source, out in state["trials"] if out)
+        run.store.load_pending(Pending(n, x, source, 0) for n, x, source, _ in state["trials"])
+        for entry in run.store.entries.values():
+            if entry.id in self._live.values():
+                run.store.hand_out(entry)
+        run.begin()
+
+    def save(self, checkpoint_path: str) -> None:
+        Path(checkpoint_path).write_bytes(cloudpickle.dumps(self.get_state()))
+
+    def restore(self, checkpoint_path: str) -> None:
+        self.set_state(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.get_state()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.set_state(state)
+
+    def _new_run(self) -> Run:
+        if self._mode not in ("min", "max"):
+            raise ConfigError('mode: give "min" or "max", to DirectSearch or to TuneConfig.')
+        goal = {"objective": self._metric or DEFAULT_METRIC, "maximize": self._mode == "max"}
+        return Run(study_from_keywords(None, _bounds(self._space or {}), self._keywords | goal))
+
+
+def _bounds(space: dict[str, Any]) -> dict[str, Real | Integer | Choice]:
+    _, domains, grids = parse_spec_vars(space)
+    for path, _ in grids:
+        raise ConfigError(f"{_name(path)}: grid_search cannot be searched. Use tune.choice.")
+    return {_name(path): _variable(_name(path), domain) for path, domain in domains}
+
+
+def _variable(name: str, domain: Any) -> Real | Integer | Choice:
+    if isinstance(domain, sample.Categorical):
+        return Choice(range(len(domain.categories)) if _by_index(domain) else domain.categories)
+    sampler: Any = domain.get_sampler()
+    step = None
+    if isinstance(sampler, sample.Quantized):
+        step, sampler = sampler.q, sampler.sampler
+    if not isinstance(sampler, sample.Uniform | sample.LogUniform):
+        raise ConfigError(f"{name}: needs bounds. Use a uniform, loguniform, randint or choice.")
+    whole, low, high = isinstance(domain, sample.Integer), domain.lower, domain.upper
+    if whole and step in (None, 1):
+        high, step = high - 1, 1  # as in Tune, only a step above 1 includes the upper bound
+    log = isinstance(sampler, sample.LogUniform)
+    if step is None:
+        return Real(low, high, log=log)
+    first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
+    if not log and not whole:
+        return Real(round(first * step, 12), round(last * step, 12), step=step)
+    if not log and step == 1:
+        return Integer(first, last)
+    steps = (
+        np.unique(np.geomspace(first, last, LOG_VALUES).round()) if log else range(first, last + 1)
+    )
+    return Choice([int(n * step) if whole else round(float(n * step), 12) for n in steps])
+
+
+def _by_index(domain: Any) -> bool:
+    """Categories may be any objects; only distinct plain ones can be a `Choice` as they are."""
+    if not isinstance(domain, sample.Categorical):
+        return False
+    plain = all(isinstance(each, str | int | float) for each in domain.categories)
+    return not plain or len(set(domain.categories)) < len(domain.categories)
+
+
+def _name(path: tuple[Any, ...]) -> str:
+    return "/".join(map(str, path))

@@ -1,0 +1,44 @@
+"""Figures and the HTML report of a stored run, live or finished.
+
+In a notebook: `direct_ray.report.figures("runs/wing")["convergence"].show()`.
+"""
+
+import os
+from pathlib import Path
+
+from plotly.graph_objects import Figure
+
+from direct_ray.engine.stored import StoredRun
+from direct_ray.errors import ConfigError
+from direct_ray.report.findings import Findings
+from direct_ray.report.page import all_figures, render
+from direct_ray.report.plane import Plane
+from direct_ray.study.text import replacing
+
+__all__ = ["figures", "write_report"]
+
+
+def figures(
+    directory: str | os.PathLike[str], pair: tuple[str, str] | None = None
+) -> dict[str, Figure]:
+    """The report's Plotly figures, less those that do not apply to the run.
+
+    They are "convergence", "time", "samples", "hull" and "timeline". `pair` names the two
+    variables that "samples" shows.
+    """
+    with StoredRun.open(directory) as stored:
+        findings = Findings(stored)
+    return all_figures(findings, Plane(findings), pair)
+
+
+def write_report(
+    directory: str | os.PathLike[str], to: str | os.PathLike[str] | None = None
+) -> Path:
+    """Write one HTML file that opens offline, by default into the run directory."""
+    with StoredRun.open(directory) as stored:
+        page, path = render(stored), Path(to or stored.reader.folder / "report.html")
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+        raise ConfigError(f"{path}: exists and is no .html file. Choose another name.")
+    with replacing(path) as file:
+        file.write(page)
+    return path

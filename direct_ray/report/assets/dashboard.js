@@ -1,0 +1,137 @@
+"use strict";
+
+const POLL_MS = 1000;
+const token = new URLSearchParams(location.search).get("token");
+const byId = (id) => document.getElementById(id);
+const shown = new Map();
+let refusal = "";
+
+async function api(path, method = "GET") {
+  const response = await fetch(`api/v1/studies${path}`, { method, headers: { Authorization: `Bearer ${token}` } });
+  const body = await response.json();
+  if (!response.ok) throw new Error(body.detail);
+  return body;
+}
+
+// Users' text only ever goes in through append and textContent, so it stays text.
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+const cell = (content, className = "") => element("td", { className }, content);
+const badge = (state) => element("span", { className: `badge ${state}` }, state);
+const count = (n) => (n ?? 0).toLocaleString("en");
+const value = (v) => (typeof v === "number" ? String(Number(v.toPrecision(6))) : String(v ?? "–"));
+const pathOf = (study) => `/${encodeURIComponent(study.id)}`;
+
+function duration(seconds) {
+  if (seconds == null) return "–";
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+// Rebuilding what has not changed would drop the user's selection and focus.
+function changed(part, state) {
+  const text = JSON.stringify(state);
+  return shown.get(part) !== text && Boolean(shown.set(part, text));
+}
+
+function showList(studies, chosen) {
+  byId("empty").hidden = studies.length > 0;
+  if (!changed("list", [chosen?.id, studies.map((s) => [s.id, s.state, s.nfev, s.failed, s.fun])])) return;
+  byId("studies").replaceChildren(...studies.map((study) => {
+    const done = element("div", { className: "number" }, `${count(study.nfev)} / ${count(study.max_evals)}`,
+      element("progress", { max: study.max_evals || 1, value: study.nfev }));
+    return element("tr", { className: study === chosen ? "chosen" : "" },
+      cell(element("a", { href: `#${encodeURIComponent(study.id)}` }, study.id)),
+      cell(badge(study.state)),
+      cell(study.max_evals ? done : "–"),
+      cell(count(study.failed), "wide"),
+      cell(value(study.fun), "number strong"));
+  }));
+}
+
+function showStatus(study) {
+  const live = ["running", "starting"].includes(study.state);
+  byId("name").textContent = study.id;
+  Object.assign(byId("state"), { className: `badge ${study.state}`, textContent: study.state });
+  byId("message").textContent = study.waiting_for ? `Waiting for ${study.waiting_for}.` : study.message;
+  byId("start").hidden = live || study.kind !== "run";
+  byId("stop").hidden = !live;
+  byId("start").onclick = () => command(study, "start");
+  byId("stop").onclick = () => command(study, "stop");
+  byId("report").hidden = byId("results").hidden = study.updated == null;
+  byId("report").href = `studies${pathOf(study)}/report?token=${encodeURIComponent(token)}`;
+  byId("best-label").textContent = study.x && !study.feasible ? "Best (infeasible)" : "Best";
+  byId("best").textContent = value(study.fun);
+  byId("nfev").textContent = count(study.nfev);
+  byId("out-label").textContent = study.kind === "ask-tell" ? "Pending" : "Running";
+  byId("out").textContent = count(study.kind === "ask-tell" ? study.pending : study.running);
+  byId("left").textContent = duration(study.time_left);
+}
+
+async function showResults(study) {
+  if (study.updated == null || !changed("results", [study.id, study.last_seq, study.nit, study.fun])) return;
+  const [history, latest] = await Promise.all([
+    api(`${pathOf(study)}/history?points=400`),
+    api(`${pathOf(study)}/evaluations?after=${Math.max(0, study.last_seq - 10)}&limit=10`),
+  ]);
+  const pairs = (values, className) => Object.entries(values ?? {}).map(([name, v]) =>
+    element("tr", {}, cell(name, className), cell(value(v), "number strong")));
+  byId("design").replaceChildren(...pairs(study.x, ""), ...pairs(study.outputs, "good"));
+  byId("latest").replaceChildren(...latest.evaluations.reverse().map((each) => element("tr", {},
+    cell(String(each.id)),
+    cell(each.status, { ok: "good", infeasible: "warn", failed: "bad" }[each.status]),
+    cell(value(each.fun), "number"),
+    cell(each.error ?? Object.entries(each.x).slice(0, 20).map(([n, v]) => `${n} = ${value(v)}`).join(", "), "note"))));
+  const rows = history.filter((row) => row.fun != null);
+  const values = rows.map((row) => row.fun);
+  const spansDecades = Math.min(...values) > 0 && Math.max(...values) > 50 * Math.min(...values);
+  const axis = { gridcolor: "#eef1f4", zeroline: false, automargin: true, exponentformat: "e" };
+  await Plotly.react("convergence",
+    [{ x: rows.map((row) => row.nfev), y: values, mode: "lines", line: { shape: "hv", color: "#1f66b3", width: 2.5 } }],
+    {
+      font: { family: "system-ui, sans-serif", size: 13, color: "#1d2733" },
+      margin: { l: 10, r: 10, t: 10, b: 10 },
+      uirevision: study.id,
+      xaxis: { ...axis, title: { text: "evaluations" }, rangemode: "tozero" },
+      yaxis: { ...axis, type: spansDecades ? "log" : "linear" },
+    },
+    { responsive: true, displayModeBar: false });
+}
+
+async function command(study, verb) {
+  refusal = "";
+  await api(`${pathOf(study)}/${verb}`, "POST").catch((error) => { refusal = error.message; });
+  await refresh();
+}
+
+async function refresh() {
+  let trouble = refusal;
+  try {
+    const studies = await api("");
+    const wanted = decodeURIComponent(location.hash.slice(1));
+    const chosen = studies.find((s) => s.id === wanted) ?? studies.find((s) => s.state === "running") ?? studies[0];
+    if (chosen && chosen.id !== wanted) history.replaceState(null, "", `#${encodeURIComponent(chosen.id)}`);
+    showList(studies, chosen);
+    byId("detail").hidden = !chosen;
+    if (chosen) {
+      showStatus(chosen);
+      await showResults(chosen);
+    }
+  } catch (error) {
+    shown.clear();
+    trouble = `The service does not answer as it should: ${error.message}`;
+  }
+  Object.assign(byId("trouble"), { hidden: !trouble, textContent: trouble });
+}
+
+async function poll() {
+  await refresh();
+  setTimeout(poll, POLL_MS);
+}
+
+addEventListener("hashchange", refresh);
+poll();

@@ -1,0 +1,78 @@
+"""What a report says, worked out from one replay of the journal."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from direct_ray.engine.result import Evaluation, evaluation_of
+from direct_ray.engine.store import Entry
+from direct_ray.engine.stored import StoredRun
+
+T = TypeVar("T")
+
+DISTINCT = 0.15
+"""Runner-up designs differ by this share of some variable's range, or in a choice."""
+
+
+class FailureGroup(NamedTuple):
+    cause: str
+    total: int
+    examples: list[Evaluation]
+
+
+class Findings:
+    def __init__(self, stored: StoredRun) -> None:
+        self.study, self.status = stored.study, stored.status()
+        self.goal, self.space = self.study.goal, self.study._space
+        self.course, store = stored.replay()
+        self.stored = store.finished
+        self.by_hand = "objective" not in stored.description
+        # Experiments done by hand all count, whether or not the search came to use them.
+        self.sequence = (
+            sorted(self.stored, key=lambda e: e.id) if self.by_hand else self.course.used
+        )
+        self.best = (
+            store.entries.get(self.space.key_of(self.status["x"])) if self.status["x"] else None
+        )
+        self.output = self.goal.output or next(iter(self.status["outputs"]), "value")
+
+    def evaluation(self, entry: Entry) -> Evaluation:
+        return evaluation_of(entry, self.space, self.goal, named=True)
+
+    def value(self, entry: Entry) -> float:
+        return self.goal.sign * entry.score.value
+
+    def runners_up(self, count: int = 5) -> list[Evaluation]:
+        """The best feasible designs that lie apart from the best one and from each other."""
+        feasible = sorted((e for e in self.stored if e.score.feasible), key=lambda e: e.score.value)
+        if not feasible or not self.best or not self.space.free:
+            return []
+        points = np.array([self.space.point(entry.key) for entry in feasible])
+        reach = [DISTINCT if getattr(axis, "ordered", True) else 0 for axis in self.space.axes]
+        apart = (abs(points - self.space.point(self.best.key)) > reach).any(axis=1)
+        found: list[Evaluation] = []
+        while apart.any() and len(found) < count:
+            found.append(self.evaluation(feasible[index := int(apart.argmax())]))
+            apart &= (abs(points - points[index]) > reach).any(axis=1)
+        return found
+
+    def failures(self) -> list[FailureGroup]:
+        """Causes that differ only in their numbers or addresses are one; an exit status counts."""
+        groups: dict[str, list[Entry]] = {}
+        for entry in self.stored:
+            if entry.outcome and entry.score.failed:
+                cause = self.goal.failure(entry.outcome) or ""
+                kind = re.sub(r"(?<!status )0x\w+|(?<!status )-?\b\d[\d.]*(e[-+]?\d+)?", "#", cause)
+                groups.setdefault(kind, []).append(entry)
+        shown = [(len(g), [self.evaluation(e) for e in thinned(g, 3)]) for g in groups.values()]
+        shown.sort(key=lambda group: -group[0])
+        return [FailureGroup(some[0].error or "", total, some) for total, some in shown]
+
+
+def thinned(items: Sequence[T], most: int) -> Sequence[T]:
+    """Evenly spread, with both ends."""
+    if len(items) <= most:
+        return items
+    return [items[round(place)] for place in np.linspace(0, len(items) - 1, most)]

@@ -1,0 +1,105 @@
+"""The report as one HTML page, with its scripts and data inside."""
+
+import json
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly.graph_objects import Figure
+from plotly.offline import get_plotlyjs
+
+from direct_ray import __version__
+from direct_ray.display import words
+from direct_ray.display.study import goal_text, range_text
+from direct_ray.display.summary import margins, run_facts, state_line
+from direct_ray.engine.stored import StoredRun
+from direct_ray.report import charts
+from direct_ray.report.findings import Findings
+from direct_ray.report.plane import Plane
+from direct_ray.report.style import MARKS
+
+
+@cache
+def templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("direct_ray.report", "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "value": words.value,
+        "design": words.design,
+        "harmless": words.harmless,
+    }
+    environment.filters |= {"counted": words.counted, "duration": words.duration}
+    environment.globals |= {"asset": _asset, "plotly": lambda: Markup(get_plotlyjs())}
+    return environment
+
+
+def all_figures(
+    findings: Findings, plane: Plane, pair: tuple[str, str] | None = None
+) -> dict[str, Figure]:
+    drawn = {
+        "convergence": charts.convergence(findings),
+        "time": charts.convergence_in_time(findings),
+        "samples": plane.figure(pair),
+        "hull": charts.hull(findings),
+        "timeline": charts.timeline(findings),
+    }
+    return {name: figure for name, figure in drawn.items() if figure is not None}
+
+
+def render(stored: StoredRun) -> str:
+    findings = Findings(stored)
+    plane, status, goal = Plane(findings), findings.status, findings.goal
+    figures = {name: json.loads(f.to_json()) for name, f in all_figures(findings, plane).items()}
+    return (
+        templates()
+        .get_template("report.html")
+        .render(
+            name=stored.reader.folder.resolve().name,
+            goal=goal_text(findings.study, findings.output),
+            status=status,
+            headline=status["message"] if status["stop_reason"] else state_line(status),
+            output=findings.output,
+            variables=_variables(findings),
+            margins=margins(goal, status["outputs"]),
+            facts=[fact for fact in run_facts(status) if fact[0] != "Stopped"],
+            runners_up=findings.runners_up(),
+            failures=findings.failures(),
+            figures=figures,
+            plane=plane,
+            marks=MARKS,
+            data={"figures": figures, "plane": plane.data()},
+            written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+            version=__version__,
+        )
+    )
+
+
+def _variables(findings: Findings) -> list[dict[str, Any]]:
+    rows = []
+    for name, value in (findings.status["x"] or {}).items():
+        variable, scale = findings.study.variables[name], findings.space.scales[name]
+        ranged = variable.choices is None and not variable.fixed
+        share = scale.unit(scale.code(value)) if ranged else None
+        edge = share is not None and not variable.discrete and not 1e-3 < share < 1 - 1e-3
+        rows.append(
+            {
+                "name": name,
+                "value": value,
+                "range": range_text(variable),
+                "share": share,
+                "edge": edge,
+            }
+        )
+    return rows
+
+
+def _asset(name: str) -> Markup:
+    return Markup((Path(__file__).parent / "assets" / name).read_text(encoding="utf-8"))

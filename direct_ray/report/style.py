@@ -1,0 +1,57 @@
+"""The look that all figures share."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from plotly.graph_objects import Figure
+
+BLUE, ORANGE, RED, GREY, PALE, INK = (
+    "#1f66b3",
+    "#d98200",
+    "#c4342b",
+    "#8b96a3",
+    "#dfe4ea",
+    "#1d2733",
+)
+
+MARKS = 4_000
+"""The most points, rectangles or bars of one kind in a figure, so that long runs stay usable."""
+
+
+def figure(traces: Sequence[dict[str, Any]], x: dict[str, Any], y: dict[str, Any]) -> Figure:
+    axis = {"gridcolor": "#eef1f4", "zeroline": False, "automargin": True, "exponentformat": "e"}
+    layout = {
+        "template": "none",
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        "showlegend": True,
+        "hovermode": "closest",
+        "xaxis": axis | x,
+        "yaxis": axis | y,
+    }
+    return Figure([{"type": "scatter", **trace} for trace in traces], layout)
+
+
+def titled(text: str, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": literal(text), "standoff": 10}, **more}
+
+
+def literal(text: object) -> str:
+    """Plotly reads some HTML in labels."""
+    return html.escape(str(text), quote=False)
+
+
+def value_axis(name: str, values: Sequence[float], sign: float) -> dict[str, Any]:
+    """Logarithmic if the values span decades. A few wild ones must not flatten the rest."""
+    if not len(values):
+        return titled(name)
+    low, high = min(values), max(values)
+    if low > 0 and high > 50 * low:
+        return titled(name, type="log", dtick=1 if high < 1e8 * low else None)
+    best, usual = (low, np.quantile(values, 0.9)) if sign > 0 else (high, np.quantile(values, 0.1))
+    if high - low <= 10 * abs(usual - best) or usual == best:
+        return titled(name)
+    return titled(name, range=sorted([best - (usual - best) / 10, usual + (usual - best)]))

@@ -1,0 +1,124 @@
+"""Version 1 of the HTTP API."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from fastapi.security import HTTPBearer
+
+from direct_ray.engine.desk import Desk
+from direct_ray.engine.store import Entry
+from direct_ray.engine.stored import StoredRun, rows_of
+from direct_ray.errors import ConfigError, shorten
+from direct_ray.objectives.bundle import JOURNAL_NAME
+from direct_ray.objectives.outcome import EvaluationError, Outcome, as_outputs, same_outputs
+from direct_ray.service import bodies
+from direct_ray.service.catalogue import Listing
+
+# The guard checks the token; this only puts it into the OpenAPI description.
+router = APIRouter(prefix="/api/v1/studies", dependencies=[Depends(HTTPBearer(auto_error=False))])
+
+
+def _find(request: Request, study: str) -> Listing:
+    listing: Listing | None = request.app.state.catalogue.find(study)
+    if listing is None:
+        raise HTTPException(404, f"There is no study {shorten(ascii(study), 80)}.")
+    return listing
+
+
+Found = Annotated[Listing, Depends(_find)]
+
+
+@router.get("", response_model=list[bodies.Status])
+def list_studies(request: Request) -> Any:
+    state = request.app.state
+    return [state.runs.status(listing) for listing in state.catalogue.listings().values()]
+
+
+@router.post("", response_model=bodies.Status, status_code=201)
+def create_study(request: Request, body: bodies.NewStudy) -> Any:
+    state = request.app.state
+    return state.runs.status(state.catalogue.create(body.name, body.tables()))
+
+
+@router.get("/{study}", response_model=bodies.Status)
+def read_status(request: Request, listing: Found) -> Any:
+    return request.app.state.runs.status(listing)
+
+
+@router.get("/{study}/evaluations", response_model=bodies.Page)
+def read_evaluations(
+    listing: Found,
+    after: Annotated[int, Query(ge=0, lt=2**62, description="The last page's `next`.")] = 0,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> Any:
+    if not (listing.folder / JOURNAL_NAME).exists():
+        return {"evaluations": [], "next": after}
+    with StoredRun.open(listing.folder) as stored:
+        records = stored.reader.page(after, limit)
+    following = records[-1].seq if records else after
+    return {"evaluations": rows_of(records, stored.study.goal), "next": following}
+
+
+@router.get("/{study}/history", response_model=list[bodies.HistoryRow])
+def read_history(
+    listing: Found,
+    points: Annotated[int | None, Query(ge=2, le=10_000, description="Thin it to this.")] = None,
+) -> Any:
+    if not (listing.folder / JOURNAL_NAME).exists():
+        return []
+    with StoredRun.open(listing.folder) as stored:
+        rows = stored.reader.history(points)
+    return [{"nit": nit, "nfev": nfev, "fun": fun} for nit, nfev, fun in rows]
+
+
+@router.post("/{study}/start", response_model=bodies.Status, status_code=202)
+def start(request: Request, listing: Found) -> Any:
+    """Run or resume a study file that has an objective."""
+    request.app.state.runs.start(listing)
+    return request.app.state.runs.status(listing)
+
+
+@router.post("/{study}/stop", response_model=bodies.Status, status_code=202)
+def stop(request: Request, listing: Found) -> Any:
+    """Interrupt a run as Ctrl-C would."""
+    request.app.state.runs.stop(listing)
+    return request.app.state.runs.status(listing)
+
+
+@router.post("/{study}/ask", response_model=bodies.Trials)
+def ask(request: Request, listing: Found, body: bodies.Ask | None = None) -> Any:
+    """Lease trials of a study that has no objective."""
+    body = body or bodies.Ask()
+    with request.app.state.desks.at(listing) as desk:
+        named = desk.run.store.space.named
+        trials = [{"id": entry.id, "x": named(entry.key)} for entry in desk.ask(body.n, body.lease)]
+        return {"trials": trials, "done": desk.run.done}
+
+
+@router.post("/{study}/tell", response_model=bodies.Receipt)
+def tell(request: Request, listing: Found, body: bodies.Tell) -> Any:
+    """Store all of the results or none. Telling the same again changes nothing."""
+    with request.app.state.desks.at(listing) as desk:
+        results: dict[Entry, Outcome] = {}
+        for answer in body.results:
+            if (entry := desk.trial(answer.id)) is None:
+                raise ConfigError(f"id {answer.id} was never handed out.")
+            outcome = _outcome(desk, answer)
+            if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
+                raise ConfigError(f"id {answer.id} has two different results.")
+        told = desk.tell(results, correct=body.correct)
+        return told._asdict() | {"done": desk.run.done}
+
+
+def _outcome(desk: Desk, answer: bodies.Answer) -> Outcome:
+    if answer.outputs is None:
+        return Outcome(None, answer.error or "told as failed")
+    goal = desk.run.study.goal
+    try:
+        outputs = as_outputs(answer.outputs)
+    except EvaluationError as error:
+        raise ConfigError(f"id {answer.id}: {error}.") from None
+    # A wrong name is the client's slip, not a failed experiment.
+    if flaw := goal.failure(Outcome(dict.fromkeys(goal.named(outputs), 0.0))):
+        raise ConfigError(f"id {answer.id}: {flaw}")
+    return Outcome(outputs)
