@@ -54,8 +54,8 @@ class Coordinator:
             try:
                 while not run.done and not self._signals.received:
                     self._hand_out()
-                    self._collect()
                     self._report()
+                    self._collect()
             finally:
                 self._account()
                 run.account.calls += sum(map(self._retries.forget, run.store.out))

@@ -22,7 +22,9 @@ SHARE_OF_GAIN = 1e-5
 ONE_SIDED_NOISES, CENTRAL_NOISES = 4, 30
 """... but by no less than this many times the noise."""
 
-NEGLIGIBLE = 1e-11
+NEGLIGIBLE, MINOR = 1e-11, 1e-5
+"""Relative gains. Two negligible ones in a row end a run, and so do many minor ones."""
+
 TRIALS = 5
 
 
@@ -51,12 +53,15 @@ class Descent:
         self, model: Model, gain: float, distance: float, is_known: Callable[[Sample], bool]
     ) -> Asking[None]:
         move, central, failures, slow = None, False, 0, 0
-        change = SHARE_OF_GAIN * gain
-        while failures < 3 and slow < 2 and not is_known(self.at):
+        change, patience = SHARE_OF_GAIN * gain, 10 + 3 * len(self._sides)
+        while failures < 3 and slow < 2 and patience and not is_known(self.at):
             noise, before = self._noise, self.at
             least = noise * (CENTRAL_NOISES if central else ONE_SIDED_NOISES)
             offsets = stencil(self._x, model.hessian, max(change, least), self._longest(distance))
             slopes = yield from self._measure(offsets, model.hessian, central=central)
+            if slopes.jitter > 4 * noise:
+                self._probe.jitter, move = slopes.jitter, None
+                continue
             model.update(slopes, move, noise)
             if not model.usable:
                 return
@@ -66,6 +71,7 @@ class Descent:
                 central = gain < CENTRAL_NOISES * noise * len(self._sides)
                 change, failures = SHARE_OF_GAIN * gain, 0
                 slow = slow + 1 if gain < NEGLIGIBLE * abs(self.at.y[0]) else 0
+                patience -= gain < MINOR * abs(self.at.y[0])
             elif central and change <= least and promise < noise:
                 return
             else:

@@ -32,6 +32,8 @@ class Probe:
         # A power of two, so that scaling rounds nothing.
         self._unit = math.ldexp(1.0, math.frexp(score.value or merit.worst)[1] - 1)
         self._failed = [math.nan] * (1 + len(score.excess))
+        self.jitter = 1e-100
+        """Noise that was seen hereabouts and that no rounding explains, such as a solver's."""
         self.best = self._sample(np.array(point), score)
         """The best that this probe has seen: feasible, or else with the least violation."""
 
@@ -46,11 +48,11 @@ class Probe:
         return self._merit.standing(sample.score)
 
     def noise(self, value: float) -> float:
-        return max(self._precision.resolution(value * self._unit) / self._unit, 1e-100)
+        return max(self._precision.resolution(value * self._unit) / self._unit, self.jitter)
 
     @property
     def relative_noise(self) -> float:
-        return self._precision.relative
+        return max(self._precision.relative, min(self.jitter, 1e-3))
 
     def _sample(self, x: Array, score: Score) -> Sample:
         row = self._failed if score.failed else [score.value / self._unit, *score.excess]

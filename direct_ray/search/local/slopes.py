@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from direct_ray.search.local.probe import Array, Asking, Sample
 
-SHORTEST = 1e-13
+SHORTEST, TINY = 1e-13, 1e-3
 
 Evaluate = Callable[[Array], Asking[list[Sample]]]
 
@@ -25,6 +25,12 @@ class Slopes(NamedTuple):
     bends: Array
     """The second difference along each offset, or NaN where it was not measured."""
     samples: list[Sample]
+
+    @property
+    def jitter(self) -> float:
+        """Near a minimum, a value that bends downwards over a tiny step does so by noise."""
+        tiny = np.linalg.norm(self.offsets, axis=1) < TINY
+        return float(np.max(-np.nan_to_num(self.bends[tiny, 0]), initial=0.0))
 
 
 def stencil(x: Array, hessian: Array, change: float, longest: float) -> Array:
