@@ -37,7 +37,7 @@ class Coordinator:
         assert objective is not None
         self._run, self._backend, self._signals, self._watcher = run, backend, signals, watcher
         self._retries = Retries(run.study.goal, objective.retries)
-        self._strict = objective.on_error == "raise"
+        self._on_error = objective.on_error
         self._failures: list[tuple[Entry, Outcome]] = []
         self._said: str | None = None
         self._nfev_before = run.course.nfev
@@ -103,9 +103,13 @@ class Coordinator:
 
     def _record(self, results: list[tuple[Entry, Outcome]]) -> None:
         self._run.record(results)
-        if not self._strict:
+        if self._on_error == "continue":
             return
-        self._failures += [pair for pair in results if pair[0].score.failed]
+        self._failures += [
+            (entry, outcome)
+            for entry, outcome in results
+            if (entry.score.failed if self._on_error == "raise" else outcome.outputs is None)
+        ]
         for entry, outcome in self._failures:
             if entry.used:
                 design = self._run.store.space.named(entry.key)

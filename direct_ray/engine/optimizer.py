@@ -47,7 +47,7 @@ class Optimizer:
         self._run = Run(study, resume).begin()
         self._trials = {entry.id: entry for entry in self._run.store.entries.values() if entry.id}
         self._asked: dict[int, float] = {}
-        self._close_if_over()
+        self._settle()
 
     @property
     def done(self) -> bool:
@@ -82,7 +82,7 @@ class Optimizer:
             started = self._asked.pop(entry.id, None)
             cause = "told as failed" if outputs is None else None
             self._run.record([(entry, Outcome(outputs, cause, started, time.time()))])
-            self._close_if_over()
+            self._settle()
         elif not same_outputs(entry.outcome.outputs, outputs):
             raise ConfigError(
                 f"trial {entry.id}: was already told {entry.outcome.outputs!r}, not {outputs!r}."
@@ -102,13 +102,12 @@ class Optimizer:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _close_if_over(self) -> None:
-        if not self.done:
-            return
-        if any(entry.outcome is None for entry in self._trials.values()):
-            self._run.save()
-        else:
+    def _settle(self) -> None:
+        """Bring readers up to date, and let the journal go once nothing more can come."""
+        if self.done and all(entry.outcome for entry in self._trials.values()):
             self.close()
+        else:
+            self._run.save()
 
     def _entry(self, trial: Trial | int) -> Entry:
         number = trial.id if isinstance(trial, Trial) else trial

@@ -71,7 +71,7 @@ def direct(
         "f_min": f_min if math.isfinite(f_min) else None,
         "callback": None if callback is None else lambda so_far: callback(_x(so_far, pairs)),
         "backend": "ray" if on_ray else "serial",
-        "on_error": "raise",
+        "on_error": "raise_errors",
     }
     given = {name: value for name, value in execution.items() if value is not None}
     result = _solve(func, pairs, settings | tolerances | given)

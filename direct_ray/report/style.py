@@ -52,6 +52,7 @@ def value_axis(name: str, values: Sequence[float], sign: float) -> dict[str, Any
     if low > 0 and high > 50 * low:
         return titled(name, type="log", dtick=1 if high < 1e8 * low else None)
     best, usual = (low, np.quantile(values, 0.9)) if sign > 0 else (high, np.quantile(values, 0.1))
-    if high - low <= 10 * abs(usual - best) or usual == best:
+    span = 2 * (usual - best)
+    if high - low <= 5 * abs(span) or high - low < 20 * abs(best) or usual == best:
         return titled(name)
-    return titled(name, range=sorted([best - (usual - best) / 10, usual + (usual - best)]))
+    return titled(name, range=sorted([best - span / 20, best + span]))

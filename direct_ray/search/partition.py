@@ -98,6 +98,8 @@ class Partition:
         """Remove a class's lowest rectangle (the oldest, among ties), or all that tie for it."""
         heap = self._classes[size]
         lowest = heap[0].key
+        # Failed points tie only by what they borrow, which is no reason to divide them all.
+        with_ties = with_ties and (not heap[0].score.failed or self.merit.best_point is None)
         taken = [_pop_at(heap, 0 if with_ties or self.merit.drifts else _oldest_tie(heap))]
         while heap and with_ties:
             if self.merit.drifts:

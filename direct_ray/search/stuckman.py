@@ -28,9 +28,53 @@ class Schedule:
     stop_probability: float = 0.0
 
 
-class Stuckman(Search):
-    """Arrays are replaced and never written in place, so a fork can share them."""
+class Segments:
+    """Ten variables start with half a million, so they grow in place and keep their scores."""
 
+    def __init__(self) -> None:
+        self.count = self.scored = 0
+        self.ends = np.empty((0, 2), dtype=np.intp)
+        self.lengths = self.scores = np.empty(0)
+        """A segment that was split has length 0 and an infinite score."""
+
+    def add(self, ends: NDArray[np.intp], lengths: NDArray[np.float64]) -> None:
+        start, self.count = self.count, self.count + len(ends)
+        if self.count > len(self.lengths):
+            self._resize(self.count + self.count // 4)
+        self.ends[start : self.count], self.lengths[start : self.count] = ends, lengths
+
+    def remove(self, chosen: NDArray[np.intp]) -> None:
+        self.lengths[chosen], self.scores[chosen] = 0.0, np.inf
+
+    def lowest(self, gaps: NDArray[np.float64], most: int) -> NDArray[np.intp]:
+        """Score the segments from `scored` on, by equation 28 less its constant c."""
+        new, self.scored = slice(self.scored, self.count), self.count
+        with np.errstate(divide="ignore"):
+            self.scores[new] = 4 * gaps[self.ends[new]].prod(axis=1) / self.lengths[new]
+        scores = self.scores[: self.count]
+        order = (
+            np.argsort(scores, kind="stable")[:most]
+            if most > 1
+            else scores.argmin(0, keepdims=True)
+        )
+        return order[np.isfinite(scores[order])]
+
+    def variance(self, gaps: NDArray[np.float64]) -> float:
+        """The estimate of c (equation 46)."""
+        alive = np.flatnonzero(self.lengths[: self.count])
+        return float(np.mean(np.diff(gaps[self.ends[alive]])[:, 0] ** 2 / self.lengths[alive]))
+
+    def fork(self) -> Self:
+        twin = copy.copy(self)
+        twin._resize(self.count)
+        return twin
+
+    def _resize(self, size: int) -> None:
+        self.ends = np.resize(self.ends, (size, 2))
+        self.lengths, self.scores = np.resize(self.lengths, size), np.resize(self.scores, size)
+
+
+class Stuckman(Search):
     interpolates = True
 
     def __init__(self, variables: int, schedule: Schedule, batch: int) -> None:
@@ -38,9 +82,9 @@ class Stuckman(Search):
         self._batch = batch
         self._shrunk_budget: int | None = None
         self._x = np.empty((0, variables))
-        self._values = np.empty(0)
-        self._starts = self._ends = self._selected = np.empty(0, dtype=np.intp)
-        self._lengths = np.empty(0)
+        self._values = self._last_gaps = np.empty(0)
+        self._segments = Segments()
+        self._selected = np.empty(0, dtype=np.intp)
         self.points: list[Point] = list(product((0.0, 1.0), repeat=variables))
 
     def step(self, scores: Sequence[Score]) -> None:
@@ -48,16 +92,16 @@ class Stuckman(Search):
             self._x, self._values = np.array(self.points), np.array([s.value for s in scores])
             self._join(*np.triu_indices(len(self._x), 1))
         else:
-            ends = list(zip(self._starts[self._selected], self._ends[self._selected], strict=True))
-            self._starts = np.delete(self._starts, self._selected)
-            self._ends = np.delete(self._ends, self._selected)
-            self._lengths = np.delete(self._lengths, self._selected)
+            self._segments.remove(self._selected)
+            ends = self._segments.ends[self._selected]
             for (start, end), point, score in zip(ends, self.points, scores, strict=True):
                 self._split(start, end, np.array(point), score.value)
         self._select()
 
     def fork(self) -> Self:
-        return copy.copy(self)
+        twin = copy.copy(self)
+        twin._segments = self._segments.fork()
+        return twin
 
     @property
     def content(self) -> bool:
@@ -84,26 +128,24 @@ class Stuckman(Search):
     def _join(self, starts: NDArray[np.intp], ends: NDArray[np.intp]) -> None:
         lengths = np.linalg.norm(self._x[starts] - self._x[ends], axis=1)
         long = lengths > 4 * SHORTEST
-        self._starts = np.append(self._starts, starts[long])
-        self._ends = np.append(self._ends, ends[long])
-        self._lengths = np.append(self._lengths, lengths[long])
+        self._segments.add(np.column_stack([starts, ends])[long], lengths[long])
 
     def _select(self) -> None:
         """Step 3: the points most likely to beat the best value by K (equations 23 and 28)."""
-        if not len(self._lengths) or len(self._x) >= (self._shrunk_budget or math.inf):
+        segments, gaps = self._segments, self._gaps()
+        if not np.array_equal(gaps[: len(self._last_gaps)], self._last_gaps):
+            segments.scored = 0
+        self._last_gaps, self._selected = gaps, segments.lowest(gaps, self._batch)
+        if not len(self._selected) or len(self._x) >= (self._shrunk_budget or math.inf):
             self.points = []
-            return
-        gaps = self._gaps()
-        at_start, at_end = gaps[self._starts], gaps[self._ends]
-        scores = 4 * at_start * at_end / self._lengths
-        self._selected = chosen = _lowest(scores, self._batch)
-        if not self._local and self._unlikely(scores[chosen[0]], at_start - at_end):
+        elif not self._local and self._unlikely(segments.scores[self._selected[0]], gaps):
             self._shrunk_budget = math.ceil(len(self._x) / GLOBAL_SHARE)
             self._select()
-            return
-        shares = (at_start[chosen] / (at_start[chosen] + at_end[chosen]))[:, None]
-        starts, ends = self._x[self._starts[chosen]], self._x[self._ends[chosen]]
-        self.points = [tuple(row) for row in (starts + shares * (ends - starts)).tolist()]
+        else:
+            start, end = segments.ends[self._selected].T
+            shares = (gaps[start] / (gaps[start] + gaps[end]))[:, None]
+            points = self._x[start] + shares * (self._x[end] - self._x[start])
+            self.points = [tuple(row) for row in points.tolist()]
 
     @property
     def _local(self) -> bool:
@@ -120,15 +162,9 @@ class Stuckman(Search):
         gaps: NDArray[np.float64] = (np.minimum(self._values, worst) - best) / margin + 1
         return gaps
 
-    def _unlikely(self, score: float, changes: NDArray[np.float64]) -> bool:
-        """Whether 1 - Φ(√A) is below `stop_probability`, with c estimated as in equation 46."""
+    def _unlikely(self, score: float, gaps: NDArray[np.float64]) -> bool:
+        """Whether 1 - Φ(√A) is below `stop_probability`."""
         if not self._schedule.stop_probability:
             return False
-        c = float(np.mean(changes**2 / self._lengths))
+        c = self._segments.variance(gaps)
         return c > 0 and math.erfc(math.sqrt(score / c / 2)) / 2 < self._schedule.stop_probability
-
-
-def _lowest(scores: NDArray[np.float64], count: int) -> NDArray[np.intp]:
-    if count == 1:
-        return np.array([scores.argmin()])
-    return np.argsort(scores, kind="stable")[:count]

@@ -86,8 +86,8 @@ class ObjectiveTable(Table):
     """Seconds after which an attempt is ended, with every process that it started."""
     retries: Count = 0
     """How many more times a failed design is tried."""
-    on_error: Literal["continue", "raise"] = "continue"
-    """Whether the first failed evaluation ends the run."""
+    on_error: Literal["continue", "raise", "raise_errors"] = "continue"
+    """Whether the first failed evaluation ends the run; "raise_errors" lets NaN pass."""
     args: SkipJsonSchema[tuple[Any, ...]] = ()
 
     @field_validator("command", mode="before")

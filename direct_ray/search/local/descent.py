@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from direct_ray.search.local.border import border
 from direct_ray.search.local.model import Model
 from direct_ray.search.local.probe import Array, Asking, Probe, Sample
 from direct_ray.search.local.slopes import Slopes, measure, stencil
@@ -27,12 +28,18 @@ NEGLIGIBLE, MINOR = 1e-11, 1e-5
 
 TRIALS = 5
 
+# Along the edge of a failing region: the most steps for each variable, how many reaches away
+# samples still count, and the reach at which to stop.
+EDGE_STEPS, EDGE_VIEW, LEAST_REACH = 60, 10, 1e-4
+
 
 class Descent:
     def __init__(self, probe: Probe, start: Sample, sides: list[int], radius: float) -> None:
         self.at = start
         self.model: Model | None = None
         self._probe, self._sides, self._radius = probe, sides, radius
+        self._blocked = 0
+        """How many full steps in a row have ended in a failure."""
 
     def run(self, is_known: Callable[[Sample], bool]) -> Asking[None]:
         """Until it gains nothing more, or comes to a minimum that `is_known`."""
@@ -47,6 +54,7 @@ class Descent:
             if is_known(self.at):
                 return
         yield from self._converge(model, gain, self._distance(before), is_known)
+        yield from self._follow_edge(model, is_known)
         yield from self._restore(model)
 
     def _converge(
@@ -66,6 +74,8 @@ class Descent:
             if not model.usable:
                 return
             gain, promise = yield from self._move(model, slopes, TRIALS)
+            if self._blocked >= 2:
+                return
             if gain > 3 * noise:
                 move, distance = self._x - before.x[self._sides], self._distance(before)
                 central = gain < CENTRAL_NOISES * noise * len(self._sides)
@@ -97,6 +107,8 @@ class Descent:
         best, start, length = self.at, model.merit(self.at.y), 1.0
         for trial in range(trials):
             (sample,) = yield from self._evaluate(self._x + length * move)
+            if trial == 0:
+                self._blocked = self._blocked + 1 if sample.score.failed else 0
             merit, improved = model.merit(sample.y), best is not self.at
             if trial == 0 and start <= merit < math.inf and model.multipliers.any():
                 corrected = yield from self._correct(model, move, sample)
@@ -122,6 +134,30 @@ class Descent:
         """A step along a curved constraint leaves it; this one allows for the bend just seen."""
         step = model.step(self._x, sample.y[1:] - move @ model.jacobian[:, 1:])
         return sample if step is None else (yield from self._evaluate(self._x + step.move))[0]
+
+    def _follow_edge(self, model: Model, is_known: Callable[[Sample], bool]) -> Asking[None]:
+        """Where failures bar the way, step to the best point on their likeliest border."""
+        reach, idle, n = self._radius / 2, 0, len(self._sides)
+        measured, left = self._x, EDGE_STEPS * n
+        while self._blocked and reach > LEAST_REACH and left and not is_known(self.at):
+            left -= 1
+            if np.linalg.norm(self._x - measured) > 2 * reach:
+                offsets = stencil(self._x, model.hessian, 100 * self._noise, reach / 10)
+                slopes = yield from self._measure(offsets, model.hessian, central=False)
+                model.jacobian, measured = slopes.jacobian, self._x
+            wall = border(self.at, self._probe.seen, self._sides, EDGE_VIEW * reach)
+            step = model.step(self._x, self.at.y[1:], reach=reach, wall=wall)
+            if step is None or idle > 1 + n or not model.usable:
+                reach, idle = reach / 2, 0
+                continue
+            model.adopt(step)
+            (sample,) = yield from self._evaluate(self._x + step.move)
+            if model.merit(sample.y) < model.merit(self.at.y):
+                model.jacobian = model.jacobian.copy()
+                model.jacobian[:, 0] += model.hessian @ step.move
+                self.at, idle = sample, 0
+            else:
+                idle += 1 if sample.score.failed else 1 + n
 
     def _restore(self, model: Model) -> Asking[None]:
         """End on the allowed side of the constraints, if that is close by."""

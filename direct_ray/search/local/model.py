@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from direct_ray.search.local.border import Wall
 from direct_ray.search.local.probe import Array
 from direct_ray.search.local.quadratic import Step, best_step, bfgs
 from direct_ray.search.local.slopes import Slopes, along
@@ -41,14 +42,25 @@ class Model:
         """Aim this far inside each constraint, since SQP closes in from the wrong side."""
         self.margins = np.linalg.norm(self.jacobian[:, 1:], axis=0) * distance
 
-    def step(self, x: Array, excess: Array, *, insist: bool = False) -> Step | None:
+    def step(
+        self,
+        x: Array,
+        excess: Array,
+        *,
+        insist: bool = False,
+        reach: float = 1.0,
+        wall: Wall | None = None,
+    ) -> Step | None:
         """Where the constraints cannot all be met, their violation is only reduced."""
         excess = excess + self.margins
         gradient, rows = self.jacobian[:, 0], self.jacobian[:, 1:].T
+        rows = np.vstack([rows, wall.normal]) if wall else rows
+        low, high = np.maximum(-x, -reach), np.minimum(1 - x, reach)
         for share in (1.0,) if insist else (1.0, 0.5, 0.1, 0.01, 0.0):
             room = -np.where(excess > 0, share * excess, excess)
-            if (step := best_step(self.hessian, gradient, rows, room, -x, 1 - x)) is not None:
-                return step
+            room = np.append(room, wall.room) if wall else room
+            if (step := best_step(self.hessian, gradient, rows, room, low, high)) is not None:
+                return Step(step.move, step.multipliers[: len(excess)])
         return None
 
     def adopt(self, step: Step) -> None:

@@ -36,12 +36,14 @@ class Probe:
         """Noise that was seen hereabouts and that no rounding explains, such as a solver's."""
         self.best = self._sample(np.array(point), score)
         """The best that this probe has seen: feasible, or else with the least violation."""
+        self.seen = [self.best]
 
     def __call__(self, points: Array) -> Asking[list[Sample]]:
         points = np.clip(np.nan_to_num(points), 0.0, 1.0)
         scores = yield [tuple(row) for row in points.tolist()]
         samples = [self._sample(x, score) for x, score in zip(points, scores, strict=True)]
         self.best = min(self.best, *samples, key=self.standing)
+        self.seen += samples
         return samples
 
     def standing(self, sample: Sample) -> tuple[float, float]:
