@@ -1,0 +1,92 @@
+"""Workers on a simulated clock, under the real coordinator."""
+
+import heapq
+import random
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from direct_ray.backends.base import Backend
+from direct_ray.engine.coordinator import Coordinator
+from direct_ray.engine.result import Result
+from direct_ray.engine.run import Run
+from direct_ray.engine.signals import Signals
+from direct_ray.objectives.base import attempt
+from direct_ray.objectives.outcome import Outcome
+from direct_ray.study.keywords import study_from_keywords
+
+SIGMA = 0.75
+
+
+def duration(design: Any, sigma: float, seed: int) -> float:
+    """Lognormal with median 1, and the same for a design whoever asks for it."""
+    values = design if isinstance(design, dict) else [float(each) for each in design]
+    return random.Random(f"{seed} {values}").lognormvariate(0, sigma)
+
+
+class SimulatedWorkers(Backend):
+    """With `seconds`, a median evaluation takes that long, and the coordinator's time counts."""
+
+    def __init__(
+        self,
+        function: Callable[[Any], object],
+        workers: int,
+        sigma: float,
+        seed: int,
+        seconds: float,
+    ) -> None:
+        self.workers = self.room = workers
+        self.now = self.overhead = 0.0
+        self._function, self._sigma, self._seed, self._seconds = function, sigma, seed, seconds
+        self._running: list[tuple[float, int, Any]] = []
+        self._queue: deque[tuple[int, Any]] = deque()
+        self._left = time.process_time()
+
+    def submit(self, trial: int, design: Any) -> None:
+        self._queue.append((trial, design))
+
+    def running(self) -> int:
+        return len(self._running) + len(self._queue)
+
+    def cancel(self, trial: int) -> None:
+        self._running = sorted(each for each in self._running if each[1] != trial)
+
+    def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
+        thought = time.process_time() - self._left
+        self.overhead += thought
+        self.now += thought / self._seconds if self._seconds else 0.0
+        while self._queue:
+            trial, design = self._queue.popleft()
+            ends = self.now + duration(design, self._sigma, self._seed)
+            heapq.heappush(self._running, (ends, trial, design))
+        self.now, ended = max(self.now, self._running[0][0]), []
+        while self._running and self._running[0][0] <= self.now:
+            _, trial, design = heapq.heappop(self._running)
+            ended.append((trial, attempt(self._function, design)))
+        self._left = time.process_time()
+        return ended
+
+
+class Simulated(NamedTuple):
+    result: Result
+    time: float
+    """In median evaluations."""
+    overhead: float
+    """The coordinator's real seconds of processor time."""
+
+
+def simulate(
+    function: Callable[[Any], object],
+    bounds: Any,
+    workers: int,
+    *,
+    sigma: float = SIGMA,
+    seed: int = 0,
+    seconds: float = 0.0,
+    **keywords: Any,
+) -> Simulated:
+    run = Run(study_from_keywords(function, bounds, keywords)).begin()
+    backend = SimulatedWorkers(function, workers, sigma, seed, seconds)
+    Coordinator(run, backend, Signals(), None).drive()
+    return Simulated(run.account.result(), backend.now, backend.overhead)

@@ -1,0 +1,33 @@
+"""Results as Markdown, ready for the docs."""
+
+import multiprocessing
+import statistics
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+IMAGES = Path(__file__).parents[2] / "docs" / "images"
+SHORT_NAMES = ("S5", "S7", "S10", "H3", "H6", "GP", "BR", "C6", "SH")
+"""Of the nine classic problems."""
+
+
+def show(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return statistics.geometric_mean(values)
+
+
+def in_parallel(function: Callable[..., T], cases: Sequence[tuple[Any, ...]]) -> list[T]:
+    """For counts and scores, never for timings."""
+    with multiprocessing.Pool() as pool:
+        return pool.starmap(function, cases, chunksize=1)
