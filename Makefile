@@ -1,0 +1,28 @@
+# Needs Python 3.11 or later, with venv. Everything is installed below this folder.
+PYTHON ?= python3
+UV := .tools/bin/uv
+SYNC := $(UV) sync --quiet --frozen --inexact --compile-bytecode --no-python-downloads --python .tools/bin/python
+
+.PHONY: demo test lint setup
+
+demo: $(UV)
+	$(SYNC) --no-default-groups --extra demo
+	.venv/bin/direct-ray run examples/coating/coating.toml
+	.venv/bin/direct-ray report examples/coating/coating.toml
+
+test: setup
+	.venv/bin/pytest $(ARGS)
+
+lint: setup
+	.venv/bin/ruff check
+	.venv/bin/ruff format --check
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+setup: $(UV)
+	$(SYNC) --all-extras $(GROUPS)
+
+$(UV):
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .tools
+	.tools/bin/python -m pip install --quiet uv

@@ -1,0 +1,51 @@
+import runpy
+import shutil
+
+import pytest
+
+import direct_ray as dr
+from tests.support import ROOT, cli, cli_json
+
+EXAMPLES = ROOT / "examples"
+
+
+def run(name, **keywords):
+    return dr.run(dr.Study.load(EXAMPLES / name / f"{name}.toml"), **keywords)
+
+
+def test_the_coating_reflects_a_tenth_of_what_bare_glass_does(own_ray):
+    bare_glass = 100 * ((1.52 - 1) / (1.52 + 1)) ** 2
+    assert run("coating", target=bare_glass / 10).stop_reason == "target"
+
+
+@pytest.mark.needs("ngspice")
+def test_the_filter_meets_its_mask(own_ray):
+    outputs = run("filter", target=0.5).outputs
+    assert outputs["ripple"] <= 0.5
+    assert outputs["attenuation"] >= 38
+
+
+def test_the_servo_settles_quickly_within_its_overshoot(own_ray):
+    result = run("servo", target=0.2)
+    assert result.stop_reason == "target"
+    assert result.outputs["overshoot"] <= 1
+
+
+def test_the_best_known_pipes_cost_419000_and_keep_the_pressure(own_ray):
+    best_known = {f"pipe{i}": size for i, size in enumerate([18, 10, 16, 4, 16, 10, 10, 1], 1)}
+    result = run("pipes", initial=best_known, max_evals=20)
+    assert (result.fun, result.feasible) == (419_000, True)
+    assert min(result.outputs[f"p{node}"] for node in range(2, 8)) == pytest.approx(30.44, abs=0.01)
+
+
+def test_the_reaction_takes_four_plates(tmp_path):
+    study, sheet = (
+        shutil.copy(EXAMPLES / "reaction/reaction.toml", tmp_path),
+        tmp_path / "plate.csv",
+    )
+    for _ in range(4):
+        assert "Wrote 24 rows" in cli("ask", study, "-n", 24, "--to", sheet).stdout
+        runpy.run_path(str(EXAMPLES / "reaction/bench.py"))["fill"](sheet)
+        cli("tell", study, sheet)
+    status = cli_json("status", study)
+    assert (status["state"], status["nfev"], status["feasible"]) == ("finished", 96, True)
