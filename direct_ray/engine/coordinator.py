@@ -86,6 +86,9 @@ class Coordinator:
         left = run.course.rules.time_left()
         ended = self._backend.wait(min(TICK, left) if left > 0 else TICK)
         self._meter.tick(self._backend.workers, ended)
+        if self._signals.received:
+            # The signal may have reached the simulators too, so their failures prove nothing.
+            ended = [pair for pair in ended if not run.study.goal.score(pair[1].outputs).failed]
         results, again = [], []
         try:
             for trial, attempt in sorted(ended, key=_is_fault) if len(ended) > 1 else ended:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from direct_ray.engine.course import Course
 from direct_ray.engine.predict import Predictor
 from direct_ray.engine.store import Store
+from direct_ray.errors import RunError
 from direct_ray.search.base import FAILED, Score, Search
 from direct_ray.study.space import Key
 
@@ -52,7 +53,10 @@ class Lookahead:
         self._rounds, self._coming, self._foreseen = self._forecast(), deque(), set()
 
     def _extend(self) -> bool:
-        keys = next(self._rounds, [])
+        try:
+            keys = next(self._rounds, [])
+        except RunError:
+            return False  # `feasible` failed at a design that the search itself may never ask for
         self._coming += keys
         self._foreseen.update(keys)
         return bool(keys)

@@ -33,7 +33,8 @@ class Function(Objective):
         return (lambda design: function(design, *args)) if args else function
 
     def fingerprint(self) -> dict[str, str]:
-        return {"function": callable_digest(self.function), "args": value_digest(self.args)}
+        own = {"function": callable_digest(self.function), "args": value_digest(self.args)}
+        return own | self.inputs.digests()
 
 
 @dataclass

@@ -34,7 +34,7 @@ def prepare_objective(study: Study) -> Objective:
     if table.command:
         return _command(study, table, inputs)
     if callable(table.function):
-        return Function(table.function, table.args)
+        return Function(table.function, table.args, inputs)
     file, _, name = table.function.rpartition(":")
     with _blame(study, "objective", "function"):
         _import(folder, table.function, may_lack_packages=runs_elsewhere(study))

@@ -104,6 +104,8 @@ class ObjectiveTable(Table):
     def _check(self) -> Self:
         if (self.function is None) == (self.command is None):
             raise ValueError("needs either function or command.")
+        if self.args and not callable(self.function):
+            raise SettingError(("args",), "applies only to a function given from Python.")
         for key in ("templates", "outputs"):
             if self.command is None and getattr(self, key):
                 raise SettingError((key,), "applies only to a command. Remove it.")

@@ -1,4 +1,6 @@
+import contextlib
 import pickle
+import signal
 import time
 
 import pytest
@@ -122,3 +124,15 @@ def test_a_result_can_be_pickled():
     result = run(max_evals=20)
     copy = pickle.loads(pickle.dumps(result))
     assert [each.fun for each in copy.evaluations] == [each.fun for each in result.evaluations]
+
+
+def test_a_failure_that_a_signal_may_have_caused_is_not_stored(tmp_path):
+    def swallows_the_signal(x):
+        with contextlib.suppress(KeyboardInterrupt):
+            if x[0] < 0.5:
+                signal.raise_signal(signal.SIGINT)
+            return x[0]
+
+    with pytest.raises(dr.Interrupted) as caught:
+        serial(swallows_the_signal, [(0, 1)], journal=tmp_path)
+    assert [each.status for each in caught.value.result.evaluations] == ["ok", "ok"]

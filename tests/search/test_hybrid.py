@@ -120,3 +120,11 @@ def test_the_quadratic_step_agrees_with_scipys(seed):
     )
     ours = best_step(hessian, gradient, rows, room, -ones, ones)
     assert ours.move == pytest.approx(theirs.x, abs=1e-5)
+
+
+@pytest.mark.parametrize(("edge", "minimum"), [(1.6, 0.16 / 3), (1.19, 0.0)])
+def test_a_failing_region_is_followed_to_the_optimum_on_it_or_beside_it(edge, minimum):
+    def bowl(x):
+        return np.nan if x.sum() < edge else float((x - 0.4) @ (x - 0.4))
+
+    assert hybrid(bowl, [(0, 1.5)] * 3, max_evals=500).fun == pytest.approx(minimum, 1e-3, 1e-9)

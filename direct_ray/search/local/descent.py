@@ -32,6 +32,9 @@ TRIALS = 5
 # samples still count, and the reach at which to stop.
 EDGE_STEPS, EDGE_VIEW, LEAST_REACH = 60, 10, 1e-4
 
+EDGES = 3
+"""How often a run may meet such an edge and leave it again."""
+
 
 class Descent:
     def __init__(self, probe: Probe, start: Sample, sides: list[int], radius: float) -> None:
@@ -53,8 +56,13 @@ class Descent:
             gain, _ = yield from self._move(model, slopes, trials=2)
             if is_known(self.at):
                 return
-        yield from self._converge(model, gain, self._distance(before), is_known)
-        yield from self._follow_edge(model, is_known)
+        for _ in range(EDGES):
+            yield from self._converge(model, gain, self._distance(before), is_known)
+            if not self._blocked:
+                break
+            yield from self._follow_edge(model, is_known)
+            if self._blocked:
+                break
         yield from self._restore(model)
 
     def _converge(
@@ -156,6 +164,9 @@ class Descent:
                 model.jacobian = model.jacobian.copy()
                 model.jacobian[:, 0] += model.hessian @ step.move
                 self.at, idle = sample, 0
+                on_wall = wall is not None and wall.normal @ step.move > 0.99 * wall.room
+                if not on_wall and abs(step.move).max() < 0.99 * reach:
+                    self._blocked = 0  # the model's own minimum is in the clear
             else:
                 idle += 1 if sample.score.failed else 1 + n
 
