@@ -84,10 +84,10 @@ def time_to_target(solver: str, problem: Problem, seed: int) -> float:
 def beside_peers() -> None:
     rows = []
     for solver in (*OURS, *PEERS):
-        found = in_parallel(
-            time_to_target, [(solver, p, seed) for p in CLASSIC[:8] for seed in range(SEEDS)]
-        )
-        medians = (statistics.median(found[i : i + SEEDS]) for i in range(0, len(found), SEEDS))
+        seeds = 1 if "TPE" in solver else SEEDS  # it is slow
+        cases = [(solver, problem, seed) for problem in CLASSIC[:8] for seed in range(seeds)]
+        found = in_parallel(time_to_target, cases)
+        medians = (statistics.median(found[i : i + seeds]) for i in range(0, len(found), seeds))
         rows.append([solver, *(f"{each:.0f}" if each < math.inf else "-" for each in medians)])
     show(
         f"Time to 0.01% on {WORKERS} workers, in median evaluations",

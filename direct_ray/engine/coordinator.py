@@ -144,7 +144,7 @@ class Coordinator:
     def _show(self, waiting: str | None) -> None:
         run = self._run
         run.account.activity = {
-            "running": self._backend.running(),
+            "running": min(len(run.store.out), self._backend.workers),
             "waiting_for": waiting,
             "time_left": self._left(),
         }

@@ -8,8 +8,8 @@ from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.model import Study, budget_of
 
 IDLE = 0.5
-BRIEF = 0.02
-"""Seconds: an evaluation this short costs less than sending it to a worker."""
+BRIEF = 0.05
+"""Seconds: if workers idle between evaluations this short, sending them out is the cause."""
 
 
 class Meter:
@@ -35,7 +35,7 @@ class Meter:
     def _advice(self, standing_guesses: int) -> str:
         search = self._study.search
         if self._worked / self._count < BRIEF:
-            return 'Evaluations this brief are faster with backend = "serial".'
+            return 'Evaluations this brief may be faster with backend = "serial".'
         if search.method == "hybrid":
             return f"Raise local_runs from {search.local_runs}, and lookahead, for wider rounds."
         if search.method in ("shubert", "stuckman"):

@@ -98,12 +98,9 @@ class Run:
         foreseen = self._forecaster().foreseen(3 * len(self.store.out)) if guesses else set()
         return [entry for entry in reversed(guesses) if entry.key not in foreseen]
 
-    def withdraw(self, entry: Entry) -> None:
-        """Take a trial back unanswered. A guess stays spent."""
-        entry.out = False
-        del self.store.out[entry.id]
-        if entry.used:
-            self.course.needed.appendleft(entry)
+    def withdraw(self, guess: Entry) -> None:
+        """Forget an unanswered guess. It stays spent, even if its design is asked for later."""
+        del self.store.out[guess.id], self.store.entries[guess.key]
 
     def lease(self, entries: Sequence[Entry], until: float = 0.0) -> None:
         """Note trials in the journal, so that another process can take their results."""

@@ -120,7 +120,11 @@ def _progress(
 
     shown = thinned(valued, MARKS)
     traces = [
-        trace("evaluations", [pair for pair in shown if pair[1].score.feasible], **_dots(GREY)),
+        trace(
+            "feasible" if findings.goal.constraints else "evaluations",
+            [pair for pair in shown if pair[1].score.feasible],
+            **_dots(GREY),
+        ),
         trace(
             "infeasible", [pair for pair in shown if not pair[1].score.feasible], **_dots(ORANGE)
         ),

@@ -14,7 +14,7 @@ from plotly.graph_objects import Figure
 from direct_ray.display import words
 from direct_ray.errors import ConfigError, suggest
 from direct_ray.report.findings import Findings, thinned
-from direct_ray.report.style import GREY, INK, MARKS, ORANGE, RED, figure, literal, titled
+from direct_ray.report.style import GREY, INK, MARKS, ORANGE, RED, figure, literal, log_axis, titled
 from direct_ray.search.direct import Direct
 from direct_ray.study.scales import Discrete, Listed, Logarithmic, Scale
 
@@ -31,7 +31,9 @@ class Plane:
         self.shown = thinned(findings.stored, most)
         self._groups = {
             "infeasible": [e for e in self.shown if not (e.score.feasible or e.score.failed)],
-            "evaluations": [e for e in self.shown if e.score.feasible],
+            "feasible" if findings.goal.constraints else "evaluations": [
+                e for e in self.shown if e.score.feasible
+            ],
             "failed": [e for e in self.shown if e.score.failed],
             "best": [findings.best] if findings.best else [],
         }
@@ -162,4 +164,4 @@ class Plane:
             ticks = thinned(range(len(scale.choices)), 20)
             labels = [literal(words.value(scale.choices[tick])) for tick in ticks]
             return axis | {"tickvals": list(ticks), "ticktext": labels}
-        return axis | ({"type": "log"} if isinstance(scale, Logarithmic) else {})
+        return axis | (log_axis(scale.low, scale.high) if isinstance(scale, Logarithmic) else {})

@@ -44,13 +44,18 @@ def literal(text: object) -> str:
     return html.escape(str(text), quote=False)
 
 
+def log_axis(low: float, high: float) -> dict[str, Any]:
+    """Over a few decades, Plotly would crowd small digits between the powers of ten."""
+    return {"type": "log"} | ({"dtick": 1} if 50 * low < high < 1e8 * low else {})
+
+
 def value_axis(name: str, values: Sequence[float], sign: float) -> dict[str, Any]:
     """Logarithmic if the values span decades. A few wild ones must not flatten the rest."""
     if not len(values):
         return titled(name)
     low, high = min(values), max(values)
     if low > 0 and high > 50 * low:
-        return titled(name, type="log", dtick=1 if high < 1e8 * low else None)
+        return titled(name, **log_axis(low, high))
     best, usual = (low, np.quantile(values, 0.9)) if sign > 0 else (high, np.quantile(values, 0.1))
     span = 2 * (usual - best)
     if high - low <= 5 * abs(span) or high - low < 20 * abs(best) or usual == best:

@@ -51,7 +51,7 @@ def test_the_job_stops_before_its_time_limit_requeues_and_resumes(tmp_path):
         start_slurm(hosts)
         options = ["--parsable", "--cpus-per-task", 2, "--time", 30, "--output", log]
         job = hosts.run(0, "sbatch", *options, "deploy/study.sbatch", study, cwd=ROOT).strip()
-        wait_until(lambda: len(bowl_calls(study)) > 6, 180)
+        wait_until(lambda: len(bowl_calls(study)) > 6)
         # This is the signal that Slurm sends two minutes before the limit.
         hosts.run(0, "scancel", "--batch", "--signal", "USR1", job)
         wait_until(

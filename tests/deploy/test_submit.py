@@ -26,7 +26,7 @@ def test_a_job_is_submitted_stopped_resumed_and_fetched_from_another_host(tmp_pa
     with Hosts(2) as hosts:
         options = ["--num-cpus", 2, "--dashboard-host", "10.77.0.1", "--object-store-memory", 10**8]
         hosts.start(0, ROOT / "deploy/ray-node", "head", "10.77.0.1:6379", *options)
-        wait_until(lambda: "Ray runtime started" in hosts.logs(), 180)
+        wait_until(lambda: "Ray runtime started" in hosts.logs())
         submit = ["direct-ray", "submit", study, "--address", URL]
         assert "holds no run" in hosts.run(1, *submit, "--fetch", status=1)
         steps = dict(re.findall(r"^(\w[\w ]+?)  +(.*)$", hosts.run(1, *submit), re.MULTILINE))

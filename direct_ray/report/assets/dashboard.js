@@ -4,6 +4,7 @@ const POLL_MS = 1000;
 const token = new URLSearchParams(location.search).get("token");
 const byId = (id) => document.getElementById(id);
 const shown = new Map();
+const ongoing = { running: "", waiting: "Waiting for results to be told.", interrupted: "Interrupted. Start it to resume." };
 let refusal = "";
 
 async function api(path, method = "GET") {
@@ -57,7 +58,7 @@ function showStatus(study) {
   const live = ["running", "starting"].includes(study.state);
   byId("name").textContent = study.id;
   Object.assign(byId("state"), { className: `badge ${study.state}`, textContent: study.state });
-  byId("message").textContent = study.waiting_for ? `Waiting for ${study.waiting_for}.` : study.message;
+  byId("message").textContent = study.waiting_for ? `Waiting for ${study.waiting_for}.` : ongoing[study.state] ?? study.message;
   byId("start").hidden = live || study.kind !== "run";
   byId("stop").hidden = !live;
   byId("start").onclick = () => command(study, "start");
@@ -78,9 +79,9 @@ async function showResults(study) {
     api(`${pathOf(study)}/history?points=400`),
     api(`${pathOf(study)}/evaluations?after=${Math.max(0, study.last_seq - 10)}&limit=10`),
   ]);
-  const pairs = (values, className) => Object.entries(values ?? {}).map(([name, v]) =>
-    element("tr", {}, cell(name, className), cell(value(v), "number strong")));
-  byId("design").replaceChildren(...pairs(study.x, ""), ...pairs(study.outputs, "good"));
+  const pairs = (values) => Object.entries(values ?? {}).map(([name, v]) =>
+    element("tr", {}, cell(name), cell(value(v), "number strong")));
+  byId("design").replaceChildren(...pairs(study.x), element("tr", {}, element("th", { colSpan: 2 }, "Outputs")), ...pairs(study.outputs));
   byId("latest").replaceChildren(...latest.evaluations.reverse().map((each) => element("tr", {},
     cell(String(each.id)),
     cell(each.status, { ok: "good", infeasible: "warn", failed: "bad" }[each.status]),
@@ -97,7 +98,7 @@ async function showResults(study) {
       margin: { l: 10, r: 10, t: 10, b: 10 },
       uirevision: study.id,
       xaxis: { ...axis, title: { text: "evaluations" }, rangemode: "tozero" },
-      yaxis: { ...axis, type: spansDecades ? "log" : "linear" },
+      yaxis: { ...axis, type: spansDecades ? "log" : "linear", minorloglabels: "complete", nticks: 6 },
     },
     { responsive: true, displayModeBar: false });
 }
