@@ -83,15 +83,9 @@ def gap(solver: str, design: Design, seed: int) -> float:
 
 
 def percent(gap: float) -> str:
-    return (
-        "infeasible"
-        if gap == math.inf
-        else "< 0.0001"
-        if gap < 1e-6
-        else f"{100 * gap:.2g}"
-        if gap < 1
-        else f"{100 * gap:.0f}"
-    )
+    if gap == math.inf:
+        return "infeasible"
+    return "< 0.0001" if gap < 1e-6 else f"{100 * gap:.2g}" if gap < 1 else f"{100 * gap:.0f}"
 
 
 def main() -> None:

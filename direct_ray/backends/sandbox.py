@@ -31,6 +31,7 @@ class Sandbox:
     def __init__(self, job: Job, node: str, environment: Mapping[str, str] | None = None) -> None:
         self._job, self._node, self._environment = job, node, environment or {}
         self._process: Kept | None = None
+        self._loaded = False
         self._design: object = None
         self._started: float | None = None
         self._deadline = math.inf

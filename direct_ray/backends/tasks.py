@@ -7,6 +7,7 @@ import pickle
 import tempfile
 import time
 import uuid
+from pathlib import Path
 from typing import Any
 
 from direct_ray import limits
@@ -38,7 +39,9 @@ def is_embedded(cluster: ClusterTable) -> bool:
 
 
 class RayTasks(Backend):
-    def __init__(self, job: Job, cluster: ClusterTable) -> None:
+    def __init__(self, job: Job, cluster: ClusterTable, folder: Path) -> None:
+        """Paths in the runtime environment are relative to `folder`."""
+        self._folder = folder
         self._job, self._cluster, self._demand = job, cluster, demand_of(cluster)
         self._name = uuid.uuid4().hex
         self._stack = contextlib.ExitStack()
@@ -126,11 +129,11 @@ class RayTasks(Backend):
         if not self._cluster.runtime_env:
             return None
         settings = dict(self._cluster.runtime_env)
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(self._folder):
             for upload in (upload_py_modules_if_needed, upload_working_dir_if_needed):
                 settings = upload(settings, include_gitignore=True, scratch_dir=scratch)
-        settings.pop("excludes", None)
-        return RuntimeEnv(**settings)
+            settings.pop("excludes", None)
+            return RuntimeEnv(**settings)
 
     def _end_tasks(self) -> None:
         if self._head:

@@ -86,4 +86,4 @@ def _backend(study: Study, objective: Objective, signals: Signals, *, stored: bo
         job = Job.of(objective, table.keep, table.timeout, cluster.cpus, travels)
     except ConfigError as error:
         raise study._error(("objective", "function"), str(error)) from None
-    return Sandboxed(job) if serial else RayTasks(job, cluster)
+    return Sandboxed(job) if serial else RayTasks(job, cluster, study._origin.folder)

@@ -144,7 +144,7 @@ def test_cancelling_a_trial_ends_its_simulator_and_frees_its_slot(tmp_path):
         return seconds
 
     job = Job.of(Function(sleep), keep=[], timeout=None, cpus=4, travels=False)
-    with contextlib.closing(RayTasks(job, ClusterTable(cpus=4))) as backend:
+    with contextlib.closing(RayTasks(job, ClusterTable(cpus=4), tmp_path)) as backend:
         backend.start()
         backend.submit(1, 3600)
         (pid,) = wait_until(lambda: lines(tmp_path / "pid3600"))

@@ -8,7 +8,7 @@ from direct_ray.search.axes import Axis, Grid
 from direct_ray.search.local.descent import Descent
 from direct_ray.search.local.model import Model
 from direct_ray.search.local.moves import proposals, single_moves
-from direct_ray.search.local.probe import Asking, Probe, Sample
+from direct_ray.search.local.probe import Array, Asking, Probe, Sample
 
 RADIUS = 0.2
 """How far the first differences reach, in the unit cube."""
@@ -28,7 +28,7 @@ class Refinement:
         self._grids = {side: axis for side, axis in enumerate(axes) if isinstance(axis, Grid)}
         self._reals = [side for side in range(len(axes)) if side not in self._grids]
         self._model: Model | None = None
-        self._tried: set[bytes] = set()
+        self._tried: set[tuple[int, ...]] = set()
 
     def run(self) -> Asking[None]:
         probe = self._probe
@@ -44,25 +44,28 @@ class Refinement:
                 reach /= 3
 
     def _move(self, at: Sample, reach: float) -> Asking[None]:
-        probe, sides = self._probe, list(self._grids)
-        self._tried.add(self._name(at.x[sides]))
-        moved = yield from probe(single_moves(at.x, self._grids, reach))
+        self._tried.add(self._values(at.x))
+        moved = yield from self._probe(single_moves(at.x, self._grids, reach))
         found = proposals(at, moved, self._model, self._reals)
-        found = [each for each in found if self._name(each.x[sides]) not in self._tried]
-        if not self._reals:
-            found = [each for each in found if each.value < at.y[0] or not at.score.feasible]
-            if batch := [each.x for each in found[:BATCH]]:
-                self._tried.update(map(self._name, batch))
-                yield from probe(np.array(batch))
+        found = [each for each in found if self._values(each.x) not in self._tried]
+        if self._reals:
+            yield from self._descend_from_each([each.x for each in found[:DESCENTS]], at)
             return
-        for start in [each.x for each in found[:DESCENTS]] or [probe.best.x] * (
-            probe.best is not at
-        ):
-            self._tried.add(self._name(start[sides]))
-            (sample,), before = (yield from probe(start[None])), at
-            model = (
-                None if sample.score.failed else (yield from self._descend(sample, LATER_RADIUS))
-            )
+        better = [each.x for each in found if each.value < at.y[0] or not at.score.feasible]
+        if batch := better[:BATCH]:
+            self._tried.update(map(self._values, batch))
+            yield from self._probe(np.array(batch))
+
+    def _descend_from_each(self, starts: list[Array], before: Sample) -> Asking[None]:
+        """Until something beats `before`. With no start, a single move that did so is one."""
+        probe = self._probe
+        if not starts and probe.best is not before:
+            starts = [probe.best.x]
+        for start in starts:
+            self._tried.add(self._values(start))
+            (sample,), model = (yield from probe(start[None])), None
+            if not sample.score.failed:
+                model = yield from self._descend(sample, LATER_RADIUS)
             if probe.best is not before:
                 self._model = model or self._model
                 return
@@ -74,6 +77,5 @@ class Refinement:
         yield from descent.run(self._is_known)
         return descent.model if descent.model and descent.model.usable else None
 
-    def _name(self, coordinates: np.ndarray) -> bytes:
-        pairs = zip(self._grids.values(), coordinates.tolist(), strict=True)
-        return repr([grid.index(coordinate) for grid, coordinate in pairs]).encode()
+    def _values(self, x: Array) -> tuple[int, ...]:
+        return tuple(grid.index(x[side]) for side, grid in self._grids.items())
