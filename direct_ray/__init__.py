@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from direct_ray import problems
+    from direct_ray import problems, report
     from direct_ray.api import minimize, run
     from direct_ray.engine.course import Iteration
     from direct_ray.engine.optimizer import Optimizer, Trial
@@ -38,6 +38,7 @@ __all__ = [
     "direct",
     "minimize",
     "problems",
+    "report",
     "run",
 ]
 
@@ -55,8 +56,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "problems":
-        return importlib.import_module("direct_ray.problems")
+    if name in ("problems", "report"):
+        return importlib.import_module(f"direct_ray.{name}")
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"direct_ray.{module}"), name)

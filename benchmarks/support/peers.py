@@ -77,9 +77,12 @@ def bobyqa_restarts(function: Function, bounds: Bounds, budget: int, seed: int) 
         solver.set_lower_bounds([low for low, _ in bounds])
         solver.set_upper_bounds([high for _, high in bounds])
         solver.set_xtol_abs(1e-10)
+        solver.set_maxeval(budget)  # an exception cannot pass through NLopt
         solver.set_min_objective(lambda x, gradient: function(x))
         with contextlib.suppress(nlopt.RoundoffLimited):
             solver.optimize(start)
+        if (budget := budget - solver.get_numevals()) <= 0:
+            return
 
 
 def cma_es(function: Function, bounds: Bounds, budget: int, seed: int) -> None:

@@ -15,7 +15,7 @@ from direct_ray.engine.run import Run
 from direct_ray.engine.signals import Signals
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
-from direct_ray.errors import RunError
+from direct_ray.errors import RunError, shorten
 from direct_ray.objectives.outcome import Outcome
 
 log = logging.getLogger(__name__)
@@ -106,6 +106,10 @@ class Coordinator:
 
     def _record(self, results: list[tuple[Entry, Outcome]]) -> None:
         self._run.record(results)
+        study, outputs = self._run.study, results[0][1].outputs
+        if study.goal.output is None and isinstance(outputs, dict) and len(outputs) > 1:
+            names = shorten(", ".join(outputs))
+            raise study._error(("goal", "minimize"), f"name the output to optimise, of {names}.")
         if self._on_error == "continue":
             return
         self._failures += [

@@ -48,8 +48,8 @@ _MESSAGES = {
         "The search found nothing more that feasible allows. Loosen it or narrow the bounds."
     ),
     StopReason.ALL_FAILED: (
-        "The first {stop.give_up_after} evaluations all failed. Raise give_up_after to try more, or "
-        "add --retry-failed after a fix outside the study."
+        "The first {stop.give_up_after} evaluations all failed. Raise give_up_after to try more, "
+        "or add --retry-failed after a fix outside the study."
     ),
     StopReason.INTERRUPTED: "Interrupted.",
     StopReason.ERROR: "The run could not go on.",

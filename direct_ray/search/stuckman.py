@@ -156,10 +156,11 @@ class Stuckman(Search):
         known = self._values[np.isfinite(self._values)]
         if not len(known):
             return np.ones(len(self._values))
-        best, worst = known.min(), known.max()
+        # Halved, so that no difference overflows.
+        halves, best, worst = self._values / 2, float(known.min()) / 2, float(known.max()) / 2
         a = 10_000 if self._local else 1 if self._schedule.discrete else 10
-        margin = 2 * (worst / a - best / a) + 1e-4
-        gaps: NDArray[np.float64] = (np.minimum(self._values, worst) - best) / margin + 1
+        margin = 2 * (worst / a - best / a) + 1e-4 / 2
+        gaps: NDArray[np.float64] = (np.minimum(halves, worst) - best) / margin + 1
         return gaps
 
     def _unlikely(self, score: float, gaps: NDArray[np.float64]) -> bool:

@@ -136,3 +136,12 @@ def test_a_failure_that_a_signal_may_have_caused_is_not_stored(tmp_path):
     with pytest.raises(dr.Interrupted) as caught:
         serial(swallows_the_signal, [(0, 1)], journal=tmp_path)
     assert [each.status for each in caught.value.result.evaluations] == ["ok", "ok"]
+
+
+def test_several_outputs_and_no_goal_are_refused_at_the_first_result_which_is_kept(tmp_path):
+    def model(x):
+        return {"mass": x[0], "stress": 1}
+
+    with pytest.raises(dr.ConfigError, match=r"objective: name the output .* mass, stress"):
+        serial(model, [(0, 1)], journal=tmp_path)
+    assert serial(model, [(0, 1)], journal=tmp_path, objective="mass", max_evals=3).calls == 2
