@@ -76,6 +76,8 @@ class Lookahead:
         while search.points and barren < BARREN_ROUNDS:
             if room <= 0 and not (stop.finish_iteration and search.mid_iteration):
                 return
+            if self._reaches_target(round_):
+                return
             self._step(search, round_, 0.0)
             if witness and witness.points:
                 self._step(witness, self._keys(witness), 1e-7)
@@ -92,6 +94,13 @@ class Lookahead:
             barren = 0 if keys else barren + 1
             if keys:
                 yield keys
+
+    def _reaches_target(self, round_: list[Key]) -> bool:
+        """Whether a result that is in already would end the run with this round."""
+        rules, entries = self._course.rules, self._store.entries
+        if rules.stop.target is None and rules.stop.f_min is None:
+            return False
+        return any(rules.reached(entries[key].score) for key in round_ if key in entries)
 
     def _keys(self, search: Search) -> list[Key]:
         return self._store.space.keys(search.points)

@@ -87,6 +87,12 @@ def test_an_unused_guess_counts_for_best_seen_alone():
     assert (result.usage.guesses, result.usage.guesses_used) == (17, 0)
 
 
+def test_nothing_is_guessed_past_a_round_that_has_reached_the_target():
+    optimizer = dr.Optimizer([(0, 1)], lookahead=20, target=0.4)
+    optimizer.tell(optimizer.ask()[-1], 0.1)
+    assert optimizer.ask(5) == []
+
+
 def test_unused_guesses_stay_spent_after_a_restart(tmp_path):
     with dr.Optimizer([(0, 1)], lookahead=4, journal=tmp_path) as first:
         for trial in first.ask(20)[3:]:
