@@ -112,31 +112,43 @@ class Descent:
     def _search_line(
         self, model: Model, move: Array, promise: float, trials: int
     ) -> Asking[Sample]:
-        best, start, length = self.at, model.merit(self.at.y), 1.0
+        best, start, constrained = self.at, model.merit(self.at.y), model.multipliers.any()
+        length, kept, too_long = 1.0, 0.0, math.inf
         for trial in range(trials):
             (sample,) = yield from self._evaluate(self._x + length * move)
+            merit, first_gain = model.merit(sample.y), not kept
             if trial == 0:
                 self._blocked = self._blocked + 1 if sample.score.failed else 0
-            merit, improved = model.merit(sample.y), best is not self.at
-            if trial == 0 and start <= merit < math.inf and model.multipliers.any():
+            if trial == 0 and constrained and start <= merit < math.inf:
                 corrected = yield from self._correct(model, move, sample)
                 if model.merit(corrected.y) < start:
                     return corrected
             bend = merit - start + promise * length
             lowest = promise * length**2 / (2 * bend) if bend > 0 else math.inf
-            if merit >= model.merit(best.y):
+            if merit < model.merit(best.y):
+                best, kept = sample, length
+            else:
+                too_long = length
+            if not kept:
                 length *= min(max(lowest / length, 0.05), 0.5) if merit < math.inf else 0.3
-                if improved or promise * length < 0.3 * self._noise:
+                if promise * length < 0.3 * self._noise:
                     break
-                continue
-            best = sample
-            further = length >= 1 and lowest > 1.6 * length and promise * length > 4 * self._noise
-            if model.multipliers.any() or not (
-                further or (lowest < 0.75 * length and not improved)
-            ):
+            elif constrained:
                 break
-            length = min(lowest, 4 * length)
+            elif kept < too_long < math.inf and start - model.merit(best.y) > 0.9 * promise * kept:
+                # Still straight, so a sharp bend lies further on, which the model has to see.
+                length = math.sqrt(kept * too_long)
+            elif best is sample and self._is_worth_a_try(lowest, length, promise, first_gain):
+                length = min(lowest, 4 * length)
+            else:
+                break
         return best
+
+    def _is_worth_a_try(self, lowest: float, length: float, promise: float, first: bool) -> bool:
+        """Whether the parabola's lowest point lies well beyond a good step, or well before it."""
+        if lowest < 0.75 * length:
+            return first
+        return length >= 1 and lowest > 1.6 * length and promise * length > 4 * self._noise
 
     def _correct(self, model: Model, move: Array, sample: Sample) -> Asking[Sample]:
         """A step along a curved constraint leaves it; this one allows for the bend just seen."""

@@ -27,7 +27,8 @@ class Model:
         """Take new slopes, measured after `move` if the last ones can be compared with them."""
         weights = np.append(1.0, self.multipliers)
         if move is not None:
-            self.hessian = bfgs(self.hessian, move, (slopes.jacobian - self.jacobian) @ weights)
+            change = (slopes.jacobian - self.jacobian) @ weights
+            self.hessian = bfgs(self.hessian, move, change, cautious=len(weights) > 1)
         self.jacobian, seen = slopes.jacobian, slopes.bends @ weights
         if np.isnan(seen).all():
             return

@@ -45,13 +45,13 @@ def best_step(
     return Step(np.clip(move, low, high), multipliers[: len(room)])
 
 
-def bfgs(hessian: Array, move: Array, change: Array) -> Array:
-    """Powell's damped update, which keeps the model convex."""
+def bfgs(hessian: Array, move: Array, change: Array, *, cautious: bool) -> Array:
+    """Powell's damping keeps the model convex. Only a Lagrangian needs it before it is lost."""
     pushed = hessian @ move
     expected, seen = move @ pushed, move @ change
     if not expected > 0:
         return hessian
-    if seen < 0.2 * expected:
+    if seen <= 0.2 * expected * cautious:
         share = 0.8 * expected / (expected - seen)
         change, seen = share * change + (1 - share) * pushed, 0.2 * expected
     updated = hessian + np.outer(change, change / seen) - np.outer(pushed, pushed / expected)
