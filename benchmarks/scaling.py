@@ -11,7 +11,7 @@ import scipy.optimize
 import direct_ray as dr
 from benchmarks.support.tables import show, verdict
 
-SCIPY_PATIENCE = 120.0
+SCIPY_PATIENCE = 90.0
 
 
 class Cost(NamedTuple):
@@ -68,7 +68,8 @@ def main() -> None:
         ours, theirs = (measure(solver, local, variables, budget) for solver in ("ours", "scipy"))
         assert ours is not None
         ours_by_case[local, variables, budget] = ours
-        ratio = ours.seconds / (theirs.seconds if theirs else SCIPY_PATIENCE)
+        # For each evaluation, since SciPy overshoots a budget, or gives up before it.
+        ratio = ours.each / (theirs.each if theirs else SCIPY_PATIENCE / budget)
         rows.append([
             "direct-l" if local else "direct",
             variables,
