@@ -37,7 +37,10 @@ class Meter:
         if self._worked / self._count < BRIEF:
             return 'Evaluations this brief may be faster with backend = "serial".'
         if search.method == "hybrid":
-            return f"Raise local_runs from {search.local_runs}, and lookahead, for wider rounds."
+            return (
+                f"Raise local_runs from {search.local_runs} for wider rounds. With dozens of "
+                'workers, method = "direct" with lookahead is usually sooner.'
+            )
         if search.method in ("shubert", "stuckman"):
             return f"Raise batch from {search.batch} to {self._workers}, for wider rounds."
         if not search.lookahead:

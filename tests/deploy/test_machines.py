@@ -35,7 +35,8 @@ def test_cutting_a_workers_link_leaves_the_serial_history(tmp_path):
         wait_until(lambda: "Ray runtime started" in hosts.logs())
         for host in (1, 2):
             hosts.start(host, NODE, "worker", HEAD, "--num-cpus", 1, *small)
-        wait_until(lambda: hosts.logs().count("Ray runtime started") == 3)
+            # One at a time: they share a folder here, and would race for its socket names.
+            wait_until(lambda n=host + 1: hosts.logs().count("Ray runtime started") == n)
         intruder = hosts.environment | {"RAY_AUTH_TOKEN": "wrong"}
         hosts.run(
             0, "direct-ray", "run", STUDY, "--address", HEAD, *settings, status=1, env=intruder
