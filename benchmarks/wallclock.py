@@ -98,7 +98,7 @@ def beside_peers() -> None:
 
 def at_1024_workers() -> None:
     rows = []
-    for seconds in (0.1, 1.0, 10.0, 100.0):
+    for seconds in (0.1, 1.0, 10.0):
         settings = {"seconds": seconds, "max_evals": 6000}
         barrier, ahead = (
             simulate(rastrigin, [(-4.1, 6.2)] * 10, 1024, lookahead=lookahead, **settings)

@@ -53,7 +53,7 @@ def test_the_services_client_finds_the_optimum(tmp_path, monkeypatch, capsys):
 
 
 def test_the_tune_example_finds_the_fewest_layers(own_ray, tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr("ray.train.constants.DEFAULT_STORAGE_PATH", str(tmp_path))
     exec(block("integrations.md", "tune"), names := {})
     assert names["tuner"].get_results().get_best_result().config["layers"] == 1
 

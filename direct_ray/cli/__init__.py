@@ -48,11 +48,12 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    logger = logging.getLogger("direct_ray")
-    logger.handlers, logger.propagate = [Warnings()], False
+    """Options that come before the command."""
 
 
 def main() -> None:
+    logger = logging.getLogger("direct_ray")
+    logger.handlers, logger.propagate = [Warnings()], False
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

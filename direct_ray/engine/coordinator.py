@@ -135,10 +135,7 @@ class Coordinator:
             log.warning("Waiting for %s.", waiting)
         self._said, self._shown = waiting, now
         if not waiting and now - self._heard > SILENCE:
-            minutes = (now - self._heard) // 60
-            waiting = (
-                f"{self._backend.running()} evaluations; none has finished for {minutes:.0f} min"
-            )
+            waiting = f"results; none has come for {(now - self._heard) // 60:.0f} min"
         self._account()
         self._show(waiting)
         if now - self._saved > SAVE_SECONDS:

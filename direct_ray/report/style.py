@@ -7,14 +7,7 @@ from typing import Any
 import numpy as np
 from plotly.graph_objects import Figure
 
-BLUE, ORANGE, RED, GREY, PALE, INK = (
-    "#1f66b3",
-    "#d98200",
-    "#c4342b",
-    "#8b96a3",
-    "#dfe4ea",
-    "#1d2733",
-)
+BLUE, ORANGE, RED, GREY, INK = "#1f66b3", "#d98200", "#c4342b", "#8b96a3", "#1d2733"
 
 MARKS = 4_000
 """The most points, rectangles or bars of one kind in a figure, so that long runs stay usable."""
