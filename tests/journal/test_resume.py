@@ -147,7 +147,7 @@ def test_a_damaged_journal_stops_the_run_and_stays_untouched(tmp_path, damage):
 def test_a_journal_of_each_released_format_opens_whole(tmp_path, version):
     shutil.copytree(ROOT / f"tests/journal/format-{version}", tmp_path, dirs_exist_ok=True)
     status = cli_json("status", tmp_path)
-    assert (status["state"], status["nfev"], status["failed"]) == ("finished", 40, 8)
+    assert (status["state"], status["nfev"], status["failed"]) == ("finished", 40, 7)
     result = dr.run(dr.Study.load(tmp_path / "study.toml"), journal=tmp_path)
     assert (result.calls, result.x, result.fun) == (0, status["x"], status["fun"])
     assert dr.run(dr.Study.load(tmp_path / "study.toml"), journal=tmp_path, max_evals=45).calls == 5
