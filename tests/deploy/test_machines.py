@@ -11,6 +11,8 @@ from tests.support import ROOT, wait_until
 from tests.support.hosts import Hosts
 
 NODE, HEAD = ROOT / "deploy/ray-node", "10.77.0.1:6379"
+# With Ray's defaults, a call into a silent link can hang for minutes; see docs/clusters.md.
+KEEPALIVE = {"grpc_client_keepalive_time_ms": 20_000, "grpc_client_keepalive_timeout_ms": 20_000}
 STUDY = ROOT / "examples/filter/filter.toml"
 
 
@@ -28,7 +30,7 @@ def test_cutting_a_workers_link_leaves_the_serial_history(tmp_path):
     settings = ["--method", "direct", "--max-evals", "900", "--out", tmp_path, "--json"]
     with Hosts(3) as hosts:
         hosts.environment |= {
-            f"RAY_{key}": str(value) for key, value in QUICK_HEALTH_CHECKS.items()
+            f"RAY_{key}": str(value) for key, value in (QUICK_HEALTH_CHECKS | KEEPALIVE).items()
         }
         small = ["--object-store-memory", 10**8]
         hosts.start(0, NODE, "head", HEAD, "--num-cpus", 0, "--include-dashboard", "false", *small)
