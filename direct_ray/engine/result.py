@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, overload
 from direct_ray.engine.course import Iteration
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
+from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.goal import Goal
 from direct_ray.study.space import Space
 
@@ -75,11 +76,16 @@ class Result:
 
 
 def evaluation_of(entry: Entry, space: Space, goal: Goal, *, named: bool = False) -> Evaluation:
-    outcome, score = entry.outcome, entry.score
-    assert outcome is not None
+    assert entry.outcome is not None
+    x = space.named(entry.key) if named else space.design(entry.key)
+    return judged(entry.id, x, entry.outcome, goal)
+
+
+def judged(trial: int, x: Any, outcome: Outcome, goal: Goal) -> Evaluation:
+    score = goal.score(outcome.outputs)
     return Evaluation(
-        entry.id,
-        space.named(entry.key) if named else space.design(entry.key),
+        trial,
+        x,
         math.nan if score.failed else goal.sign * score.value,
         goal.named(outcome.outputs),
         "failed" if score.failed else "ok" if score.feasible else "infeasible",

@@ -1,13 +1,12 @@
 """A run as its journal shows it, live or finished. Nothing here writes, or runs users' code."""
 
-import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
 from direct_ray.engine.course import Course
-from direct_ray.engine.result import jsonable
+from direct_ray.engine.result import jsonable, judged
 from direct_ray.engine.start import Start
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Store
@@ -17,6 +16,11 @@ from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.study.description import study_of
 from direct_ray.study.goal import Goal
 from direct_ray.study.model import default_run_directory
+
+_ROW_KEYS = (
+    *("id", "status", "x", "fun", "outputs", "error"),
+    *("source", "attempts", "node", "started", "ended", "log"),
+)
 
 
 class StoredRun:
@@ -96,19 +100,6 @@ def rows_of(records: Iterable[Record], goal: Goal) -> list[dict[str, Any]]:
     """Evaluations as JSON, judged by today's goal."""
     rows = []
     for trial, design, source, outcome, _ in records:
-        score = goal.score(outcome.outputs)
-        rows.append({
-            "id": trial,
-            "status": "failed" if score.failed else "ok" if score.feasible else "infeasible",
-            "x": design,
-            "fun": goal.sign * score.value if math.isfinite(score.value) else None,
-            "outputs": jsonable(goal.named(outcome.outputs)),
-            "error": goal.failure(outcome) if score.failed else None,
-            "source": source,
-            "attempts": outcome.attempts,
-            "node": outcome.node,
-            "started": outcome.started,
-            "ended": outcome.ended,
-            "log": outcome.log,
-        })  # fmt: skip
+        facts = judged(trial, design, outcome, goal)._asdict() | {"source": source}
+        rows.append({key: jsonable(facts[key]) for key in _ROW_KEYS})
     return rows
