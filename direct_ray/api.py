@@ -1,5 +1,6 @@
 """`minimize` and `run`."""
 
+import contextlib
 import os
 from collections.abc import Callable
 from typing import Any
@@ -61,9 +62,13 @@ def run(
     if callback is not None and not callable(callback):
         raise ConfigError(f"callback: must be a function, not {callback!r}.")
     study, resume = override(study, keywords), Resume.at(journal, fresh, keep_results, retry_failed)
-    if not progress:
-        return check_ending(launch(study, resume, callback))
-    from direct_ray.display import progress as display
+    with contextlib.ExitStack() as stack:
+        watcher = None
+        if progress:
+            from direct_ray.display import progress as display
 
-    with display.progress() as watcher:
-        return check_ending(launch(study, resume, callback, watcher))
+            watcher = stack.enter_context(display.progress())
+        ended = launch(study, resume, callback, watcher)
+    result = check_ending(ended)
+    ended.account.log_notes()
+    return result

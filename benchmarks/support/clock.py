@@ -43,10 +43,10 @@ class SimulatedWorkers(Backend):
         self._queue: deque[tuple[int, Any]] = deque()
         self._left = time.process_time()
 
-    def submit(self, trial: int, design: Any) -> None:
+    def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:
         self._queue.append((trial, design))
 
-    def running(self) -> int:
+    def unreported(self) -> int:
         return len(self._running) + len(self._queue)
 
     def cancel(self, trial: int) -> None:

@@ -19,14 +19,15 @@ class Backend(ABC):
     """What keeps submitted designs from starting, if anything is known to."""
 
     @abstractmethod
-    def running(self) -> int:
-        """How many attempts are under way, as far as is known."""
+    def unreported(self) -> int:
+        """How many attempts have begun that `wait` has not reported, as far as is known."""
 
     def start(self) -> None:  # noqa: B027
         """Get ready. Called only once there is something to evaluate."""
 
     @abstractmethod
-    def submit(self, trial: int, design: Any) -> None: ...
+    def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:
+        """With `alone`, no other attempt shares its node."""
 
     @abstractmethod
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import cloudpickle
 
+from direct_ray.backends.surroundings import Surroundings
 from direct_ray.errors import ConfigError
 from direct_ray.objectives.base import NODE, Objective, describe
 from direct_ray.objectives.bundle import Bundle, folder_bundle
@@ -45,6 +46,7 @@ class Job:
     """The folder's files, for nodes that cannot see it."""
     cwd: Folder
     import_path: list[str]
+    surroundings: Surroundings
     keep: list[str]
     timeout: float
     threads: int
@@ -72,6 +74,7 @@ class Job:
             _copy_of(folder) if folder and travels else None,
             Folder.at(objective.cwd or Path.cwd()),
             [os.path.abspath(entry) for entry in sys.path],  # noqa: PTH100
+            Surroundings.here(None if objective.cwd else folder),
             keep,
             timeout or math.inf,
             max(1, int(cpus)),

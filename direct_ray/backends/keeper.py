@@ -16,6 +16,7 @@ import signal
 import sys
 import tempfile
 import time
+from itertools import takewhile
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
@@ -25,8 +26,13 @@ import psutil
 MARK = "direct-ray-keeper"
 """In a keeper's command line."""
 
-GRACE = 3.0
+GRACE = 5.0
+"""Seconds between SIGTERM and SIGKILL, in which a solver can free its licence and shared memory."""
+
+PATIENCE = GRACE + 3
 """Seconds that keepers further down get to clean up by themselves."""
+
+END_TREE = "end the tree, but keep the scratch directory for now"
 
 _SET_PARENT_DEATH_SIGNAL, _SET_CHILD_SUBREAPER = 1, 36
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
@@ -34,14 +40,16 @@ _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 _LONGEST_TEMP = 20
 
 
-def main(target: str, lifeline_fd: int, channel_fd: int, short_path: bool) -> NoReturn:
+def main(
+    target: str, lifeline_fd: int, channel_fd: int, short_path: bool, gentle: bool
+) -> NoReturn:
     """Run `target`, "module:function", as a child with its channel and a scratch directory."""
     owner = psutil.Process(os.getppid())
     # Ray kills a worker's children outright, so the keeper must be nobody's child.
     if os.fork():
         os._exit(0)
     os.setsid()
-    _prctl(_SET_CHILD_SUBREAPER, 1)
+    adopt_orphans()
     for fd in (lifeline_fd, channel_fd):
         os.set_inheritable(fd, False)
     lifeline, told = Connection(lifeline_fd), list[int]()
@@ -55,26 +63,33 @@ def main(target: str, lifeline_fd: int, channel_fd: int, short_path: bool) -> No
     try:
         os.close(channel_fd)
         lifeline.send((child, str(scratch)))
-        _watch(child, lifeline, owner, told)
+        _watch(child, lifeline, owner, told, gentle)
     finally:
-        end_descendants(psutil.Process())
+        _end_descendants(gentle)
         remove(scratch)
         os._exit(0)
 
 
-def end_descendants(root: psutil.Process) -> None:
+def adopt_orphans() -> None:
+    _prctl(_SET_CHILD_SUBREAPER, 1)
+
+
+def _end_descendants(gentle: bool) -> None:
     """Again and again, since a process can fork between being listed and being killed."""
-    patience = time.monotonic() + GRACE
-    while time.monotonic() < patience + 10:
+    began, asked = time.monotonic(), not gentle
+    while (waited := time.monotonic() - began) < PATIENCE + 10:
         _reap()
-        alive = [each for each in root.children(recursive=True) if _lives(each)]
+        alive = [each for each in psutil.Process().children(recursive=True) if _lives(each)]
         if not alive:
             return
         for process in alive:
             with contextlib.suppress(psutil.Error):
-                if time.monotonic() > patience or not _is_keeper(process):
+                if not asked:
+                    process.terminate()
+                elif waited >= (PATIENCE if _is_spared(process) else GRACE * gentle):
                     process.kill()
-        time.sleep(0.005)
+        asked = True
+        time.sleep(min(0.05, 0.005 + waited / 10))
 
 
 def remove(folder: Path) -> None:
@@ -108,7 +123,9 @@ def _become(target: str, channel: Connection, scratch: Path) -> NoReturn:
         os._exit(status)
 
 
-def _watch(child: int, lifeline: Connection, owner: psutil.Process, told: list[int]) -> None:
+def _watch(
+    child: int, lifeline: Connection, owner: psutil.Process, told: list[int], gentle: bool
+) -> None:
     """Until the owner lets go. The scratch directory outlasts the child, for its last words."""
     wakeup, alarm = os.pipe()
     os.set_blocking(alarm, False)
@@ -120,11 +137,14 @@ def _watch(child: int, lifeline: Connection, owner: psutil.Process, told: list[i
     # A fork of the owner may hold the socket open, so the owner is watched as well.
     while not told and _lives(owner):
         if (status := _reap().get(child)) is not None:
-            end_descendants(psutil.Process())
+            _end_descendants(gentle)
             lifeline.send(status)
         ready = dict(poller.poll(1000))
         if lifeline.fileno() in ready:
-            return
+            if lifeline.recv() != END_TREE:
+                return
+            _end_descendants(gentle)
+            lifeline.send(-signal.SIGTERM)
         if wakeup in ready:
             os.read(wakeup, 4096)
 
@@ -142,6 +162,13 @@ def _lives(process: psutil.Process) -> bool:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
         return False
+
+
+def _is_spared(process: psutil.Process) -> bool:
+    """Whether it is, or runs below, a keeper further down."""
+    mine = os.getpid()
+    line = takewhile(lambda each: each.pid != mine, (process, *process.parents()))
+    return any(map(_is_keeper, line))
 
 
 def _is_keeper(process: psutil.Process) -> bool:

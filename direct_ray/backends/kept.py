@@ -14,8 +14,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from direct_ray.backends.keeper import GRACE, MARK, remove
-from direct_ray.objectives.readers import tail
+from direct_ray.backends.keeper import END_TREE, MARK, PATIENCE, remove
+from direct_ray.objectives.logs import tail
 
 # Ray cancels a task by a simulated Ctrl-C, which no blocking call would notice.
 SLICE = 0.1
@@ -43,7 +43,9 @@ class Kept:
         environment: Mapping[str, str],
         *,
         short_path: bool = False,
+        gentle: bool = False,
     ) -> None:
+        """If `gentle`, the tree gets SIGTERM and some time before it is killed."""
         (lifeline, their_lifeline), (channel, their_channel) = (
             socket.socketpair(),
             socket.socketpair(),
@@ -63,7 +65,7 @@ class Kept:
                     "-c",
                     _BOOT,
                     MARK,
-                    json.dumps([paths, [name, *fds, short_path]]),
+                    json.dumps([paths, [name, *fds, short_path, gentle]]),
                 ],
                 env=environment,
                 pass_fds=fds,
@@ -110,13 +112,20 @@ class Kept:
         printed = tail(self._stdout, max(size - len(errors), size // 4))
         return "\n".join(text.strip("\n") for text in (printed, errors) if text.strip())
 
+    def end_tree(self) -> None:
+        """Return once the tree has ended. What it wrote stays until `close`."""
+        if not self._status:
+            with contextlib.suppress(OSError):
+                self._lifeline.send(END_TREE)
+            self._gone()
+
     def close(self) -> None:
         """Return once the tree has ended and the scratch directory is gone."""
         if self._lifeline.closed:
             return
         with contextlib.suppress(EOFError, OSError), self._lifeline, self._channel:
             self._lifeline.send(None)
-            while self._lifeline.poll(GRACE + 15):
+            while self._lifeline.poll(PATIENCE + 15):
                 self._lifeline.recv()
         if self.scratch.exists():
             # The keeper itself was killed.
@@ -128,7 +137,7 @@ class Kept:
         if not self._status:
             try:
                 self._status.append(
-                    self._lifeline.recv() if self._lifeline.poll(GRACE + 15) else None
+                    self._lifeline.recv() if self._lifeline.poll(PATIENCE + 15) else None
                 )
             except (EOFError, OSError):
                 self._status.append(None)

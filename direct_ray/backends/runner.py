@@ -1,21 +1,28 @@
 """The inside of a sandbox: loads the objective once, then evaluates designs as they come."""
 
 import contextlib
+import errno
 import os
 import pickle
 import sys
+import tempfile
+from functools import partial
 from itertools import count
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 from direct_ray import limits
 from direct_ray.backends.job import Job
-from direct_ray.backends.keeper import remove
+from direct_ray.backends.keeper import adopt_orphans, remove
+from direct_ray.backends.scratch import ScratchWatch
 from direct_ray.objectives.base import Call, Objective, attempt, describe, trace
 from direct_ray.objectives.outcome import Fault, Outcome
 
 WORK = "work"
 """Below the scratch directory; it holds the directory of the attempt under way."""
+
+SPARE_BYTES = 1 << 14
+"""With less room than this, a disk counts as full."""
 
 
 def serve(channel: Connection, scratch: Path) -> None:
@@ -26,9 +33,15 @@ def serve(channel: Connection, scratch: Path) -> None:
         cause = f"the objective could not be loaded: {describe(error)}"
         channel.send(Outcome(None, cause, log=trace(error), fault=Fault.SETUP))
         return
+    inputs, home = objective.inputs, Path.cwd()
+    isolated = objective.external or job.keep or inputs.files or inputs.folders
+    watch = None if objective.external else ScratchWatch(scratch, None if isolated else home)
+    if watch:
+        call = partial(watch.during, call)
+    else:
+        adopt_orphans()
     _flush()
     channel.send(None)
-    isolated = objective.external or job.keep or objective.inputs.files
     for number in count():
         design = channel.recv()
         for fd in (1, 2):
@@ -38,7 +51,10 @@ def serve(channel: Connection, scratch: Path) -> None:
             folder = scratch / WORK / str(number)
             outcome = _attempt_in(folder, objective, call, design, job.keep)
         else:
+            os.chdir(home)  # the last call may have moved
             outcome = attempt(call, design)
+        if watch and watch.found:
+            outcome = outcome._replace(scratch=watch.found)
         _flush()
         channel.send(
             outcome._replace(raised=_pickled(outcome.raised)) if outcome.raised else outcome
@@ -67,6 +83,23 @@ def with_kept_files(outcome: Outcome, folder: Path, patterns: list[str]) -> Outc
     return outcome._replace(files=files, log=outcome.log + note * bool(left))
 
 
+def disk_full(scratch: Path) -> Outcome:
+    cause = (
+        f"the disk of the scratch folder {scratch.parent} is full, so results could be cut short. "
+        "Free some space or set TMPDIR to another disk, and run again to carry on"
+    )
+    return Outcome(None, cause, fault=Fault.SETUP)
+
+
+def _takes_a_file(folder: Path) -> bool:
+    """A quota shows only in writing."""
+    try:
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
+            return file.write(bytes(SPARE_BYTES)) == SPARE_BYTES
+    except OSError as error:
+        return error.errno not in (errno.ENOSPC, errno.EDQUOT)
+
+
 def _load(job: Job, scratch: Path) -> tuple[Objective, Call]:
     folder = job.folder.path if job.folder else None
     at_home = job.folder.is_here if job.folder else job.cwd.is_here
@@ -79,8 +112,11 @@ def _load(job: Job, scratch: Path) -> tuple[Objective, Call]:
     if folder:
         sys.path.insert(0, str(folder))
     os.chdir(job.cwd.path if job.cwd.is_here and at_home else folder or scratch)
+    job.surroundings.before_loading()
     objective: Objective = pickle.loads(job.objective)
-    return objective, objective.load(folder, scratch / "stdout")
+    call = objective.load(folder, scratch / "stdout")
+    job.surroundings.after_loading()
+    return objective, call
 
 
 def _attempt_in(
@@ -95,6 +131,8 @@ def _attempt_in(
             return Outcome(None, cause, fault=Fault.SETUP)
         with contextlib.chdir(folder):
             outcome = attempt(call, design)
+        if not _takes_a_file(folder.parent):
+            return disk_full(folder.parent.parent)
         return with_kept_files(outcome, folder, keep) if keep else outcome
     finally:
         remove(folder)

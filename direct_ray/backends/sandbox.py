@@ -4,16 +4,20 @@ import math
 import os
 import time
 from collections.abc import Mapping
+from pathlib import Path
 
 from direct_ray.backends import runner
 from direct_ray.backends.job import Job
 from direct_ray.backends.kept import GoneError, Kept
+from direct_ray.objectives.background import describe_exit
 from direct_ray.objectives.base import LOG_TAIL
-from direct_ray.objectives.command import describe_exit
 from direct_ray.objectives.outcome import Fault, Outcome
 
 REAL_HOME = "DIRECT_RAY_HOME"
 """The user's own HOME, where Ray was started with a private one."""
+
+DISK_SECONDS = 0.1
+"""How often the scratch disk is looked at during an evaluation."""
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -47,10 +51,11 @@ class Sandbox:
             outcome = self._advance(time.monotonic() + seconds)
         except GoneError as gone:
             if gone.status is None:
-                return self._abort("the worker was shut down", Fault.LOST)
-            return self._abort(f"the objective's process {describe_exit(gone.status)}", Fault.CRASH)
+                return self._abort(Outcome(None, "the worker was shut down", fault=Fault.LOST))
+            cause = f"the objective's process {describe_exit(gone.status)}"
+            return self._abort(Outcome(None, cause, fault=Fault.CRASH))
         except OSError as error:
-            return self._abort(f"cannot start a process: {error}", Fault.SETUP)
+            return self._abort(Outcome(None, f"cannot start a process: {error}", fault=Fault.SETUP))
         return outcome and outcome._replace(node=self._node)
 
     def close(self) -> None:
@@ -60,7 +65,8 @@ class Sandbox:
 
     def _advance(self, until: float) -> Outcome | None:
         if self._process is None:
-            self._process, self._loaded = Kept(runner.serve, self._variables()), False
+            self._process = Kept(runner.serve, self._variables(), gentle=True)
+            self._loaded = False
             self._process.send(self._job)
         process = self._process
         if not self._loaded:
@@ -73,19 +79,29 @@ class Sandbox:
         if self._started is None:
             self._started, self._deadline = time.time(), time.monotonic() + self._job.timeout
             process.send(self._design)
-        if process.ready(min(until, self._deadline) - time.monotonic()):
-            outcome: Outcome = process.receive()
-            # Most evaluations succeed, and a long run would hold gigabytes of their logs.
-            printed = process.output(LOG_TAIL if outcome.error else LOG_TAIL // 4)
-            return outcome._replace(log=f"{printed}\n{outcome.log}".strip()) if printed else outcome
-        if time.monotonic() >= self._deadline:
-            return self._abort(f"timed out after {self._job.timeout:g} s", None)
-        return None
+        while not process.ready(
+            min(until, self._deadline, time.monotonic() + DISK_SECONDS) - time.monotonic()
+        ):
+            # A solver may remove its files when it fails, so looking afterwards is not enough.
+            if _is_full(process.scratch):
+                return self._abort(runner.disk_full(process.scratch))
+            if time.monotonic() >= self._deadline:
+                return self._abort(Outcome(None, f"timed out after {self._job.timeout:g} s"))
+            if time.monotonic() >= until:
+                return None
+        outcome: Outcome = process.receive()
+        # Most evaluations succeed, and a long run would hold gigabytes of their logs.
+        printed = process.output(LOG_TAIL if outcome.error else LOG_TAIL // 4)
+        return outcome._replace(log=f"{printed}\n{outcome.log}".strip()) if printed else outcome
 
-    def _abort(self, cause: str, fault: Fault | None) -> Outcome:
+    def _abort(self, outcome: Outcome) -> Outcome:
         process, now = self._process, time.time()
-        printed = process.output(LOG_TAIL) if process else ""
-        outcome = Outcome(None, cause, self._started or now, now, self._node, printed, fault=fault)
+        if process:
+            process.end_tree()
+        printed = process.output(LOG_TAIL) if process and outcome.fault is not Fault.SETUP else ""
+        outcome = outcome._replace(
+            started=self._started or now, ended=now, node=self._node, log=printed
+        )
         for folder in (process.scratch / runner.WORK).glob("*") if process else ():
             outcome = runner.with_kept_files(outcome, folder, self._job.keep)
         self.close()
@@ -98,3 +114,14 @@ class Sandbox:
         # Ray sets OMP_NUM_THREADS for each task unless the user did; the others follow it.
         threads = variables.get("OMP_NUM_THREADS", str(self._job.threads)).partition(",")[0]
         return dict.fromkeys(THREAD_VARIABLES, threads) | variables
+
+
+def _is_full(folder: Path) -> bool:
+    try:
+        disk = os.statvfs(folder)
+    except OSError:
+        return False
+    free = disk.f_bfree if os.geteuid() == 0 else disk.f_bavail
+    # A file system that does not count blocks or files reports none of either.
+    no_room = disk.f_blocks and free * disk.f_frsize < runner.SPARE_BYTES
+    return bool(no_room or (disk.f_files and not disk.f_ffree))

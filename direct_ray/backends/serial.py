@@ -1,6 +1,7 @@
 """One evaluation at a time, without Ray."""
 
 import contextlib
+import os
 import time
 from collections import deque
 from collections.abc import Callable
@@ -33,31 +34,29 @@ class InProcess(Backend):
         self._objective, self._interruptible = objective, interruptible
         self._queue: deque[tuple[int, Any]] = deque()
 
-    def running(self) -> int:
+    def unreported(self) -> int:
         return 0
 
     def start(self) -> None:
-        with self._at_home():
+        with contextlib.chdir(self._objective.cwd or os.curdir):
             self._call = self._objective.load(None, None)
+            self._home = os.getcwd()  # noqa: PTH109
 
-    def submit(self, trial: int, design: Any) -> None:
+    def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:
         self._queue.append((trial, design))
 
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
         ended, queue, call = list[tuple[int, Outcome]](), self._queue, self._call
-        until = time.time() + seconds
+        until, home = time.time() + seconds, self._home
         # The signal is noted by whoever allowed the interruption; what has finished is kept.
-        with contextlib.suppress(KeyboardInterrupt), self._at_home(), self._interruptible():
+        with contextlib.suppress(KeyboardInterrupt), contextlib.chdir(home), self._interruptible():
             while queue:
                 trial, design = queue.popleft()
                 ended.append((trial, outcome := attempt(call, design)))
+                os.chdir(home)  # the call may have moved
                 if outcome.outputs is None or (outcome.ended or 0) > until:
                     break
         return ended
-
-    def _at_home(self) -> AbstractContextManager[object]:
-        cwd = self._objective.cwd
-        return contextlib.chdir(cwd) if cwd else contextlib.nullcontext()
 
 
 class Sandboxed(Backend):
@@ -67,7 +66,7 @@ class Sandboxed(Backend):
         self._sandbox = Sandbox(job, NODE)
         self._trial = 0
 
-    def submit(self, trial: int, design: Any) -> None:
+    def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:
         self._trial = trial
         self._sandbox.begin(design)
 
@@ -77,7 +76,7 @@ class Sandboxed(Backend):
         trial, self._trial = self._trial, 0
         return [(trial, outcome)]
 
-    def running(self) -> int:
+    def unreported(self) -> int:
         return int(bool(self._trial))
 
     def close(self) -> None:

@@ -64,7 +64,7 @@ class RayTasks(Backend):
         self._began = self._fitted = time.monotonic()
         self._survey()
 
-    def submit(self, trial: int, design: Any) -> None:
+    def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:
         release = bool(self._cluster.gpus or self._cluster.resources or self._cluster.memory)
         request = pickle.dumps((self._name, design, release))
         self._trials[self._task.remote(request, self._shipped)] = trial
@@ -86,7 +86,7 @@ class RayTasks(Backend):
             outcomes = [self._outcome(reference) for reference in ready]
         return [(self._trials.pop(each), o) for each, o in zip(ready, outcomes, strict=True)]
 
-    def running(self) -> int:
+    def unreported(self) -> int:
         return min(len(self._trials), self.workers)
 
     def cancel(self, trial: int) -> None:

@@ -49,6 +49,8 @@ def run(
     summary = ended.account.summary()
     if as_json:
         say_json(summary | {"history": jsonable(ended.course.history)})
+        for note in summary["notes"]:
+            complain(note)
     elif summary["x"] is not None:
         say(summary_text(summary, study.goal, folder))
     try:

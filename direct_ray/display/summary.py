@@ -75,6 +75,7 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     ):
         better = f"{words.value(seen['fun'], 10)} at {words.design(seen['x'])}"
         facts.append(("Best stored", f"{better} (not on this search's path)"))
+    facts += [("Note", note) for note in summary.get("notes", ())]
     return facts + ([("Advice", usage["advice"])] if usage["advice"] else [])
 
 

@@ -10,11 +10,13 @@ from typing import Any
 
 from direct_ray.backends.base import Backend
 from direct_ray.engine.meter import Meter
-from direct_ray.engine.retries import Retries
+from direct_ray.engine.outage import CONTROL, OutageWatch
+from direct_ray.engine.retries import Retries, UnsoundError
 from direct_ray.engine.run import Run
 from direct_ray.engine.signals import Signals
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
+from direct_ray.engine.turns import Turns
 from direct_ray.errors import RunError, shorten
 from direct_ray.objectives.outcome import Outcome
 
@@ -35,7 +37,12 @@ class Coordinator:
     ) -> None:
         objective = run.study.objective
         assert objective is not None
-        self._run, self._backend, self._signals, self._watcher = run, backend, signals, watcher
+        self._run, self._signals, self._watcher = run, signals, watcher
+        self._serial = run.study.cluster.backend == "serial"
+        self._backend = backend if self._serial else Turns(backend)
+        self._outage = OutageWatch(run.store)
+        self._control: Entry | None = None
+        self._notices: set[str | None] = {None}
         self._retries = Retries(run.study.goal, objective.retries)
         self._on_error = objective.on_error
         self._failures: list[tuple[Entry, Outcome]] = []
@@ -46,26 +53,39 @@ class Coordinator:
         """Until a stop rule or a signal ends the run."""
         run, backend = self._run, self._backend
         with contextlib.closing(backend):
-            self._show("the workers to start")
+            self._show(None if self._serial else "the workers to start")
             with self._signals.interruptible():
                 backend.start()
             self._meter = Meter(run.study)
             self._shown = self._saved = self._heard = time.monotonic()
             try:
-                while not run.done and not self._signals.received:
+                while not self._signals.received and not self._may_end():
                     self._hand_out()
                     self._report()
                     self._collect()
+            except UnsoundError as error:
+                run.retract(error.trials)
+                raise
             finally:
                 self._account()
-                run.account.calls += sum(map(self._retries.forget, run.store.out))
-                run.account.calls += backend.running()
+                run.account.calls += sum(map(self._retries.forget, [CONTROL, *run.store.out]))
+                run.account.calls += backend.unreported()
         run.course.halt(StopReason.INTERRUPTED)
+
+    def _may_end(self) -> bool:
+        """A budget that went on failures is not spent until they are known to be the designs'."""
+        run = self._run
+        return run.done and not (self._outage.in_doubt and run.course.rules.time_left() > 0)
 
     def _hand_out(self) -> None:
         """Needed designs may queue. Guesses go only to workers that would otherwise idle."""
         run, backend, out = self._run, self._backend, self._run.store.out
-        guessing = run.study.search.lookahead and run.study.cluster.backend != "serial"
+        if self._outage.in_doubt:
+            if len(out) < backend.room and (control := self._outage.take_control()):
+                self._control = control
+                backend.submit(CONTROL, run.store.space.design(control.key))
+            return
+        guessing = run.study.search.lookahead and not self._serial
         crowding = len(out) + len(run.course.needed) - backend.workers
         if guessing and crowding > 0:
             for entry in run.stale_guesses()[:crowding]:
@@ -89,11 +109,13 @@ class Coordinator:
         if self._signals.received:
             # The signal may have reached the simulators too, so their failures prove nothing.
             ended = [pair for pair in ended if not run.study.goal.score(pair[1].outputs).failed]
-        results, again = [], []
+        results, again, control = [], [], None
         try:
             for trial, attempt in sorted(ended, key=_is_fault) if len(ended) > 1 else ended:
                 if (outcome := settle(trial, attempt)) is None:
-                    again.append(out[trial])
+                    again.append(trial)
+                elif trial == CONTROL:
+                    control = outcome
                 else:
                     results.append((out[trial], outcome))
         finally:
@@ -101,8 +123,14 @@ class Coordinator:
             if results:
                 self._heard = time.monotonic()
                 self._record(results)
-        if not self._signals.received:
-            self._submit(again)
+        if control:
+            run.account.calls += control.attempts
+            self._outage.judge(control)
+        for trial in () if self._signals.received else again:
+            entry = out.get(trial) or self._control
+            assert entry
+            design = run.store.space.design(entry.key)
+            self._backend.submit(trial, design, alone=self._retries.needs_node(trial))
 
     def _record(self, results: list[tuple[Entry, Outcome]]) -> None:
         self._run.record(results)
@@ -110,7 +138,11 @@ class Coordinator:
         if study.goal.output is None and isinstance(outputs, dict) and len(outputs) > 1:
             names = shorten(", ".join(outputs))
             raise study._error(("goal", "minimize"), f"name the output to optimise, of {names}.")
+        for notice in {outcome.notice for _, outcome in results} - self._notices:
+            self._notices.add(notice)
+            log.warning("%s", notice)
         if self._on_error == "continue":
+            self._outage.note([entry for entry, _ in results])
             return
         self._failures += [
             (entry, outcome)
@@ -166,7 +198,7 @@ class Coordinator:
 
 
 def _is_fault(pair: tuple[int, Outcome]) -> bool:
-    return pair[1].fault is not None
+    return pair[1].fault is not None or pair[1].error is not None
 
 
 def _exception(outcome: Outcome) -> BaseException | None:

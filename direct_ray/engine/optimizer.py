@@ -9,7 +9,8 @@ from direct_ray.engine.resume import Resume
 from direct_ray.engine.run import Run
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError
-from direct_ray.objectives.outcome import EvaluationError, Outcome, as_outputs, same_outputs
+from direct_ray.objectives.outcome import EvaluationError, Outcome, same_outputs
+from direct_ray.objectives.returned import as_outputs
 from direct_ray.study.keywords import override, study_from_keywords
 from direct_ray.study.model import Study
 
@@ -75,7 +76,8 @@ class Optimizer:
         """Give a trial's result: a number or a mapping of named ones. None or NaN means failed."""
         entry = self._entry(trial)
         try:
-            outputs = None if value is None else as_outputs(value)
+            needed = self._run.study.goal.needed or None
+            outputs = None if value is None else as_outputs(value, needed)
         except EvaluationError as error:
             raise ConfigError(f"trial {entry.id}: {error}.") from None
         if entry.outcome is None:
@@ -105,6 +107,7 @@ class Optimizer:
     def _settle(self) -> None:
         """Bring readers up to date, and let the journal go once nothing more can come."""
         if self.done and all(entry.outcome for entry in self._trials.values()):
+            self._run.account.log_notes()
             self.close()
         else:
             self._run.save()

@@ -1,6 +1,8 @@
 """Whether an attempt's outcome stands, or the design is tried again."""
 
+import re
 from collections import Counter
+from collections.abc import Collection
 
 from direct_ray.errors import RunError
 from direct_ray.objectives.outcome import Fault, Outcome
@@ -13,6 +15,22 @@ LOSSES = 20
 """A lost worker is never the design's fault, but a run must not go round for ever."""
 
 
+MEMORY_RETRIES = 2
+"""Ray cannot see whose memory it is, and ends neighbours too. So these tries run alone."""
+
+_MACHINE = re.compile(
+    "No space left on device|Disk quota exceeded|Stale file handle", re.IGNORECASE
+)
+
+
+class UnsoundError(RunError):
+    """The results of these `trials` are not the designs' own, and must not stay stored."""
+
+    def __init__(self, message: str, trials: Collection[int] = ()) -> None:
+        super().__init__(message)
+        self.trials = trials
+
+
 class Retries:
     def __init__(self, goal: Goal, retries: int) -> None:
         self._goal, self._retries = goal, retries
@@ -20,6 +38,14 @@ class Retries:
 
     def settle(self, trial: int, outcome: Outcome) -> Outcome | None:
         """The outcome to store, with its count of attempts, or None to try again."""
+        if (outcome.error or outcome.log) and (
+            found := _MACHINE.search(f"{outcome.error} {outcome.log}")
+        ):
+            raise RunError(
+                f"On {outcome.node}, an evaluation met a fault of the disk: {found[0]}. Nothing "
+                "was stored for it. Free some space or mend the disk, and run again.\n"
+                f"{outcome.log}".strip()
+            )
         if outcome.fault is None and not self._retries and trial not in self._tries:
             return outcome
         if outcome.fault is Fault.SETUP:
@@ -34,10 +60,16 @@ class Retries:
             )
         if outcome.fault is Fault.CRASH:
             again = tries[Fault.CRASH] <= CRASH_RETRIES + self._retries
+        elif outcome.fault is Fault.MEMORY:
+            again = tries[Fault.MEMORY] <= MEMORY_RETRIES
         else:
             failed = self._goal.score(outcome.outputs).failed
             again = outcome.fault is Fault.LOST or (failed and tries[None] <= self._retries)
         return None if again else outcome._replace(attempts=self._tries.pop(trial).total())
+
+    def needs_node(self, trial: int) -> bool:
+        """Whether the next attempt must have a node to itself."""
+        return Fault.MEMORY in self._tries[trial]
 
     def forget(self, trial: int) -> int:
         """Give a trial up. Return how many attempts at it have ended."""

@@ -5,11 +5,12 @@ doing the evaluations.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Self
 
 from direct_ray.engine.account import Account
 from direct_ray.engine.course import Course
+from direct_ray.engine.inherit import inherit
 from direct_ray.engine.result import jsonable
 from direct_ray.engine.resume import Resume, open_journal
 from direct_ray.engine.start import load_start
@@ -39,6 +40,10 @@ class Run:
         self.journal = open_journal(study, resume) if resume else None
         try:
             start = load_start(study, self.store, initial, feasible, self.journal)
+            if start.allowed:
+                self.store.bar(start.allowed)
+            if resume and self.journal:
+                inherit(study, feasible, self.store, self.journal, keep_results=resume.keep_results)
         except BaseException:
             self._release()
             raise
@@ -117,11 +122,26 @@ class Run:
             self.save()
         for entry, outcome in results:
             self.account.calls += outcome.attempts
-            bulky = outcome.files or outcome.raised
-            store.fill(entry, outcome._replace(files=None, raised=None) if bulky else outcome)
+            if outcome.files or outcome.raised or outcome.scratch:
+                outcome = outcome._replace(files=None, raised=None, scratch=None)
+            store.fill(entry, outcome)
             course.missing -= entry.used
         course.advance()
         self._apply_limits()
+
+    def retract(self, trials: Collection[int]) -> None:
+        """Remove unsound evaluations, and go back to where the search first used one."""
+        self.store.forget(trials)
+        self.course = self.account.course = Course(self.study, self.store, self._start)
+        self.course.begin()
+        if self.journal:
+            self.journal._stage(
+                "DELETE FROM evaluations WHERE id = ?", [(each,) for each in trials]
+            )
+            if self._start.path:
+                self.journal.set_meta(f"reached {self._start.path}", self.course.nfev)
+        self._saved_rows = 0
+        self.save()
 
     def save(self) -> None:
         """Commit what is staged, with the state of the run for its readers."""

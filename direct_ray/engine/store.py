@@ -1,7 +1,7 @@
 """Every design that a run knows of, once each. A search only ever reads from here."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from direct_ray.journal.format import Pending, Record, Source
 from direct_ray.objectives.outcome import Outcome, same_outputs
@@ -41,7 +41,10 @@ class Store:
         self.failed = 0
         self.guesses = 0
         self.guesses_used = 0
-        self._last_id = 0
+        self.last_id = 0
+        self.barred: set[int] = set()
+        """The stored evaluations that `feasible` no longer allows."""
+        self._inherited: Entry | None = None
         self._merit: Merit[Entry] = merit_for(constrained=bool(study.goal.constraints))
         self._ranked = 0
 
@@ -56,7 +59,7 @@ class Store:
         latest: dict[Key, Record] = {}
         outside = 0
         for record in records:
-            self._last_id = max(self._last_id, record.id)
+            self.last_id = max(self.last_id, record.id)
             try:
                 latest[self.space.key_of(record.design)] = record
             except ValueError:
@@ -65,14 +68,14 @@ class Store:
             newer = revised.get(key) if revised and source == "initial" else None
             if newer and not same_outputs(newer.outputs, outcome.outputs):
                 continue
-            if outcome.error is None or seq > retry_before:
+            if seq > retry_before or not self.goal.score(outcome.outputs).failed:
                 self.fill(self.add(key, source, trial), outcome)
         if outside:
             log.warning("%d stored evaluations lie outside these variables; they stay.", outside)
 
     def load_pending(self, trials: Iterable[Pending]) -> None:
         for trial in trials:
-            self._last_id = max(self._last_id, trial.id)
+            self.last_id = max(self.last_id, trial.id)
             try:
                 key = self.space.key_of(trial.design)
             except ValueError:
@@ -87,7 +90,7 @@ class Store:
 
     def number(self, entry: Entry) -> Entry:
         if not entry.id:
-            entry.id = self._last_id = self._last_id + 1
+            entry.id = self.last_id = self.last_id + 1
         return entry
 
     def hand_out(self, entry: Entry) -> Entry:
@@ -104,6 +107,17 @@ class Store:
             entry.out = False
             del self.out[entry.id]
 
+    def forget(self, trials: Collection[int]) -> None:
+        """Drop these evaluations, and all marks of a search's use."""
+        self.finished = [entry for entry in self.finished if entry.id not in trials]
+        self.entries = {entry.key: entry for entry in (*self.finished, *self.out.values())}
+        for entry in self.entries.values():
+            entry.used = False
+        self.failed = sum(entry.score.failed for entry in self.finished)
+        self.paid = sum(entry.source != "initial" for entry in self.finished)
+        self._merit, self._ranked = merit_for(constrained=bool(self.goal.constraints)), 0
+        self.guesses_used = 0
+
     def records(self, results: Sequence[tuple[Entry, Outcome]]) -> list[Record]:
         return [
             Record(
@@ -115,8 +129,26 @@ class Store:
             for entry, outcome in results
         ]
 
+    def bar(self, allowed: Callable[[Key], bool]) -> None:
+        self.barred = {entry.id for entry in self.finished if not allowed(entry.key)}
+
+    def inherit(self, last_id: int) -> None:
+        """The evaluations up to this one count for the answer, even if no search uses them."""
+        merit: Merit[Entry] = merit_for(constrained=bool(self.goal.constraints))
+        earlier = [e for e in self.finished if e.id <= last_id and e.id not in self.barred]
+        merit.observe(earlier, [entry.score for entry in earlier])
+        self._inherited = merit.best_point
+
+    def answer(self, found: Entry | None) -> Entry | None:
+        """The better of what a search has `found` and what it inherited."""
+        if found is None or self._inherited is None:
+            return found or self._inherited
+        self.best()  # which brings the measure of violations up to date
+        return min(found, self._inherited, key=lambda entry: self._merit.standing(entry.score))
+
     def best(self) -> Entry | None:
         """The best of everything stored; if nothing is feasible, the least violation."""
-        new, self._ranked = self.finished[self._ranked :], len(self.finished)
+        new = [entry for entry in self.finished[self._ranked :] if entry.id not in self.barred]
+        self._ranked = len(self.finished)
         self._merit.observe(new, [entry.score for entry in new])
         return self._merit.best_point

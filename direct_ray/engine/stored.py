@@ -5,17 +5,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
-from direct_ray.engine.course import Course
 from direct_ray.engine.result import jsonable, judged
-from direct_ray.engine.start import Start
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Store
 from direct_ray.journal.format import Record, reading
 from direct_ray.journal.reader import Reader, has_writer
 from direct_ray.objectives.bundle import JOURNAL_NAME
+from direct_ray.search.base import FAILED
+from direct_ray.search.direct import Direct
 from direct_ray.study.description import study_of
 from direct_ray.study.goal import Goal
-from direct_ray.study.model import default_run_directory
+from direct_ray.study.model import build_search, default_run_directory
 
 _ROW_KEYS = (
     *("id", "status", "x", "fun", "outputs", "error"),
@@ -71,29 +71,27 @@ class StoredRun:
         latest = {frozenset(record.design.items()): record for record in self.reader.records()}
         return rows_of(sorted(latest.values(), key=lambda record: record.id), self.study.goal)
 
-    def replay(self) -> tuple[Course, Store]:
-        """Walk the search again, as far as the run went."""
-        reader, store = self.reader, Store(self.study)
-        summary, initial = reader.meta("summary"), reader.meta("initial")
-        store.load(reader.records(), reader.meta("retry_before", 0))
-        by_id = {entry.id: entry for entry in store.finished}
-        stored = set(store.entries)
-        start = Start(
-            [store.space.key_of(design) for design in initial["designs"]],
-            [by_id[trial] for trial in initial["given"] if trial in by_id],
-            # The user's check is not at hand, but whatever it allowed was evaluated.
-            stored.__contains__ if self.description.get("goal", {}).get("feasible") else None,
-        )
-        course = Course(self.study, store, start)
+    def store(self) -> Store:
+        store = Store(self.study)
+        store.load(self.reader.records(), self.reader.meta("retry_before", 0))
+        store.barred = set(self.reader.meta("inherited", {}).get("barred", ()))
+        return store
 
-        def stop_where_the_run_did() -> None:
-            if len(course.history) > summary["nit"]:
-                raise StopIteration
-
-        course.on_iteration = stop_where_the_run_did
-        course.begin()
-        course.halt(StopReason.INTERRUPTED)
-        return course, store
+    def partition(self, store: Store) -> Direct | None:
+        """DIRECT's rectangles, if the method has any. Unlike those of a local search, its steps
+        come out the same on every processor, so they can be taken again."""
+        search = build_search(self.study)
+        if not isinstance(direct := getattr(search, "direct", search), Direct):
+            return None
+        # The user's check is not at hand, but whatever it allowed was evaluated.
+        checked, left = "feasible" in self.description.get("goal", {}), self.status()["nit"]
+        while left > 0 and direct.points:
+            entries = [store.entries.get(key) for key in store.space.keys(direct.points)]
+            if not (all(entries) or (checked and (search is direct or any(entries)))):
+                break
+            direct.step([entry.score if entry else FAILED for entry in entries])
+            left -= not direct.mid_iteration
+        return direct
 
 
 def rows_of(records: Iterable[Record], goal: Goal) -> list[dict[str, Any]]:

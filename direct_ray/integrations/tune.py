@@ -11,7 +11,8 @@ import numpy as np
 from direct_ray.engine.run import Run
 from direct_ray.errors import ConfigError, needs_extra
 from direct_ray.journal.format import Pending, Record
-from direct_ray.objectives.outcome import EvaluationError, Outcome, as_outputs
+from direct_ray.objectives.outcome import EvaluationError, Outcome
+from direct_ray.objectives.returned import as_outputs
 from direct_ray.study.keywords import study_from_keywords
 from direct_ray.study.variables import Choice, Integer, Real
 

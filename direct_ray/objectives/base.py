@@ -6,16 +6,24 @@ import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from direct_ray.errors import shorten
 from direct_ray.objectives.bundle import Bundle
-from direct_ray.objectives.outcome import EvaluationError, Outcome, as_outputs
+from direct_ray.objectives.outcome import EvaluationError, Outcome, Outputs
+from direct_ray.objectives.returned import read_returned
 
 LOG_TAIL = 4096
 NODE = socket.gethostname()
 
 Call = Callable[[Any], object]
+
+
+class Noted(NamedTuple):
+    """What a call returns if the user should be told something about its outputs."""
+
+    outputs: Outputs
+    notice: str
 
 
 class Objective(ABC):
@@ -46,13 +54,24 @@ def attempt(call: Call, design: object) -> Outcome:
     """Call the objective once. Whatever it raises is data."""
     started = time.time()
     try:
-        return Outcome(as_outputs(call(design)), None, started, time.time(), NODE)
+        if type(returned := call(design)) is float:
+            return Outcome(returned, None, started, time.time(), NODE)
+        outputs, notice = returned if isinstance(returned, Noted) else _read(returned)
+        return Outcome(outputs, None, started, time.time(), NODE, notice=notice)
     except EvaluationError as error:
         return Outcome(None, str(error), started, time.time(), NODE, fault=error.fault)
     except (Exception, SystemExit) as error:
         return Outcome(
             None, describe(error), started, time.time(), NODE, trace(error), raised=error
         )
+
+
+def _read(returned: object) -> tuple[Outputs, str | None]:
+    outputs, extras = read_returned(returned)
+    if not extras:
+        return outputs, None
+    names = shorten(", ".join(extras))
+    return outputs, f"Results that are not single numbers are left out: {names}."
 
 
 def describe(error: BaseException) -> str:
@@ -62,7 +81,7 @@ def describe(error: BaseException) -> str:
 
 def trace(error: BaseException) -> str:
     """The traceback, from the user's first frame on."""
-    frames, ours = error.__traceback__, str(Path(__file__).parent)
+    frames, ours = error.__traceback__, f"{Path(__file__).parents[1]}/"
     while frames and frames.tb_frame.f_code.co_filename.startswith((ours, "<frozen")):
         frames = frames.tb_next
     text = "".join(traceback.format_exception(type(error), error, frames))

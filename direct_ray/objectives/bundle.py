@@ -16,6 +16,8 @@ class Bundle:
 
     def __init__(self) -> None:
         self.files: dict[str, tuple[bytes, bool]] = {}
+        self.folders: set[str] = set()
+        """Solvers expect some folders to exist, even with nothing in them."""
         self._size = 0
 
     def add(self, name: str, path: Path, *, executable: bool = False) -> None:
@@ -23,10 +25,13 @@ class Bundle:
         if not path.is_dir():
             self._add_file(name, path, executable)
             return
+        self.folders |= {(name / each.relative_to(path)).as_posix() for each in folders_under(path)}
         for file in walk(path):
             self._add_file((name / file.relative_to(path)).as_posix(), file, executable)
 
     def unpack(self, folder: Path) -> None:
+        for name in self.folders:
+            (folder / name).mkdir(parents=True, exist_ok=True)
         for name, (content, executable) in self.files.items():
             path = folder / name
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -53,16 +58,24 @@ class Bundle:
 
 def walk(folder: Path, wanted: Callable[[str], bool] = lambda name: True) -> Iterator[Path]:
     """The regular files under a folder, less run directories, environments and caches."""
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        here = Path(parent)
-        folders[:] = sorted(n for n in folders if wanted(n) and not _is_clutter(here, here / n))
+    for here, names in _tree(folder, wanted):
         yield from (here / n for n in sorted(names) if wanted(n) and (here / n).is_file())
+
+
+def folders_under(folder: Path, wanted: Callable[[str], bool] = lambda n: True) -> Iterator[Path]:
+    """The folders that `walk` looks into, this one first."""
+    return (here for here, _ in _tree(folder, wanted))
+
+
+def is_visible(name: str) -> bool:
+    return not name.startswith(".")
 
 
 def folder_bundle(folder: Path, suffix: str = "") -> Bundle:
     """A project's folder, less its hidden files."""
     bundle = Bundle()
-    for path in walk(folder, lambda name: not name.startswith(".")):
+    bundle.folders = {p.relative_to(folder).as_posix() for p in folders_under(folder, is_visible)}
+    for path in walk(folder, is_visible):
         if path.name.endswith(suffix):
             bundle.add(path.relative_to(folder).as_posix(), path)
     return bundle
@@ -71,6 +84,13 @@ def folder_bundle(folder: Path, suffix: str = "") -> Bundle:
 def digest(content: bytes | str) -> str:
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _tree(folder: Path, wanted: Callable[[str], bool]) -> Iterator[tuple[Path, list[str]]]:
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        here = Path(parent)
+        folders[:] = sorted(n for n in folders if wanted(n) and not _is_clutter(here, here / n))
+        yield here, names
 
 
 def _is_clutter(parent: Path, folder: Path) -> bool:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from direct_ray.objectives.base import Call, Objective
+from direct_ray.objectives.background import Background, describe_exit, end_leftovers
+from direct_ray.objectives.base import Call, Noted, Objective
 from direct_ray.objectives.bundle import Bundle, digest
 from direct_ray.objectives.outcome import EvaluationError, Fault, Outputs, Value
 from direct_ray.objectives.readers import Reader
@@ -35,7 +36,7 @@ class Command(Objective):
 
     def load(self, folder: Path | None, stdout: Path | None) -> Call:
         assert stdout is not None
-        return partial(self._run, stdout)
+        return partial(self._run, stdout, Background())
 
     def fingerprint(self) -> dict[str, str]:
         return {
@@ -46,21 +47,36 @@ class Command(Objective):
             **self.inputs.digests(),
         }
 
-    def _run(self, stdout: Path, design: Mapping[str, Value]) -> Outputs:
+    def _run(
+        self, stdout: Path, background: Background, design: Mapping[str, Value]
+    ) -> Outputs | Noted:
         """Runs in the attempt's directory; the program inherits the sandbox's streams."""
-        folder = Path.cwd()
+        folder, readers = Path.cwd(), self.readers.values() or [Reader()]
         for name, template in self.templates.items():
             (folder / name).write_bytes(template.render(design).encode(template.encoding))
-        self._execute([argument.render(design) for argument in self.arguments], folder)
+        try:
+            self._execute([argument.render(design) for argument in self.arguments], folder)
+            ended = background.settle([reader.path(folder, stdout) for reader in readers])
+        finally:
+            end_leftovers()
+        outputs, mended = self._read(folder, stdout)
+        return Noted(outputs, notice) if (notice := ended or mended) else outputs
+
+    def _read(self, folder: Path, stdout: Path) -> tuple[Outputs, str | None]:
         if not self.readers:
-            return Reader().read(folder, stdout)
-        outputs = {}
+            return Reader().read(folder, stdout)[0], None
+        outputs, notice = {}, None
         for name, reader in self.readers.items():
             try:
-                outputs[name] = reader.read(folder, stdout)
+                outputs[name], mended = reader.read(folder, stdout)
             except EvaluationError as error:
                 raise EvaluationError(f"output {name}: {error}") from None
-        return outputs
+            if mended:
+                notice = (
+                    f"The pattern of the output {name} cuts its last value short or passes over "
+                    r"it, so the whole of that value was read instead. (\S+) takes any number."
+                )
+        return outputs, notice
 
     def _execute(self, arguments: list[str], folder: Path) -> None:
         program = arguments[0]
@@ -77,18 +93,12 @@ class Command(Objective):
             message = f"cannot start {program}: {error.strerror}{where}"
             raise EvaluationError(message, Fault.SETUP) from None
         code = process.wait()
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+        if sys.platform != "linux":  # where orphans are not inherited
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
         if code:
             fault = Fault.CRASH if code in _KILLED else None
             raise EvaluationError(f"{program} {describe_exit(code)}", fault)
-
-
-def describe_exit(code: int) -> str:
-    if code >= 0:
-        return f"exited with status {code}"
-    name = signal.Signals(-code).name if -code in set(signal.Signals) else f"signal {-code}"
-    return f"was killed by {name}"
 
 
 def _plain(part: str | tuple[str, str]) -> str | tuple[str, ...]:

@@ -2,18 +2,15 @@
 
 import json
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from direct_ray import limits
 from direct_ray.errors import shorten
+from direct_ray.objectives.logs import OVERLAP, tail
 from direct_ray.objectives.outcome import EvaluationError
-
-WINDOW = 4 * limits.MB
-OVERLAP = 1 << 16
-"""The longest match that is certain to be found in a file larger than WINDOW."""
+from direct_ray.objectives.patterns import last_value
 
 _NUMBER = re.compile(
     # Fortran writes D for E, and drops the letter when the exponent has three digits.
@@ -24,7 +21,7 @@ _NUMBER = re.compile(
 
 def parse_number(text: str) -> float | None:
     """The number that the whole of `text` spells, or None."""
-    text = text.strip()
+    text = text.strip().replace("\u2212", "-")
     if match := _NUMBER.fullmatch(text):
         if match["bare"] and "." not in match["digits"]:
             return None
@@ -40,14 +37,20 @@ class Reader:
     pattern: str | None = None
     key: str | None = None
 
-    def read(self, folder: Path, stdout: Path) -> float:
-        path, source = (folder / self.file, self.file) if self.file else (stdout, "stdout")
+    def path(self, folder: Path, stdout: Path) -> Path:
+        return folder / self.file if self.file else stdout
+
+    def read(self, folder: Path, stdout: Path) -> tuple[float, bool]:
+        """The number, and whether the pattern alone would have given another."""
+        path, source, mended = self.path(folder, stdout), self.file or "stdout", False
         if not path.is_file():
             raise EvaluationError(f"the program did not write {source}")
         if self.key is not None:
             found = _look_up(_load_json(path, source), self.key, source)
         elif self.pattern is not None:
-            found = _last_match(path, self.pattern, source)
+            if (last := last_value(path, self.pattern)) is None:
+                raise EvaluationError(f"nothing in {source} matches the pattern {self.pattern}")
+            found, mended = last.text, parse_number(last.text) != parse_number(last.matched)
         else:
             found = _last_line(path, source)
         number = parse_number(found) if isinstance(found, str) else found
@@ -56,51 +59,12 @@ class Reader:
             raise EvaluationError(
                 f"{place} gives {shorten(repr(found), 80)}, which is not a number"
             )
-        return float(number)
-
-
-def tail(path: Path, size: int) -> str:
-    """The end of a file as text, whatever its bytes are."""
-    try:
-        if not (length := path.stat().st_size):
-            return ""
-        with path.open("rb") as file:
-            file.seek(max(0, length - size))
-            return _text(file.read(size))
-    except OSError:
-        return ""
-
-
-def _text(data: bytes) -> str:
-    return data.decode(errors="replace").replace("\r\n", "\n").replace("\0", "\ufffd")
-
-
-def _windows(path: Path) -> Iterator[str]:
-    """Overlapping stretches of a file, the last first, cut at line ends where there are any."""
-    with path.open("rb") as file:
-        end = path.stat().st_size
-        while end > 0:
-            start = max(0, end - WINDOW)
-            file.seek(start)
-            data = file.read(end - start)
-            yield _text(data[data.find(b"\n", 0, OVERLAP) + 1 :] if start else data)
-            end = start and start + max(2 * OVERLAP, data.find(b"\n", 2 * OVERLAP, WINDOW // 2) + 1)
-
-
-def _last_match(path: Path, pattern: str, source: str) -> str:
-    compiled = re.compile(pattern, re.MULTILINE)
-    for window in _windows(path):
-        last = None
-        for last in compiled.finditer(window):  # noqa: B007
-            pass
-        if last:
-            return last[1] or ""
-    raise EvaluationError(f"nothing in {source} matches the pattern {pattern}")
+        return float(number), mended
 
 
 def _last_line(path: Path, source: str) -> str:
     if text := tail(path, OVERLAP).strip():
-        return text.splitlines()[-1].lstrip("\ufeff")
+        return text.splitlines()[-1]
     raise EvaluationError(f"{source} is empty")
 
 

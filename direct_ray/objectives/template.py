@@ -1,15 +1,16 @@
 """Input files and arguments with `{{name}}` or `{{name:format}}` in them."""
 
-import codecs
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import NamedTuple, Self
 
 from direct_ray.errors import ConfigError, suggest
+from direct_ray.objectives.logs import encoding_of
 from direct_ray.objectives.outcome import EvaluationError, Value
 
-_BRACES = re.compile(r'\{\{(?:(?P<literal>"\{\{")|[ \t]*(?P<name>[^{}:\n]+?)[ \t]*(?::(?P<spec>[^{}\n]*))?)\}\}')  # fmt: skip # noqa: E501
+_BRACES = re.compile(r'\{\{(?:(?P<literal>"\{\{")|(?P<inside>[^{}\n]+))\}\}')
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
 
 
@@ -22,6 +23,8 @@ class Placeholder(NamedTuple):
             value = str(value).lower()
         # With no format, a float is written as its shortest text that reads back exactly.
         text = format(value, self.spec)
+        if isinstance(value, float) and "." not in text and not self.spec:
+            text = text.replace("e", ".0e")  # YAML takes 1e-05 for a word
         width = _WIDTH.match(self.spec)
         if width and width[1] and len(text) > int(width[1]):
             raise EvaluationError(
@@ -41,15 +44,11 @@ class Template:
         parts: list[str | Placeholder] = []
         done = 0
         for match in _BRACES.finditer(text):
-            name = match["name"]
             if match["literal"]:
                 parts += text[done : match.start()], "{{"
-            elif name in variables:
-                parts += (
-                    text[done : match.start()],
-                    Placeholder(name, (match["spec"] or "").rstrip()),
-                )
-            elif name.isidentifier():
+            elif placeholder := _placeholder(match["inside"], variables):
+                parts += text[done : match.start()], placeholder
+            elif name := _mistyped(match["inside"], variables):
                 line = text.count("\n", 0, match.start()) + 1
                 where = f"line {line}: " if "\n" in text else ""
                 raise ConfigError(
@@ -64,8 +63,7 @@ class Template:
     @classmethod
     def from_bytes(cls, content: bytes, variables: Collection[str]) -> Self:
         """Decode in a way that gives every byte back; Latin-1 does so for any code page."""
-        marked = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-        encoding = marked.get(content[:2], "utf-8")
+        encoding = encoding_of(content)
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:
@@ -78,3 +76,23 @@ class Template:
 
     def render(self, design: Mapping[str, Value]) -> str:
         return "".join(p if isinstance(p, str) else p.fill(design[p.name]) for p in self.parts)
+
+
+def _placeholder(inside: str, variables: Collection[str]) -> Placeholder | None:
+    """A name may hold colons itself, so the longest one that is a variable's counts."""
+    pieces = inside.split(":")
+    for count in range(len(pieces), 0, -1):
+        if (name := ":".join(pieces[:count]).strip(" \t")) in variables:
+            return Placeholder(name, ":".join(pieces[count:]).rstrip())
+    return None
+
+
+def _mistyped(inside: str, variables: Collection[str]) -> str | None:
+    """The name in braces that were meant for a variable, and are not the file's own."""
+    whole, first = inside.strip(), inside.partition(":")[0].strip()
+    signs = {each for name in variables for each in re.findall(r"\W", name)}
+    for name in (whole, whole.rpartition(":")[0], first):
+        named_alike = re.match(r"[^\W\d]", name) and set(re.findall(r"\W", name)) <= signs
+        if named_alike or get_close_matches(name, variables, cutoff=0.85):
+            return name
+    return None

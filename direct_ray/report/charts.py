@@ -20,7 +20,6 @@ from direct_ray.report.style import (
     titled,
     value_axis,
 )
-from direct_ray.search.direct import Direct
 from direct_ray.search.selection import lower_hull
 
 PAUSE = 30.0
@@ -30,18 +29,18 @@ _UNITS = ((2 * 86_400, 86_400, "days"), (7_200, 3_600, "hours"), (180, 60, "minu
 
 
 def convergence(findings: Findings) -> Figure | None:
-    return _progress(findings, list(enumerate(findings.sequence, start=1)), "evaluations")
+    return _progress(findings, list(enumerate(findings.stored, start=1)), "evaluations")
 
 
 def convergence_in_time(findings: Findings) -> Figure | None:
-    spans, unit = _spans(findings.sequence, close_pauses=not findings.by_hand)
+    spans, unit = _spans(findings.stored, close_pauses=not findings.by_hand)
     return _progress(findings, sorted(((end, e) for _, end, e in spans), key=lambda p: p[0]), unit)
 
 
 def hull(findings: Findings) -> Figure | None:
     """Jones et al., figure 7, at the end of the run."""
-    search = findings.course.search
-    if not isinstance(search, Direct) or findings.course.best is None:
+    search = findings.direct
+    if search is None or findings.best is None or findings.study.search.method == "hybrid":
         return None
     partition, chosen = search.partition, {each.age for each in search.selected()}
     sign = 1.0 if findings.goal.constraints else findings.goal.sign
@@ -109,7 +108,7 @@ def _progress(
         return None
     steps, best = [], math.inf
     for x, entry in valued:
-        if entry.score.feasible and entry.score.value < best:
+        if findings.counts(entry) and entry.score.value < best:
             best = entry.score.value
             steps.append((x, entry))
     steps = [*thinned(steps, MARKS), *((placed[-1][0], entry) for _, entry in steps[-1:])]
@@ -171,9 +170,7 @@ def _lanes(spans: Sequence[tuple[float, float, Entry]]) -> tuple[list[int], dict
 def _kind(entry: Entry) -> tuple[str, str]:
     if entry.score.failed:
         return "failed", RED
-    if not entry.used:
-        return "not used", GREY
-    return ("guess, used", ORANGE) if entry.source == "guess" else ("needed", BLUE)
+    return ("guess", ORANGE) if entry.source == "guess" else ("needed", BLUE)
 
 
 def _dots(colour: str, size: int = 5, opacity: float = 0.5) -> dict[str, Any]:

@@ -1,11 +1,11 @@
-"""What a report says, worked out from one replay of the journal."""
+"""What a report says, worked out from the stored evaluations."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from direct_ray.engine.notes import failures_by_cause
 from direct_ray.engine.result import Evaluation, evaluation_of
 from direct_ray.engine.store import Entry
 from direct_ray.engine.stored import StoredRun
@@ -26,13 +26,11 @@ class Findings:
     def __init__(self, stored: StoredRun) -> None:
         self.study, self.status = stored.study, stored.status()
         self.goal, self.space = self.study.goal, self.study._space
-        self.course, store = stored.replay()
-        self.stored = store.finished
+        store = stored.store()
+        self.stored = sorted(store.finished, key=lambda entry: entry.id)
+        self.barred = store.barred
+        self.direct = stored.partition(store)
         self.by_hand = "objective" not in stored.description
-        # Experiments done by hand all count, whether or not the search came to use them.
-        self.sequence = (
-            sorted(self.stored, key=lambda e: e.id) if self.by_hand else self.course.used
-        )
         self.best = (
             store.entries.get(self.space.key_of(self.status["x"])) if self.status["x"] else None
         )
@@ -44,9 +42,13 @@ class Findings:
     def value(self, entry: Entry) -> float:
         return self.goal.sign * entry.score.value
 
+    def counts(self, entry: Entry) -> bool:
+        """Whether it could be the best design."""
+        return entry.score.feasible and entry.id not in self.barred
+
     def runners_up(self, count: int = 5) -> list[Evaluation]:
         """The best feasible designs that lie apart from the best one and from each other."""
-        feasible = sorted((e for e in self.stored if e.score.feasible), key=lambda e: e.score.value)
+        feasible = sorted(filter(self.counts, self.stored), key=lambda e: e.score.value)
         if not feasible or not self.best or not self.space.free:
             return []
         points = np.array([self.space.point(entry.key) for entry in feasible])
@@ -59,15 +61,8 @@ class Findings:
         return found
 
     def failures(self) -> list[FailureGroup]:
-        """Causes that differ only in their numbers or addresses are one; an exit status counts."""
-        groups: dict[str, list[Entry]] = {}
-        for entry in self.stored:
-            if entry.outcome and entry.score.failed:
-                cause = self.goal.failure(entry.outcome) or ""
-                kind = re.sub(r"(?<!status )0x\w+|(?<!status )-?\b\d[\d.]*(e[-+]?\d+)?", "#", cause)
-                groups.setdefault(kind, []).append(entry)
-        shown = [(len(g), [self.evaluation(e) for e in thinned(g, 3)]) for g in groups.values()]
-        shown.sort(key=lambda group: -group[0])
+        groups = failures_by_cause(self.stored, self.goal)
+        shown = [(len(g), [self.evaluation(e) for e in thinned(g, 3)]) for g in groups]
         return [FailureGroup(some[0].error or "", total, some) for total, some in shown]
 
 

@@ -69,7 +69,7 @@ def render(stored: StoredRun) -> str:
             output=findings.output,
             variables=_variables(findings),
             margins=margins(goal, status["outputs"]),
-            facts=[fact for fact in run_facts(status) if fact[0] != "Stopped"],
+            facts=[fact for fact in run_facts(status) if fact[0] not in ("Stopped", "Note")],
             runners_up=findings.runners_up(),
             failures=findings.failures(),
             figures=figures,

@@ -15,7 +15,6 @@ from direct_ray.display import words
 from direct_ray.errors import ConfigError, suggest
 from direct_ray.report.findings import Findings, thinned
 from direct_ray.report.style import GREY, INK, MARKS, ORANGE, RED, figure, literal, log_axis, titled
-from direct_ray.search.direct import Direct
 from direct_ray.study.scales import Discrete, Listed, Logarithmic, Scale
 
 CELLS = 150_000
@@ -129,9 +128,7 @@ class Plane:
     def _rectangles(self, most: int) -> list[tuple[list[float], list[float], list[int]]]:
         """Each one's corners, and the variables in which the best design lies outside it."""
         findings = self._findings
-        search = findings.course.search
-        direct = getattr(search, "direct", search)
-        if not isinstance(direct, Direct) or not findings.best or len(self.names) < 2:
+        if (direct := findings.direct) is None or not findings.best or len(self.names) < 2:
             return []
         best, found = findings.space.point(findings.best.key), []
         for rectangle in direct.rectangles():

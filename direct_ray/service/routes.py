@@ -10,7 +10,8 @@ from direct_ray.engine.store import Entry
 from direct_ray.engine.stored import StoredRun, rows_of
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.objectives.bundle import JOURNAL_NAME
-from direct_ray.objectives.outcome import EvaluationError, Outcome, as_outputs, same_outputs
+from direct_ray.objectives.outcome import EvaluationError, Outcome, same_outputs
+from direct_ray.objectives.returned import as_outputs
 from direct_ray.service import bodies
 from direct_ray.service.catalogue import Listing
 

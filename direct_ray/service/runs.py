@@ -9,7 +9,7 @@ from direct_ray.engine.stored import StoredRun
 from direct_ray.errors import BusyError, ConfigError, NoRunError, RunError
 from direct_ray.journal.format import STOP_NAME, writing
 from direct_ray.journal.reader import has_writer
-from direct_ray.objectives.readers import tail
+from direct_ray.objectives.logs import tail
 from direct_ray.service.catalogue import Listing
 from direct_ray.study.model import budget_of
 

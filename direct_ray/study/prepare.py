@@ -1,22 +1,30 @@
 """From the [objective] table to something that a worker can run, checked before Ray starts."""
 
 import contextlib
+import logging
 import os
 import shutil
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+
+import numpy as np
 
 from direct_ray.errors import ConfigError
 from direct_ray.objectives.base import Objective, describe, trace
 from direct_ray.objectives.bundle import Bundle
 from direct_ray.objectives.command import Command
 from direct_ray.objectives.function import FileFunction, Function, import_function
-from direct_ray.objectives.outcome import EvaluationError
+from direct_ray.objectives.outcome import EvaluationError, Value
 from direct_ray.objectives.readers import Reader
-from direct_ray.objectives.template import Template
+from direct_ray.objectives.template import Placeholder, Template
 from direct_ray.study.goal import Predicate
 from direct_ray.study.model import Study
 from direct_ray.study.tables import ObjectiveTable
+
+log = logging.getLogger(__name__)
+
+RESOLUTION = 500
+"""A format should tell apart values that differ by a range over this."""
 
 SCRIPT_SUFFIXES = (".py", ".sh", ".jl", ".m", ".R", ".r", ".pl", ".js", ".rb", ".tcl", ".lua")
 
@@ -117,9 +125,11 @@ def _command(study: Study, table: ObjectiveTable, inputs: Bundle) -> Command:
             )
             if local and os.path.isfile(folder / text):  # noqa: PTH113
                 inputs.add(_name_in_attempt(text), folder / text)
-    used = {each.name for text in (*arguments, *templates.values()) for each in text.placeholders}
+    used = {each for text in (*arguments, *templates.values()) for each in text.placeholders}
     for name in study.variables:
-        if name not in used:
+        if formats := [each for each in used if each.name == name]:
+            _check_digits(formats, study)
+        else:
             raise study._error(
                 ("variables", name),
                 f"is used nowhere. Write {{{{{name}}}}} in the command or in a template.",
@@ -144,6 +154,30 @@ def _try_filling(template: Template, study: Study) -> None:
                     f"cannot write {placeholder.name} = {value!r} "
                     f"with the format {placeholder.spec!r}: {error}."
                 ) from None
+
+
+def _check_digits(formats: list[Placeholder], study: Study) -> None:
+    """Warn if the formats of one variable write the same text for values that are well apart."""
+    name, space = formats[0].name, study._space
+    if name not in space.free or not all(each.spec for each in formats):
+        return
+    scale, written = space.scales[name], dict[tuple[str, ...], Value]()
+    for code in dict.fromkeys(scale.codes(np.linspace(0, 1, RESOLUTION + 1)).tolist()):
+        with contextlib.suppress(EvaluationError):
+            value = scale.value(code)
+            texts = tuple(each.fill(value) for each in sorted(formats))
+            if (other := written.setdefault(texts, value)) != value:
+                log.warning(
+                    "{{%s:%s}} writes both %s and %s as %s, so the simulator cannot tell such "
+                    "designs apart. Give it more digits, or give the variable a step.",
+                    *min(formats),
+                    *(
+                        f"{each:.6g}" if isinstance(each, float) else each
+                        for each in (other, value)
+                    ),
+                    texts[0].strip(),
+                )
+                return
 
 
 def _program(study: Study, program: str, inputs: Bundle) -> str | None:

@@ -4,6 +4,7 @@ import sys
 import tracemalloc
 
 import pytest
+import yaml
 
 import direct_ray as dr
 from direct_ray.objectives.readers import parse_number
@@ -162,3 +163,82 @@ def test_kept_files_come_back_within_the_limit(tmp_path):
     kept = tmp_path / "r" / "files" / str(result.evaluations[0].id)
     assert {p.name: p.read_text() for p in kept.rglob("*.*")} == {"a.dat": "0.5"}
     assert re.search(r"Not kept.*64 MB.*out/huge.dat", result.evaluations[0].log)
+
+
+def test_a_timeout_lets_a_solver_clean_up_and_kills_one_that_will_not(tmp_path):
+    write(tmp_path, "stubborn.sh", f"trap '' TERM; echo $$ > {tmp_path}/pid; sleep 600")
+    script = (
+        "import signal, subprocess, time\n"
+        "def clean(*_): time.sleep(0.5); open('restart.dat', 'w').write('saved'); sys.exit(1)\n"
+        "signal.signal(signal.SIGTERM, clean)\n"
+        "subprocess.Popen(['sh', 'stubborn.sh']); time.sleep(600)"
+    )
+    settings = {"timeout": 3, "files": ["stubborn.sh"], "keep": ["*.dat"]}
+    with pytest.raises(dr.RunError, match="timed out after 3 s"):
+        dr.run(study(tmp_path, script, **settings), max_evals=1, journal=tmp_path / "r")
+    assert (tmp_path / "r/files/1/restart.dat").read_text() == "saved"
+    assert not is_alive((tmp_path / "pid").read_text())
+
+
+def launched(folder, script, **objective):
+    write(folder, "go.sh", f"echo 'y = 0' > out.txt\n{script}\n")
+    outputs = {"y": {"file": "out.txt", "pattern": r"y = (\S+)"}}
+    return once(folder, "", command=["sh", "go.sh", "{{x}}"], outputs=outputs, **objective)
+
+
+@pytest.mark.parametrize("detach", ["", "setsid", "nohup"])
+def test_a_solver_left_in_the_background_is_waited_for(tmp_path, detach):
+    assert launched(tmp_path, f'{detach} sh -c "sleep 1; echo y = $1 >> out.txt" &').fun == 0.5
+
+
+def test_a_solver_that_crashes_in_the_background_is_a_failure(tmp_path):
+    assert "background exited with status 3" in launched(tmp_path, "(sleep 1; exit 3) &").error
+
+
+def test_an_idle_helper_is_ended_and_named(tmp_path, caplog):
+    assert (
+        launched(tmp_path, f"sleep 600 & echo $! > {tmp_path}/pid; echo y = 2 > out.txt").fun == 2
+    )
+    assert "left sleep in the background" in caplog.text
+    assert not is_alive((tmp_path / "pid").read_text())
+
+
+def test_a_pattern_that_cuts_numbers_short_is_named(tmp_path, caplog):
+    outputs = {"y": {"pattern": "y = ([0-9.]+)"}}
+    assert once(tmp_path, "print('y = 1.0e-04')", outputs=outputs).fun == 1e-4
+    assert "pattern of the output y cuts" in caplog.text
+
+
+def test_empty_folders_are_there_for_the_solver(tmp_path):
+    (tmp_path / "case/results/0").mkdir(parents=True)
+    assert once(tmp_path, "print(len(os.listdir('case/results')))", files=["case"]).fun == 1
+
+
+@pytest.mark.parametrize("name", ["wing.span", "WELL:rate", "a:b:c", "E [GPa]"])
+def test_names_may_hold_signs_and_a_slip_in_one_is_refused(tmp_path, name):
+    variables, command = {name: [0, 1]}, ["echo", f"{{{{{name}:.3e}}}}"]
+    assert once(tmp_path, "", variables, command=command).log == "5.000e-01"
+    slip = f"{{{{{name[0]}x{name[1:]}}}}}"
+    with pytest.raises(dr.ConfigError, match=r"names no variable\. Did you mean"):
+        once(tmp_path, "", variables, command=[*command, slip])
+
+
+@pytest.mark.parametrize("value", [1e-5, 2e16, -3e-300])
+def test_yaml_takes_every_value_for_a_number(tmp_path, value):
+    assert yaml.safe_load(once(tmp_path, "", {"x": value}, command=["echo", "{{x}}"]).log) == value
+
+
+@pytest.mark.parametrize(
+    ("variable", "formats", "coarse"),
+    [
+        ([0.001, 0.02], ["{{x:.2f}}"], True),
+        ({"low": 1e-9, "high": 1, "log": True}, ["{{x:.6f}}"], True),
+        ({"low": 0, "high": 1, "step": 0.05}, ["{{x:.1f}}"], True),
+        ({"low": 0, "high": 1, "step": 0.1}, ["{{x:.1f}}"], False),
+        ([0, 1], ["{{x:.4f}}"], False),
+        ([0, 1], ["{{x:.1f}}", "{{x}}"], False),
+    ],
+)
+def test_a_format_too_coarse_for_its_variable_is_named(tmp_path, caplog, variable, formats, coarse):
+    once(tmp_path, "print(1)", {"x": variable}, command=["sim.py", *formats])
+    assert (f"{formats[0]} writes both" in caplog.text) == coarse

@@ -101,3 +101,13 @@ def test_a_long_run_gives_a_small_report_that_works(tmp_path, page):
     page.select_option("#up", "5")
     assert page.locator("#samples .ytitle").text_content() == "x5"
     assert drawn(page, "convergence")[-1]["x"][-1] == 100_000
+
+
+def test_every_evaluation_is_shown_though_a_replay_would_stray(tmp_path, monkeypatch):
+    result = serial(hartman6, hartman6.bounds, method="hybrid", max_evals=400, journal=tmp_path)
+    # Another processor's arithmetic sends a local run elsewhere, and so does this.
+    monkeypatch.setattr("direct_ray.search.local.refine.RADIUS", 0.21)
+    figures = report.figures(tmp_path)
+    dots, best = figures["convergence"].data
+    assert list(dots.y) == [each.fun for each in result.evaluations]
+    assert (best.y[-1], bool(figures["samples"].data[0].x)) == (result.fun, True)

@@ -1,0 +1,115 @@
+"""What the stored evaluations say against taking a run's answer at face value."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from direct_ray.engine.store import Entry, Store
+from direct_ray.errors import shorten
+from direct_ray.study.goal import Goal
+
+ENOUGH = 5
+"""The fewest evaluations from which to conclude that something makes no difference."""
+
+APART = 0.05
+"""Designs that differ by this share of a variable's range are not the same answer."""
+
+_CODE_BYTES = 8
+
+
+def notes_on(store: Store) -> list[str]:
+    return [*_on_values(store), *_on_failures(store), *_on_nodes(store.finished)]
+
+
+def cause_kind(cause: str) -> str:
+    """Causes that differ only in their numbers or addresses are one; an exit status counts."""
+    return re.sub(r"(?<!status )0x\w+|(?<!status )-?\b\d[\d.]*(e[-+]?\d+)?", "#", cause)
+
+
+def failures_by_cause(entries: Iterable[Entry], goal: Goal) -> list[list[Entry]]:
+    """The commonest cause first."""
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        if entry.outcome and entry.score.failed:
+            groups.setdefault(cause_kind(goal.failure(entry.outcome) or ""), []).append(entry)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def _on_values(store: Store) -> Iterator[str]:
+    valued = [entry for entry in store.finished if not entry.score.failed]
+    if len(valued) < ENOUGH or (best := store.best()) is None:
+        return
+    tied = [entry for entry in valued if entry.score.value == best.score.value]
+    shown = f"{store.goal.sign * best.score.value:.10g}"
+    if len(tied) == len(valued):
+        yield (
+            f"The objective is constant: all {len(valued):,} results are {shown}, so the variables "
+            "had no effect on it. Check that they reach the simulator, and that the right number "
+            "is read."
+        )
+        return
+    names = store.space.free
+    idle = [name for side, name in enumerate(names) if _has_no_effect(store.finished, side)]
+    if idle:
+        yield (
+            f"{shorten(', '.join(idle))} had no effect on any output. Check the spelling where "
+            f"{'it is' if len(idle) == 1 else 'they are'} used, and the digits that are written."
+        )
+    points = [store.space.point(entry.key) for entry in tied if entry.score.feasible]
+    loose = [
+        name
+        for name, column in zip(names, zip(*points, strict=True), strict=False)
+        if max(column) - min(column) > APART and name not in idle
+    ]
+    # Ties in all digits of a float are the minima of a symmetric problem.
+    if len(points) >= ENOUGH and loose and abs(float(shown)) == abs(best.score.value):
+        yield (
+            f"{len(points):,} designs tie for the best value, {shown}, and differ in "
+            f"{shorten(', '.join(loose))}. If they should not, print the result with more digits."
+        )
+
+
+def _has_no_effect(entries: Sequence[Entry], side: int) -> bool:
+    """Judged by the designs that differ in this variable alone."""
+    first: dict[bytes, Entry] = {}
+    same, start = 0, side * _CODE_BYTES
+    for entry in entries:
+        other = first.setdefault(entry.key[:start] + entry.key[start + _CODE_BYTES :], entry)
+        if other is not entry and entry.outcome and other.outcome:
+            if repr(entry.outcome.outputs) != repr(other.outcome.outputs):
+                return False
+            same += not entry.score.failed
+    return same >= 2
+
+
+def _on_failures(store: Store) -> Iterator[str]:
+    if not store.failed:
+        return
+    commonest, *others = failures_by_cause(store.finished, store.goal)
+    entry = commonest[0]
+    assert entry.outcome
+    cause = shorten(" ".join((store.goal.failure(entry.outcome) or "").split()), 300)
+    last_words = " ".join("".join(entry.outcome.log.strip().splitlines()[-1:]).split())
+    if last_words and last_words not in cause and cause not in last_words:
+        cause += f" (its log ends: {shorten(last_words, 120)})"
+    share = f", {len(commonest):,} of them" if others else ""
+    yield f"{store.failed:,} of {len(store.finished):,} failed{share} like id {entry.id}: {cause}"
+
+
+def _on_nodes(entries: Sequence[Entry]) -> Iterator[str]:
+    if not any(entry.score.failed for entry in entries):
+        return
+    results = Counter((e.outcome.node, e.score.failed) for e in entries if e.outcome)
+    for (node, failed), count in results.items():
+        worked = sum(n for (_, failed), n in results.items() if not failed)
+        elsewhere = len(entries) - count
+        if (
+            failed
+            and count >= 2 * ENOUGH
+            and not results[node, False]
+            and 2 * worked > elsewhere > 0
+        ):
+            yield (
+                f"All {count:,} evaluations on {node} failed, unlike those elsewhere. Mend or "
+                "remove that node, and run with --retry-failed."
+            )

@@ -1,0 +1,132 @@
+"""The last value that a pattern points to, even where the pattern itself falls short of it.
+
+Patterns are written by looking at a healthy run. `([0-9.]+)` then takes 1.0 out of `1.0e-04`, and
+passes over a last iteration of `NaN` for an earlier one. So the match is only taken as a pointer:
+to a whole number, and to the kind of line whose last instance counts.
+"""
+
+import re
+from collections import deque
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from direct_ray.objectives.logs import windows
+
+# Fortran drops the letter of an exponent that has three digits.
+_DIGITS = r"\d?\.\d+[-+]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+)?"
+_SIGN = "[-+\u2212]?"
+_BROKEN = (
+    r"(?:\d\.\#[a-z]+\d*|(?<![a-z])(?:[qs]?nanq?(?:\(\w*\))?|inf(?:inity)?)(?![a-z])|\*{2,}|\#{3,})"
+)
+_VALUE = rf"(?i:{_SIGN}(?:{_BROKEN}|{_DIGITS}))"
+"""What may stand where a number belongs: also NaN, infinity, and Fortran's overflowed field."""
+
+_VALUES = re.compile(f"({_VALUE})")
+_BROKEN_VALUES = re.compile(rf"(?i){_SIGN}{_BROKEN}")
+_MORE = re.compile(r"(?i)\d*(?:[edq][-+]?\d+|[-+]\d{3}(?![\d.]))")
+_COMMAS = re.compile(r"(?i)(?<=[ \t=:])[-+]?\d+(?:,\d+|(?:,\d{3})+(?:\.\d+)?)(?:e[-+]?\d+)?(?!\S)")
+
+REACH = 500
+"""How many characters about a match are looked at."""
+
+LOOKALIKES = 1_000
+"""How many later lines of the same shape are tried, from the end."""
+
+
+class Found(NamedTuple):
+    text: str
+    matched: str
+    """What the pattern's own group took."""
+
+
+def last_value(path: Path, pattern: str) -> Found | None:
+    compiled = re.compile(pattern, re.MULTILINE)
+    for later_windows, window in enumerate(windows(path)):
+        for match in deque(compiled.finditer(window), maxlen=1):
+            if not (matched := (match[1] or "").strip()) or not _VALUES.fullmatch(matched):
+                return Found(matched, matched)
+            start, end = _whole(match, matched)
+            line = _Line(match, start, end)
+            found = (line.last_in(each) for each in islice(windows(path), later_windows))
+            text = next(filter(None, found), None) or line.last_in(window, end)
+            return Found(text or window[start:end], matched)
+    return None
+
+
+def _whole(match: re.Match[str], matched: str) -> tuple[int, int]:
+    """The span of the number that the group lies in."""
+    text, pattern = match.string, match.re.pattern
+    start = text.index(matched, match.start(1))
+    end = start + len(matched)
+    near = max(text.rfind("\n", 0, start) + 1, start - REACH), end + REACH
+    if "{" in pattern:
+        # A counted width may cut columns that touch, so only an exponent is surely more of it.
+        more = _MORE.match(text, end) if "." in matched else None
+        return start, more.end() if more else end
+    for each in () if "," in pattern else _COMMAS.finditer(text, *near):
+        if each.start() <= start and end <= each.end():
+            return each.span()
+    for each in _VALUES.finditer(text, *near):
+        if each.start() <= start and end <= each.end():
+            first = each.start()
+            # A pattern that spells the sign means to drop it, and in "case-2" it is a hyphen.
+            hyphen = "-" in pattern.partition("(")[0] or text[first - 1 : first].isalpha()
+            signless = first < start and text[first] == "-" and hyphen
+            return first + signless, each.end()
+    return start, end
+
+
+class _Line:
+    """The line of a match, as a shape that later lines may repeat with other values."""
+
+    def __init__(self, match: re.Match[str], start: int, end: int) -> None:
+        text, self._pattern = match.string, match.re
+        line = max(text.rfind("\n", 0, start) + 1, start - REACH)
+        top = max(text.rfind("\n", 0, match.start()) + 1, match.start() - REACH)
+        # What the pattern took on this line; or else all that it took; or else the line.
+        leads = max(line, match.start()), max(match.start(), start - REACH)
+        lead = next((at for at in leads if text[at:start].strip()), line)
+        self._above, self._value = text[top:lead], match[1].strip()
+        self._lead = _VALUES.split(text[lead:start])
+        shape = _shape(self._lead) + f"({_VALUE})"
+        self._bare = not any(words.strip() for words in self._lead[::2])
+        if self._bare:
+            # With no words before it, only the whole line tells a value from a banner or a count.
+            rest = text[end : end + REACH].partition("\n")[0]
+            shape = rf"^{shape}(?={_shape(_VALUES.split(rest))}$)"
+            self._width = end + len(rest) - line
+        self._shape = re.compile(shape, re.MULTILINE)
+
+    def last_in(self, text: str, after: int = 0) -> str | None:
+        """The value on the last such line that the pattern missed only because of its values."""
+        for each in reversed(deque(self._shape.finditer(text, after), maxlen=LOOKALIKES)):
+            *before, value = each.groups()[: len(self._lead) // 2 + 1]
+            rest = "\n".join(text[each.end() : each.end() + REACH].split("\n")[:2])
+            width = len(each[0] + rest.partition("\n")[0])
+            if self._bare and "*" in value and not before and width != self._width:
+                continue
+            lead = self._lead.copy()
+            for index, other in enumerate(before):
+                if not _BROKEN_VALUES.match(other):
+                    lead[2 * index + 1] = other
+            mended = "".join([*lead, self._value, _BROKEN_VALUES.sub(self._value, rest)])
+            if self._matches(mended) and not self._matches(each[0] + rest):
+                return str(value)
+        return None
+
+    def _matches(self, text: str) -> bool:
+        found = self._pattern.finditer(self._above + text)
+        return any(each.start(1) >= len(self._above) for each in found)
+
+
+def _shape(parts: list[str]) -> str:
+    """From words and values in turn. Values change their width, and the padding with them."""
+    words = (r"\s*".join(map(re.escape, each.split())) for each in parts[::2])
+    gap = r"[ \t]*"
+    breaks = (r"\s*" if "\n" in each else gap for each in parts[::2])
+    pieces = [
+        f"{space}{text}{space}" if text else space
+        for text, space in zip(words, breaks, strict=True)
+    ]
+    return f"((?>{_VALUE}))".join(pieces).removeprefix(gap if parts[0].strip() else "")
