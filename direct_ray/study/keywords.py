@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from direct_ray.errors import ConfigError, suggest
-from direct_ray.study.messages import Origin, Place
+from direct_ray.study.messages import TOO_DEEP, Origin, Place
 from direct_ray.study.methods import COMMON_KEYS, METHODS, SearchTable
 from direct_ray.study.model import Study, tables_of
 from direct_ray.study.tables import ClusterTable, StopTable
@@ -75,6 +75,13 @@ def plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _plain(keyword: str, value: Any) -> Any:
+    try:
+        return plain(value)
+    except RecursionError:
+        raise ConfigError(f"{keyword}: {TOO_DEEP}") from None
+
+
 def _apply(tables: dict[str, Any], keywords: Mapping[str, Any], places: dict[str, Place]) -> None:
     for name, value in keywords.items():
         if name not in places:
@@ -89,10 +96,10 @@ def _apply(tables: dict[str, Any], keywords: Mapping[str, Any], places: dict[str
         elif name in ("constraints", "keep") and isinstance(value, str):
             value = [value]
         else:
-            value = plain(value)
+            value = _plain(name, value)
         table, key = places[name]
         tables.setdefault(table, {})[key] = value
-    _set_goal(tables, keywords.get("objective"), plain(keywords.get("maximize")))
+    _set_goal(tables, keywords.get("objective"), _plain("maximize", keywords.get("maximize")))
 
 
 def _set_goal(tables: dict[str, Any], output: object, maximize: object) -> None:
@@ -116,7 +123,7 @@ def _options(options: object) -> dict[str, Any]:
         if key not in OPTIONS:
             hint = "Pass it as a keyword." if key in PLACES else suggest(str(key), OPTIONS)
             raise ConfigError(f"options.{key}: unknown option. {hint}")
-    return {key: plain(value) for key, value in options.items() if value is not None}
+    return {key: _plain("options", value) for key, value in options.items() if value is not None}
 
 
 def _why_unknown(name: str, places: dict[str, Place]) -> str:
@@ -129,11 +136,11 @@ def _why_unknown(name: str, places: dict[str, Place]) -> str:
 
 def _variables(bounds: Any) -> tuple[dict[str, Any], bool]:
     if isinstance(bounds, Mapping):
-        return plain(bounds), False
+        return _plain("bounds", bounds), False
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).astype(float)
     try:
-        pairs = plain(list(bounds))
+        pairs = _plain("bounds", list(bounds))
     except TypeError:
         raise ConfigError("bounds: must be a list of (low, high) pairs, or a dict.") from None
     for index, pair in enumerate(pairs):

@@ -2,7 +2,7 @@
 
 import reprlib
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,10 @@ from direct_ray.errors import ConfigError, shorten, suggest
 from direct_ray.study.fields import SettingError
 
 Place = tuple[str, ...]
+
+NESTING = 100
+"""Far more levels than a study needs, and few enough for all code that walks it by recursion."""
+TOO_DEEP = f"is nested more than {NESTING} levels deep. Flatten it."
 
 _EXPECTED = {
     "dict_type": "a table",
@@ -59,11 +63,31 @@ def explain(error: ValidationError, root: type[BaseModel]) -> tuple[Place, str]:
     if kind in ("too_short", "string_too_short"):
         return place, "is empty."
     if kind == "too_long":
-        return place, "has {actual_length} entries, and the limit is {max_length}.".format(
-            **problem["ctx"]
-        )
+        count, limit = len(problem["input"]), problem["ctx"]["max_length"]
+        return place, f"has {count} entries, and the limit is {limit}."
     expected = _EXPECTED.get(kind) or problem["msg"].removeprefix("Input should be ")
     return place, f"must be {expected}, not {reprlib.repr(problem['input'])}."
+
+
+def too_deep(tables: Mapping[str, Any]) -> Place | None:
+    """The key under which tables or lists go past the limit, or hold themselves."""
+    level: dict[int, tuple[Place, Any]] = {0: ((), tables)}
+    for _ in range(NESTING):
+        level = {
+            id(each): (inner, each)
+            for place, value in level.values()
+            for inner, each in _children(place, value)
+            # The arguments of a function are its own affair.
+            if isinstance(each, Mapping | list | tuple | set | frozenset)
+            and not (inner == ("objective", "args") and isinstance(each, tuple))
+        }
+    return next((place for place, _ in level.values()), None)
+
+
+def _children(place: Place, value: Any) -> Iterator[tuple[Place, Any]]:
+    if isinstance(value, Mapping):
+        return (((*place, str(key))[:2], each) for key, each in value.items())
+    return ((place, each) for each in value)
 
 
 def _right_key(place: Place, root: type[BaseModel]) -> str:

@@ -13,7 +13,7 @@ from direct_ray.errors import ConfigError, suggest
 from direct_ray.search.base import Search
 from direct_ray.study.fields import SettingError, Table
 from direct_ray.study.goal import UNNAMED, Goal
-from direct_ray.study.messages import Origin, explain
+from direct_ray.study.messages import TOO_DEEP, Origin, explain, too_deep
 from direct_ray.study.methods import METHODS, SearchTable, Setup
 from direct_ray.study.space import Space
 from direct_ray.study.tables import ClusterTable, ObjectiveTable, StopTable
@@ -49,6 +49,8 @@ class Study(Table):
 
     @classmethod
     def _parse(cls, tables: dict[str, Any], origin: Origin) -> Self:
+        if place := too_deep(tables):
+            raise origin.error(place, TOO_DEEP)
         try:
             study = cls.model_validate(tables)
         except ValidationError as error:

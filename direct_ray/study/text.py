@@ -13,6 +13,7 @@ from typing import Any, TextIO
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
+from direct_ray.study.messages import NESTING, TOO_DEEP
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +22,10 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# The parser's time and memory grow with the square of a dotted key's length.
+_DEEP_KEY = re.compile(
+    rf"""^[ \t\[]*(?:(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*\.[ \t]*){{{NESTING}}}""", re.MULTILINE
 )
 
 
@@ -45,12 +50,23 @@ def read_text(path: Path, limit: int) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, limits.STUDY_BYTES)
+    if key := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, key.start()) + 1
+        raise ConfigError(f"{path}: the key in line {line} {TOO_DEEP}")
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise ConfigError(f"{path}: is nested too deeply.") from None
+        raise ConfigError(f"{path}: {TOO_DEEP}") from None
     except ValueError as error:
         raise ConfigError(f"{path}: is not valid TOML: {error}.{_toml_hint(error, text)}") from None
+
+
+def has_content(path: Path) -> bool:
+    """Whether writing to `path` would destroy something."""
+    try:
+        return path.is_file() and path.stat().st_size > 0
+    except OSError:
+        return False
 
 
 @contextlib.contextmanager
