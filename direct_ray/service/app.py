@@ -10,7 +10,7 @@ from pathlib import Path
 import uvicorn
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import HTMLResponse, Response
+from fastapi.responses import HTMLResponse, JSONResponse, Response
 
 from direct_ray import __version__
 from direct_ray.engine.stored import StoredRun
@@ -21,6 +21,7 @@ from direct_ray.service.catalogue import Catalogue
 from direct_ray.service.desks import IDLE_SECONDS, Desks
 from direct_ray.service.guard import Guard
 from direct_ray.service.runs import Runs
+from direct_ray.study.messages import TOO_DEEP
 
 _STATUS = {NoRunError: 404, BusyError: 409, ConflictError: 409, ConfigError: 422, RunError: 503}
 
@@ -40,6 +41,7 @@ def create_app(root: Path, token: str) -> FastAPI:
     app.include_router(routes.router)
     for kind in (*_STATUS, RequestValidationError):
         app.add_exception_handler(kind, _refuse)
+    app.add_exception_handler(400, _refuse_unread)
 
     @app.get("/", include_in_schema=False)
     def dashboard() -> HTMLResponse:
@@ -56,12 +58,15 @@ def create_app(root: Path, token: str) -> FastAPI:
 
 def listen(host: str, port: int) -> socket.socket:
     try:
-        return socket.create_server(
+        listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=1024
         )
     except OSError as error:
         cause = (error.strerror or str(error)).partition(" (while")[0]
         raise ConfigError(f"Cannot listen on {host} port {port}: {cause}.") from None
+    # Connections inherit it. Without it, each body waits for the headers' delayed acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def serve(app: FastAPI, listener: socket.socket) -> None:
@@ -88,7 +93,14 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 def _refuse(request: Request, error: Exception) -> Response:
     detail = str(error)
     if isinstance(error, RequestValidationError):
-        first = error.errors()[0]
+        # A value that fits no member of a union has an error for each; a limit is the telling one.
+        first = min(error.errors(), key=lambda each: each["type"] != "too_long")
         detail = f"{shorten('.'.join(map(str, first['loc'])))}: {first['msg']}."
     code = _STATUS.get(type(error), 422)
     return Response(json.dumps({"detail": detail}), code, media_type="application/json")
+
+
+def _refuse_unread(request: Request, error: Exception) -> Response:
+    deep = isinstance(error.__cause__, RecursionError)
+    detail = f"body: {TOO_DEEP if deep else 'cannot be read. Send JSON, in UTF-8.'}"
+    return JSONResponse({"detail": detail}, 400)
