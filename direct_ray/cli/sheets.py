@@ -35,6 +35,7 @@ def ask(
 
     study = Study.load(study_file)
     sheets = Sheets(study)
+    sheets.check_name(to)
     resume = Resume(out or default_run_directory(study_file), fresh, keep_results, retry_failed)
     with Desk(study, resume, by_hand=True) as desk:
         sheets.make_way(desk, to)
@@ -58,7 +59,7 @@ def tell(
     ] = False,
     keep_results: options.KeepResults = False,
 ) -> None:
-    """Store a sheet's results: all of them or, if a row is wrong, none."""
+    """Store a sheet's results: all of them or, if any row is wrong, none."""
     from direct_ray.engine.desk import Desk
     from direct_ray.engine.resume import Resume
     from direct_ray.engine.sheets import Sheets

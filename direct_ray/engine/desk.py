@@ -58,20 +58,27 @@ class Desk:
             self._trials[entry.id], self._leases[entry.id] = entry, (now, now + lease)
         return entries
 
+    def conflict(self, entry: Entry, outcome: Outcome) -> str | None:
+        """How an outcome differs from the one that a trial was told before, if it does."""
+        if entry.outcome is None:
+            return None
+        before, after = (self._study.goal.named(o.outputs) for o in (entry.outcome, outcome))
+        if same_outputs(before, after):
+            return None
+        return f"id {entry.id} was already told {before or 'failed'}, not {after or 'failed'}."
+
     def tell(self, results: Mapping[Entry, Outcome], *, correct: bool = False) -> Told:
         """Store all of the results, or none."""
-        run, now, goal = self.run, time.time(), self._study.goal
+        run, now = self.run, time.time()
         new, changed = [], []
         for entry, outcome in results.items():
             if entry.outcome is None:
                 started = self._leases.get(entry.id, (None, 0))[0]
                 new.append((entry, outcome._replace(started=started, ended=now)))
-            elif not same_outputs(*(goal.named(o.outputs) for o in (entry.outcome, outcome))):
+            elif conflict := self.conflict(entry, outcome):
+                if not correct:
+                    raise ConflictError(conflict, entry.id)
                 changed.append((entry, outcome._replace(ended=now)))
-        for entry, outcome in [] if correct else changed:
-            assert entry.outcome
-            before, after = (goal.named(o.outputs) or "failed" for o in (entry.outcome, outcome))
-            raise ConflictError(f"id {entry.id} was already told {before}, not {after}.", entry.id)
         if changed:
             self._correct(changed + new)
         elif new:

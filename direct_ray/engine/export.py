@@ -1,5 +1,6 @@
 """A run's evaluations as CSV or JSON Lines."""
 
+import csv
 import json
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -8,10 +9,16 @@ from typing import Any, TextIO
 
 from direct_ray.engine.stored import StoredRun
 from direct_ray.errors import ConfigError
-from direct_ray.study.sheet import unused_heading, write_sheet
-from direct_ray.study.text import replacing
-
-_DETAILS = ("error", "source", "attempts", "node", "started", "ended", "log")
+from direct_ray.study.cells import cell_text, escaped, write_sheet
+from direct_ray.study.headings import (
+    EXPORT_FIRST,
+    EXPORT_LAST,
+    is_export,
+    output_heading,
+    unused_heading,
+)
+from direct_ray.study.rows import shows
+from direct_ray.study.text import has_content, replacing
 
 
 def export(run: StoredRun, path: Path) -> int:
@@ -20,6 +27,8 @@ def export(run: StoredRun, path: Path) -> int:
     if suffix not in (".csv", ".jsonl", ".ndjson"):
         raise ConfigError(f"{path}: the name must end in .csv or .jsonl, to say which to write.")
     rows = run.rows()
+    if has_content(path) and (loss := _loss(path, rows)):
+        raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
     with replacing(path) as file:
         if suffix == ".csv":
             write_csv(file, rows, run.study._space.names)
@@ -31,19 +40,57 @@ def export(run: StoredRun, path: Path) -> int:
 def write_csv(file: TextIO, rows: Sequence[dict[str, Any]], variables: Sequence[str]) -> None:
     names = list(dict.fromkeys([*variables, *(name for row in rows for name in row["x"])]))
     outputs = list(dict.fromkeys(name for row in rows for name in row["outputs"]))
-    own = [*names, *(f"output {name}" if name in names else name for name in outputs)]
-    first, last = ([unused_heading(n, own) for n in part] for part in (("id", "status"), _DETAILS))
+    own = [*names, *(output_heading(name, names) for name in outputs)]
+    first, last = ([unused_heading(n, own) for n in part] for part in (EXPORT_FIRST, EXPORT_LAST))
     cells = (
         [
             row["id"],
             row["status"],
             *map(row["x"].get, names),
             *map(row["outputs"].get, outputs),
-            *(_moment(row[key]) if key in ("started", "ended") else row[key] for key in _DETAILS),
+            *(
+                _moment(row[key]) if key in ("started", "ended") else row[key]
+                for key in EXPORT_LAST
+            ),
         ]
         for row in rows
     )
     write_sheet(file, [*first, *own, *last], cells)
+
+
+def _loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
+    """Only an earlier export may be replaced, and only if nobody has typed results into it."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            if path.suffix.lower() != ".csv":
+                if all({*EXPORT_FIRST, *EXPORT_LAST} <= set(json.loads(line)) for line in file):
+                    return None
+            elif is_export(header := next(records := csv.reader(file), [])):
+                stored = {(str(row["id"]), _moment(row["ended"])): row for row in rows}
+                typed = (n for n, cells in enumerate(records, 2) if _typed(header, cells, stored))
+                return next((f"row {line} was changed by hand" for line in typed), None)
+    except (OSError, ValueError, TypeError, RecursionError, csv.Error):
+        pass
+    return "is no earlier export"
+
+
+def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]]) -> bool:
+    """Whether a row of an export was added, or has other results than its evaluation."""
+    if not any(cells):
+        return False
+    details = dict(zip(EXPORT_LAST, cells[-len(EXPORT_LAST) :], strict=False))
+    if len(cells) != len(header) or not details["source"]:
+        return True
+    if (row := stored.get((cells[0], details["ended"]))) is None:
+        return False
+    variables = set(map(escaped, row["x"]))
+    outputs = {escaped(output_heading(n, row["x"])): each for n, each in row["outputs"].items()}
+    headings = (escaped(cell_text(heading)) for heading in header[: -len(EXPORT_LAST)])
+    return any(
+        (value := outputs.get(heading)) is None or not shows(cell, value, 1e-6 * abs(value))
+        for heading, cell in list(zip(headings, cells, strict=False))[len(EXPORT_FIRST) :]
+        if cell and heading not in variables
+    )
 
 
 def _moment(seconds: float | None) -> str | None:

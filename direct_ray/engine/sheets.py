@@ -1,21 +1,24 @@
 """Trials out to a CSV sheet, and results back from one."""
 
-import logging
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from direct_ray.engine.desk import Desk, Told
 from direct_ray.engine.store import Entry
-from direct_ray.errors import ConfigError, ConflictError, shorten
-from direct_ray.objectives.outcome import Outcome
+from direct_ray.errors import ConfigError, shorten
+from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.study.cells import write_sheet
+from direct_ray.study.headings import unused_heading
 from direct_ray.study.initial import result_columns
 from direct_ray.study.model import Study
-from direct_ray.study.rows import read_outcome, shows
-from direct_ray.study.sheet import Row, fold, read_sheet, unused_heading, write_sheet
-from direct_ray.study.text import replacing
+from direct_ray.study.numerals import readings
+from direct_ray.study.rows import is_result, is_summary, is_trial, read_outcome, shows
+from direct_ray.study.sheet import Row, Sheet
+from direct_ray.study.text import has_content, replacing
 
-log = logging.getLogger(__name__)
+WORKBOOKS = re.compile(r"\.(xl[st][xmb]?|f?ods|ots|numbers|gnumeric|gsheet|sxc|wks|et)", re.I)
 
 LEEWAY = 0.05
 """A setting that is off by more than this share of its range was changed, not just rounded."""
@@ -32,24 +35,37 @@ class Sheets:
                 )
         self._id = unused_heading("id", [*self._space.names, *self._outputs])
 
+    def check_name(self, path: Path) -> None:
+        if WORKBOOKS.fullmatch(path.suffix):
+            raise ConfigError(
+                f"{path}: is named as a workbook, but ask writes CSV, which spreadsheets open too. "
+                f"Name it {path.with_suffix('.csv')}."
+            )
+        initial = self._study.search.initial
+        source = self._study._origin.folder / initial if isinstance(initial, str) else None
+        if source and has_content(path) and has_content(source) and path.samefile(source):
+            raise ConfigError(f"{path}: is the study's search.initial. Choose another name.")
+
     def make_way(self, desk: Desk, path: Path) -> None:
         """Never write over results that were not told, or over a file that is something else."""
-        if not path.is_file() or not path.stat().st_size:
+        if not has_content(path):
             return
         try:
-            rows = self._rows(path)
+            sheet = self._read(path)
         except ConfigError:
             raise ConfigError(
                 f"{path}: exists, and is no sheet of this study. Remove it or choose another name."
             ) from None
-        for row in rows:
-            if any(row.cells.get(name) for name in self._outputs):
-                entry = desk.trial(self._number(row))
-                if entry is None or entry.outcome is None:
-                    raise row.error(
-                        "has a result that was not told, and would be overwritten. Tell the sheet "
-                        "first, or choose another name."
-                    )
+        rows = self._trial_rows(sheet)
+        filled = [row for row in rows if any(row[name] for name in self._outputs)]
+        # With no result in its place, numbers in other columns may be results out of place.
+        for row in filled or filter(_has_other_numbers, rows):
+            if not self._was_told(desk, row):
+                raise ConfigError(
+                    f"{path}: row {row.line}: has a result that was not told, and would be "
+                    "overwritten. Tell the sheet first, with --correct if you changed a result, "
+                    "or choose another name."
+                )
 
     def write(self, path: Path, entries: Sequence[Entry]) -> None:
         blank = [""] * len(self._outputs)
@@ -62,42 +78,53 @@ class Sheets:
             write_sheet(file, header, rows)
 
     def tell(self, desk: Desk, path: Path, *, correct: bool) -> Told:
+        sheet = self._read(path)
         results: dict[Entry, Outcome] = {}
-        places: dict[int, Row] = {}
-        for row in self._rows(path):
-            entry = self._entry(desk, row)
-            if (outcome := read_outcome(row, self._outputs, self._needed)) is None:
+        lines: dict[Entry, int] = {}
+        for row in self._trial_rows(sheet):
+            entry, outcome = self._entry(desk, row), read_outcome(row, self._outputs, self._needed)
+            if entry is None or outcome is None:
                 continue
-            if entry in results and repr(results[entry]) != repr(outcome):
-                raise row.error(
-                    f"id {entry.id} has another result in row {places[entry.id].line}. Keep one."
-                )
-            results[entry], places[entry.id] = outcome, row
-        try:
-            return desk.tell(results, correct=correct)
-        except ConflictError as error:
-            raise places[error.trial].error(f"{error} To replace it, add --correct.") from None
+            line = lines.setdefault(entry, row.line)
+            if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
+                row.refuse(f"id {entry.id} has another result in row {line}. Keep one.")
+            elif not correct and (conflict := desk.conflict(entry, outcome)):
+                row.refuse(f"{conflict} To replace it, add --correct.")
+        sheet.remarks.settle()
+        return desk.tell(results, correct=correct)
 
-    def _rows(self, path: Path) -> list[Row]:
+    def _read(self, path: Path) -> Sheet:
         required = [self._id, *self._space.free, *self._needed]
-        return read_sheet(path, required, [*self._space.names, *self._outputs])
+        return Sheet(path, required, [*self._space.names, *self._outputs])
 
-    def _number(self, row: Row) -> int:
-        if not fold(row.cells[self._id]):
-            raise row.error(f"has no {self._id}. Only rows that ask wrote can be told.")
-        number = row.number(self._id)
-        return int(number) if number.is_finite() and 0 < number < 2**62 and number % 1 == 0 else 0
+    def _trial_rows(self, sheet: Sheet) -> list[Row]:
+        rows = (row for row in sheet.rows if not is_summary(row[self._id]))
+        return [r for r in rows if readings(r[self._id]) or is_trial(r, self._space, self._outputs)]
 
-    def _entry(self, desk: Desk, row: Row) -> Entry:
-        if (entry := desk.trial(self._number(row))) is None:
-            shown = shorten(row.cells[self._id], 40)
-            raise row.error(f"id {shown} was never asked for. Is this sheet from another run?")
+    def _was_told(self, desk: Desk, row: Row) -> bool:
+        entry, outcome = self._entry(desk, row), read_outcome(row, self._outputs, self._needed)
+        if entry is None or entry.outcome is None or row.refused:
+            return False
+        if outcome is None:
+            return True
+        told, typed = (self._study.goal.named(o.outputs) for o in (entry.outcome, outcome))
+        return same_outputs({name: told[name] for name in told if row[name]}, typed)
+
+    def _entry(self, desk: Desk, row: Row) -> Entry | None:
+        """The trial that a row is about. If the row does not match one, it is refused."""
+        if not row[self._id]:
+            row.refuse(f"has no {self._id}. Only rows that ask wrote can be told.")
+            return None
+        numbers = (n for n in readings(row[self._id]) if n.is_finite() and 0 < n < 2**62)
+        if (entry := desk.trial(next((int(n) for n in numbers if n % 1 == 0), 0))) is None:
+            shown = shorten(row[self._id], 40)
+            row.refuse(f"id {shown} was never asked for. Is this sheet from another run?")
+            return None
         for name, value in self._space.named(entry.key).items():
-            if name in row.cells and not shows(row, name, value, self._leeway(name)):
-                raise row.error(
-                    f"{name} is {shorten(row.cells[name], 40)!r}, but id {entry.id} asked for "
-                    f"{value!r}. Put the setting back; a result for other settings can go in "
-                    "search.initial."
+            if name in row.sheet.columns and not shows(row[name], value, self._leeway(name)):
+                row.refuse(
+                    f"{row.quote(name)}, but id {entry.id} asked for {value!r}. Put the setting "
+                    "back; a result for other settings can go in search.initial."
                 )
         return entry
 
@@ -108,3 +135,7 @@ class Sheets:
         numbers = [each for each in variable.choices or () if not isinstance(each, str)]
         ends = numbers or [variable.low or 0, variable.high or 0]
         return float(LEEWAY * (max(ends) - min(ends)))
+
+
+def _has_other_numbers(row: Row) -> bool:
+    return any(is_result(cell) for i, cell in enumerate(row.cells) if i not in row.sheet.named)

@@ -3,6 +3,7 @@
 In a notebook: `direct_ray.report.figures("runs/wing")["convergence"].show()`.
 """
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from direct_ray.errors import ConfigError
 from direct_ray.report.findings import Findings
 from direct_ray.report.page import all_figures, render
 from direct_ray.report.plane import Plane
-from direct_ray.study.text import replacing
+from direct_ray.study.text import has_content, replacing
 
 __all__ = ["figures", "write_report"]
 
@@ -37,8 +38,16 @@ def write_report(
     """Write one HTML file that opens offline, by default into the run directory."""
     with StoredRun.open(directory) as stored:
         page, path = render(stored), Path(to or stored.reader.folder / "report.html")
-    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
-        raise ConfigError(f"{path}: exists and is no .html file. Choose another name.")
+    if has_content(path) and not _is_report(path):
+        raise ConfigError(
+            f"{path}: is no earlier report, and would be lost. Remove it or choose another name."
+        )
     with replacing(path) as file:
         file.write(page)
     return path
+
+
+def _is_report(path: Path) -> bool:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return b"optimisation report</title>" in file.read(4096)
+    return False

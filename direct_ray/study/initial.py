@@ -1,11 +1,10 @@
 """The designs, and the earlier results, that a study starts from."""
 
 from direct_ray.errors import ConfigError
-from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.objectives.outcome import Outcome
+from direct_ray.study.earlier import EarlierResults
 from direct_ray.study.goal import UNNAMED
 from direct_ray.study.model import Study
-from direct_ray.study.rows import read_design, read_outcome
-from direct_ray.study.sheet import fold, read_sheet
 from direct_ray.study.space import Key
 
 Initial = dict[Key, Outcome | None]
@@ -16,7 +15,8 @@ def load_initial(study: Study) -> Initial:
     given = study.search.initial
     if isinstance(given, str):
         try:
-            return _from_sheet(study, given)
+            path = study._origin.folder / given
+            return EarlierResults(study, path, *result_columns(study)).read()
         except ConfigError as error:
             raise study._error(("search", "initial"), str(error)) from None
     if not given:
@@ -34,23 +34,8 @@ def load_initial(study: Study) -> Initial:
 
 
 def result_columns(study: Study) -> tuple[list[str], list[str]]:
-    """The headings of all outputs that the study knows of, and of those that its goal needs."""
+    """The names of all outputs that the study knows of, and of those that its goal needs."""
     declared = list(study.objective.outputs) if study.objective else []
     own = study.goal.output or (declared[0] if declared else UNNAMED)
     needed = list(dict.fromkeys([own, *study.goal.needed]))
     return list(dict.fromkeys([*needed, *declared])), needed
-
-
-def _from_sheet(study: Study, name: str) -> Initial:
-    space, (outputs, needed) = study._space, result_columns(study)
-    optional = [*space.names, *outputs, *({"status"} - {*space.names, *outputs})]
-    initial: Initial = {}
-    for row in read_sheet(study._origin.folder / name, space.free, optional):
-        key, outcome = read_design(row, space), read_outcome(row, outputs, needed)
-        if outcome is None and fold(row.cells.get("status", "")) == "failed":
-            outcome = Outcome(None, "marked as failed")
-        earlier = initial.get(key)
-        if earlier and outcome and not same_outputs(earlier.outputs, outcome.outputs):
-            raise row.error("repeats an earlier row's design with another result. Keep one.")
-        initial[key] = outcome or earlier
-    return initial

@@ -1,170 +1,184 @@
-"""CSV as spreadsheets save it, and as it is safe to hand to them."""
+"""CSV as spreadsheets save it and as people type it. No doubtful number is read in silence."""
 
 import csv
-import io
 import re
-import unicodedata
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
-from typing import TextIO
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
-from direct_ray.objectives.readers import parse_number
+from direct_ray.study.cells import fold
+from direct_ray.study.headings import find_header, is_export
+from direct_ray.study.numerals import are_halves, decimal_mark, readings
+from direct_ray.study.records import Records
+from direct_ray.study.remarks import Remarks
 from direct_ray.study.text import read_text
 
-HEADER_SEARCH = 50
-"""How many rows may stand above the header."""
+_NOTES = re.compile(r"^$|note|comment|remark|observ|bemerk|notiz|kommentar|remarque|nota")
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
-_GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
-_EXPONENT = r"(?:[eE][+-]?\d+)?"
+
+class Sheet:
+    """The rows under the header that has all `required` columns.
+
+    Whoever reads them ends with `remarks.settle()`.
+    """
+
+    def __init__(self, path: Path, required: Sequence[str], optional: Iterable[str] = ()) -> None:
+        lines = read_text(path, limits.SHEET_BYTES).split("\n")
+        self.remarks = Remarks(path)
+        try:
+            self.delimiter, self.line, self.header, found = find_header(
+                path, lines, required, optional
+            )
+            self.columns = {name: indices[0] for name, indices in found.items()}
+            self._required = [self.columns[name] for name in required]
+            self.rows = self._read(Records(lines, self.delimiter))
+        except csv.Error as error:
+            raise ConfigError(f"{path}: cannot be read as CSV: {error}.") from None
+        for name in (name for name, indices in found.items() if len(indices) > 1):
+            self.remarks.refuse(self.line, f"two columns are headed {name!r}. Rename one.")
+        self.named = set(self.columns.values())
+        self.others = {h: i for i, h in enumerate(self.header) if h and i not in self.named}
+        """The columns that were not asked for, by heading."""
+        self._kinds: dict[int, _Column] = {}
+
+    def index(self, name: str) -> int | None:
+        return self.columns.get(name, self.others.get(name))
+
+    def column(self, index: int) -> "_Column":
+        if index not in self._kinds:
+            self._kinds[index] = _Column(self, index)
+        return self._kinds[index]
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that the sheet's unambiguous numbers use."""
+        return {mark for index in self.named for mark in self.column(index).marks}
+
+    @cached_property
+    def padded(self) -> bool:
+        """Whether the rows all end with a separator, as some programs write them."""
+        ends = {(len(row.cells), row.cells[-1]) for row in self.rows}
+        return len(self.rows) > 1 and len(ends) == 1 and not ends.pop()[1]
+
+    def _read(self, records: Records) -> list["Row"]:
+        for _ in range(self.line):
+            next(records)
+        records.width = len(self.header)
+        if not is_export(self.header):  # whose logs may hold anything
+            records.alike = self._alike
+        rows = [r for r in records if any(r.cells) and r.cells != self.header]
+        for row in filter(lambda row: row.stray_quote, rows):
+            sentence = 'a quote (") that encloses no cell was read as a plain character.'
+            self.remarks.warn(sentence, f"row {row.line}")
+        return [Row(self, row.line, row.cells) for row in rows]
+
+    def _alike(self, first: list[str], second: list[str]) -> bool:
+        """Whether a second line has the cells of a row, with numbers where the first has them."""
+        shared = [index for index in self._required if index < min(len(first), len(second))]
+        numeric = [index for index in shared if readings(first[index])][:2]
+        if not numeric:
+            return len(first) == len(second) == len(self.header) > 1
+        return len(second) > 1 and all(readings(second[index]) for index in numeric)
+
+
+class _Column:
+    """What all of a column's cells say about how to read each one."""
+
+    def __init__(self, sheet: Sheet, index: int) -> None:
+        rows = [row for row in sheet.rows if readings(row.at(index))]
+        cells, beside = {row.at(index) for row in rows}, {row.at(index + 1) for row in rows}
+        heading = fold("".join(sheet.header[index + 1 : index + 2]))
+        self.marks = set(filter(None, map(decimal_mark, cells)))
+        self.has_hundreds = any(re.fullmatch(r"[+-]?\d{3}", cell) for cell in cells)
+        self.before_notes = index + 1 not in sheet.named and bool(
+            _NOTES.search(heading) or any(cell and not readings(cell) for cell in beside)
+        )
 
 
 @dataclass(frozen=True)
 class Row:
-    path: Path
+    sheet: Sheet
     line: int
-    cells: dict[str, str]
-    marks: frozenset[str]
-    """The decimal marks that the sheet's unambiguous numbers use."""
+    cells: list[str]
 
-    def error(self, message: str) -> ConfigError:
-        return ConfigError(f"{self.path}: row {self.line}: {message}")
+    def __getitem__(self, name: str) -> str:
+        """A cell's text; empty if there is no such column."""
+        index = self.sheet.index(name)
+        return "" if index is None else self.at(index)
 
-    def number(self, column: str) -> Decimal:
-        """A cell's number, with the digits that it shows."""
-        text = _tidy(self.cells[column])
-        if self._ambiguous(text):
-            raise self.error(
-                f"{column} is {text!r}, where the mark may be for decimals or for thousands. "
-                "Save the sheet without thousands separators, with one decimal mark throughout."
+    def at(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+    def quote(self, name: str) -> str:
+        return f"{name} is {shorten(repr(self[name]), 60)}"
+
+    def refuse(self, problem: str) -> None:
+        self.sheet.remarks.refuse(self.line, problem)
+
+    def warn(self, sentence: str, detail: str) -> None:
+        self.sheet.remarks.warn(sentence, f"row {self.line}: {detail}")
+
+    @property
+    def refused(self) -> bool:
+        return self.sheet.remarks.refused(self.line)
+
+    def number(self, name: str) -> float | None:
+        """A cell's number. If there is none for sure, the row is refused."""
+        if flaw := self.flaw(name):
+            self.refuse(flaw)
+            return None
+        self._warn_of_doubts(name)
+        return float(readings(self[name])[0])
+
+    def flaw(self, name: str) -> str | None:
+        """Why a cell cannot be taken for a number."""
+        index, meanings = self.sheet.index(name), readings(self[name])
+        if index is None or not meanings:
+            return f"{self.quote(name)}, which is not a number."
+        if len(meanings) > 1 and self._may_be_thousands(index):
+            return (
+                f"{self.quote(name)}, where the mark may be for decimals or for thousands. "
+                f"Write {meanings[1]} for thousands, or {self[name]}0 for decimals."
             )
-        for group, point in ((",", "."), (".", ","), ("'", "."), (" ", "."), (" ", ",")):
-            grouped = _GROUPED.format(re.escape(group)) + rf"(?:{re.escape(point)}\d*)?"
-            if re.fullmatch(grouped, text) and (
-                point in text or text.count(group) > 1 or group in "' "
-            ):
-                text = text.replace(group, "")
-                break
-        text = text.replace(",", ".")
-        if (number := parse_number(text)) is None:
-            shown = shorten(repr(self.cells[column]), 60)
-            raise self.error(f"{column} is {shown}, which is not a number.")
-        return Decimal(text if re.fullmatch(rf"[+-]?[\d.]+{_EXPONENT}", text) else repr(number))
-
-    def _ambiguous(self, text: str) -> bool:
-        if not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text):
-            return False
-        return self.marks != {","} if "," in text else "," in self.marks
-
-
-def read_sheet(path: Path, required: Sequence[str], optional: Collection[str] = ()) -> list[Row]:
-    """The rows under the header that has all `required` columns, with only the columns named."""
-    text = read_text(path, limits.SHEET_BYTES)
-    try:
-        delimiter, header_line, columns = _find_header(path, text, required, optional)
-        records = [
-            (line, [_cell(record, i) for i in range(max(len(record), max(columns.values()) + 1))])
-            for line, record in _records(text, delimiter)
-            if line >= header_line and any(cell.strip() for cell in record)
-        ]
-    except csv.Error as error:
-        raise ConfigError(f"{path}: cannot be read as CSV: {error}.") from None
-    (_, header), *body = records
-    rows = []
-    for line, record in body:
-        if delimiter == "," and any(record[len(header) :]):
-            raise ConfigError(
-                f"{path}: row {line}: has more cells than the header, so a decimal comma may have "
-                "split a number. Use decimal points, or give every column a heading."
+        if self._may_be_shifted(index):
+            return (
+                f"has more cells than the header, so {name} may be cut at a decimal comma, or out "
+                "of place. Use decimal points, and give every column a heading."
             )
-        cells = {name: record[index] for name, index in columns.items()}
-        if any(cells.values()) and record != header:
-            rows.append((line, cells))
-    marks = frozenset(filter(None, (_mark(cell) for _, row in rows for cell in row.values())))
-    return [Row(path, line, cells, marks) for line, cells in rows]
-
-
-def write_sheet(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    writer = csv.writer(file)
-    for row in (header,), rows:
-        writer.writerows(map(_as_text, each) for each in row)
-
-
-def unused_heading(heading: str, taken: Iterable[str]) -> str:
-    """One of our own headings, with underscores in front if the user has taken it."""
-    folded = set(map(fold, taken))
-    while heading in folded:
-        heading = f"_{heading}"
-    return heading
-
-
-def fold(text: str) -> str:
-    """The form in which headings and choices are compared."""
-    return " ".join(unicodedata.normalize("NFKC", text).replace("\u200b", "").casefold().split())
-
-
-def _as_text(value: object) -> object:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
-def _cell(record: list[str], index: int) -> str:
-    text = record[index].strip().strip("\u200b\ufeff") if index < len(record) else ""
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
-def _tidy(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
-    return text.removeprefix("'").strip()
-
-
-def _mark(cell: str) -> str | None:
-    text = _tidy(cell)
-    if re.fullmatch(_GROUPED.format("[.,]"), text) and not ("." in text and "," in text):
         return None
-    match = re.fullmatch(rf"[+-]?[\d.,' ]*([.,])\d+{_EXPONENT}", text)
-    return match[1] if match else None
 
+    def _may_be_thousands(self, index: int) -> bool:
+        sheet, column = self.sheet, self.sheet.column(index)
+        marks = sheet.marks | column.marks
+        if "," in self.at(index):
+            return marks != {","}
+        # Other separators come from places where 1.234 beside 980 is a thousand and more.
+        return "," in marks or (sheet.delimiter != "," and column.has_hundreds and not column.marks)
 
-def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    return enumerate(reader, start=1)
+    def _may_be_shifted(self, index: int) -> bool:
+        sheet, surplus = self.sheet, self.cells[len(self.sheet.header) :]
+        if surplus and self._has_halves(index):
+            return not (sheet.padded and index + 1 in sheet.named)
+        return any(surplus) and not sheet.named.issuperset(range(index))
 
+    def _has_halves(self, index: int) -> bool:
+        return self.sheet.delimiter == "," and are_halves(self.at(index), self.at(index + 1))
 
-def _find_header(
-    path: Path, text: str, required: Sequence[str], optional: Collection[str]
-) -> tuple[str, int, dict[str, int]]:
-    fewest_missing = list(required)
-    for delimiter in ",;\t|":
-        for line, record in _records(text[: limits.MB], delimiter):
-            if line > HEADER_SEARCH:
-                break
-            cells = [_cell(record, index) for index in range(len(record))]
-            found = _columns(cells, [*required, *optional])
-            missing = [name for name in required if name not in found]
-            if not missing:
-                for name, indices in found.items():
-                    if len(indices) > 1:
-                        raise ConfigError(f"{path}: row {line}: two columns are headed {name!r}.")
-                return delimiter, line, {name: indices[0] for name, indices in found.items()}
-            fewest_missing = min(fewest_missing, missing, key=len)
-    raise ConfigError(f"{path}: has no column headed {', '.join(map(repr, fewest_missing[:10]))}.")
-
-
-def _columns(cells: list[str], names: list[str]) -> dict[str, list[int]]:
-    """Letter case is ignored, except where it alone tells two of the names apart."""
-    by_fold: dict[str, list[str]] = {}
-    for name in dict.fromkeys(names):
-        by_fold.setdefault(fold(name), []).append(name)
-    found: dict[str, list[int]] = {}
-    for index, cell in enumerate(cells):
-        alike = by_fold.get(fold(cell), [])
-        if len(alike) == 1 or cell in alike:
-            found.setdefault(cell if cell in alike else alike[0], []).append(index)
-    return found
+    def _warn_of_doubts(self, name: str) -> None:
+        sheet, index = self.sheet, self.sheet.index(name)
+        assert index is not None
+        column = sheet.column(index)
+        if self._has_halves(index) and column.before_notes:
+            self.warn(
+                "a decimal comma may have split a number. If so, write it with a point.",
+                f"{name} was read as {self[name]}, not as {self[name]},{self.at(index + 1)}",
+            )
+        elif sheet.delimiter != "," and not (sheet.marks or column.marks):
+            for thousands in readings(self[name])[1:]:
+                self.warn(
+                    "a point was taken for decimals. If it marks thousands, remove it.",
+                    f"{name} was read as {self[name]}, not as {thousands}",
+                )
