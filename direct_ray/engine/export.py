@@ -20,6 +20,8 @@ from direct_ray.study.headings import (
 from direct_ray.study.rows import shows
 from direct_ray.study.text import has_content, replacing
 
+_NO_EXPORT = "is no earlier export"
+
 
 def export(run: StoredRun, path: Path) -> int:
     """The file's suffix chooses the format. Return the number of evaluations written."""
@@ -63,15 +65,24 @@ def _loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             if path.suffix.lower() != ".csv":
-                if all({*EXPORT_FIRST, *EXPORT_LAST} <= set(json.loads(line)) for line in file):
-                    return None
-            elif is_export(header := next(records := csv.reader(file), [])):
-                stored = {(str(row["id"]), _moment(row["ended"])): row for row in rows}
-                typed = (n for n, cells in enumerate(records, 2) if _typed(header, cells, stored))
-                return next((f"row {line} was changed by hand" for line in typed), None)
+                return _jsonl_loss(file)
+            return _csv_loss(file, rows)
     except (OSError, ValueError, TypeError, RecursionError, csv.Error):
-        pass
-    return "is no earlier export"
+        return _NO_EXPORT
+
+
+def _jsonl_loss(file: TextIO) -> str | None:
+    keys = (set(json.loads(line)) for line in file if line.strip())
+    return None if all(each >= {*EXPORT_FIRST, *EXPORT_LAST} for each in keys) else _NO_EXPORT
+
+
+def _csv_loss(file: TextIO, rows: Sequence[dict[str, Any]]) -> str | None:
+    records = csv.reader(file)
+    if not is_export(header := next(records, [])):
+        return _NO_EXPORT
+    stored = {(str(row["id"]), _moment(row["ended"])): row for row in rows}
+    typed = (line for line, cells in enumerate(records, 2) if _typed(header, cells, stored))
+    return next((f"row {line} was changed by hand" for line in typed), None)
 
 
 def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]]) -> bool:

@@ -40,7 +40,9 @@ def find_header(
     )
     best = max(candidates, key=lambda each: (len(each.found.keys() & required), len(each.found)))
     if missing := [name for name in required if name not in best.found]:
-        raise ConfigError(f"{path}: {no_column(missing, best.cells)}")
+        taken = {index for indices in best.found.values() for index in indices}
+        others = (cell for index, cell in enumerate(best.cells) if index not in taken)
+        raise ConfigError(f"{path}: {no_column(missing, others)}")
     return best
 
 

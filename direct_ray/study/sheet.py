@@ -92,7 +92,8 @@ class _Column:
         cells, beside = {row.at(index) for row in rows}, {row.at(index + 1) for row in rows}
         heading = fold("".join(sheet.header[index + 1 : index + 2]))
         self.marks = set(filter(None, map(decimal_mark, cells)))
-        self.has_hundreds = any(re.fullmatch(r"[+-]?\d{3}", cell) for cell in cells)
+        self.whole = {len(match[1]) for c in cells if (match := re.fullmatch(r"[+-]?(\d+)", c))}
+        """The lengths of its whole numbers."""
         self.before_notes = index + 1 not in sheet.named and bool(
             _NOTES.search(heading) or any(cell and not readings(cell) for cell in beside)
         )
@@ -156,7 +157,7 @@ class Row:
         if "," in self.at(index):
             return marks != {","}
         # Other separators come from places where 1.234 beside 980 is a thousand and more.
-        return "," in marks or (sheet.delimiter != "," and column.has_hundreds and not column.marks)
+        return "," in marks or (sheet.delimiter != "," and 3 in column.whole and not column.marks)
 
     def _may_be_shifted(self, index: int) -> bool:
         sheet, surplus = self.sheet, self.cells[len(self.sheet.header) :]
@@ -176,7 +177,7 @@ class Row:
                 "a decimal comma may have split a number. If so, write it with a point.",
                 f"{name} was read as {self[name]}, not as {self[name]},{self.at(index + 1)}",
             )
-        elif sheet.delimiter != "," and not (sheet.marks or column.marks):
+        elif sheet.delimiter != "," and not column.marks and (column.whole or not sheet.marks):
             for thousands in readings(self[name])[1:]:
                 self.warn(
                     "a point was taken for decimals. If it marks thousands, remove it.",

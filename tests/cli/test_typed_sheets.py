@@ -110,6 +110,7 @@ def test_two_ditto_marks_in_a_row_swallow_no_cell(bakery):
         ("id,water,volume\nA,90.5-100", "not a number"),
         ("id,water,volume\nA,1\nx,60,2", "id x was never asked for"),
         ("id,water,volume (ml),volume (l)\nA,1,2", "two columns are headed 'volume'"),
+        ("id,water,id2\nA,1", "has no column headed 'volume'.$"),
         ("id,water,volme\nA,1", "If 'volme' is meant"),
     ],
 )
@@ -123,6 +124,7 @@ def test_a_cell_that_may_be_misread_is_refused(bakery, text, message):
     ("text", "warning"),
     [
         ("id;water;volume\nA;1.234", "row 2: volume was read as 1.234, not as 1234"),
+        ("id;water;volume\n1;70.0;1.234\nB;98", "not as 1234"),
         ("id,water,volume,notes\nA,12,5", "row 2: volume was read as 12, not as 12,5"),
         ("id,water,volume,\nA,12,5", "not as 12,5"),
         ("id,water,volume,oven\nA,12,5\nB,13,gas", "not as 12,5"),
