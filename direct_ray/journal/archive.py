@@ -10,8 +10,9 @@ from pathlib import Path
 from direct_ray import limits
 from direct_ray.errors import ConfigError
 from direct_ray.journal.format import FILES_NAME, connect, reading, writing
+from direct_ray.journal.locks import lock_directory
 from direct_ray.journal.reader import Reader
-from direct_ray.journal.writer import lock_directory, move_aside
+from direct_ray.journal.writer import move_aside
 from direct_ray.objectives.bundle import JOURNAL_NAME
 
 
@@ -49,4 +50,4 @@ def unpack(packed: bytes, folder: Path) -> None:
             ]
             archive.extractall(folder, own)
     finally:
-        lock.release()
+        lock.close()

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from direct_ray.errors import ConfigError, RunError
+from direct_ray.journal.locks import no_locks, record_lock_failure
 from direct_ray.objectives.outcome import Outcome, Outputs, Value
 
 FORMAT = 1
 APPLICATION_ID = 0x44526179  # "DRay"
-LOCK_NAME = "journal.lock"
 STOP_NAME = "stop-requested"
 FILES_NAME = "files"
 
@@ -117,6 +117,14 @@ def is_busy(error: Exception) -> bool:
     return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
 
 
+def check_locks(error: Exception, path: Path) -> None:
+    """Raise if the cause of an error of SQLite's is a file system without locks."""
+    name = getattr(error, "sqlite_errorname", "")
+    broken = name.startswith("SQLITE_IOERR") and name.endswith("LOCK")
+    if (broken or is_busy(error)) and (cause := record_lock_failure(path) or (broken and error)):
+        raise RunError(no_locks(path.parent, cause)) from None
+
+
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
     try:
@@ -124,6 +132,7 @@ def reading(path: Path) -> Iterator[None]:
     except ConfigError:
         raise
     except (sqlite3.Error, ValueError, TypeError) as error:
+        check_locks(error, path)
         if is_busy(error):
             raise RunError(f"{path}: another program holds the journal locked.") from None
         if getattr(error, "sqlite_errorname", "").startswith(_NO_ACCESS):
@@ -139,6 +148,7 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, OSError) as error:
+        check_locks(error, path)
         cause = error.strerror if isinstance(error, OSError) else error
         raise RunError(
             f"{path}: cannot be written: {cause}. What was stored is untouched. "

@@ -1,6 +1,5 @@
 """Reading a journal, live or finished. Reads are short, so that the writer never waits long."""
 
-import fcntl
 import json
 import sqlite3
 from collections.abc import Iterator
@@ -9,7 +8,6 @@ from typing import Any, Self
 
 from direct_ray.errors import NoRunError
 from direct_ray.journal.format import (
-    LOCK_NAME,
     Pending,
     Record,
     check_format,
@@ -17,7 +15,11 @@ from direct_ray.journal.format import (
     decode,
     reading,
 )
+from direct_ray.journal.locks import has_writer
+from direct_ray.journal.soundness import check_if_due, check_not_emptied
 from direct_ray.objectives.bundle import JOURNAL_NAME
+
+__all__ = ["PAGE", "Reader", "has_writer"]
 
 PAGE = 2_000
 
@@ -33,10 +35,13 @@ class Reader:
         path = folder / JOURNAL_NAME
         if not path.is_file():
             raise NoRunError(f"{folder}: holds no run; looked for {path}.")
+        check_not_emptied(path)
         with reading(path):
             reader = cls(folder, connect(path))
             try:
-                if not check_format(reader._connection, path) or reader.meta("study") is None:
+                if exists := check_format(reader._connection, path):
+                    check_if_due(reader._connection, path)
+                if not exists or reader.meta("study") is None:
                     raise NoRunError(f"{folder}: holds no run yet.")
             except BaseException:
                 reader.close()
@@ -89,14 +94,3 @@ class Reader:
     def _query(self, sql: str, *values: object) -> list[Any]:
         with reading(self.path):
             return self._connection.execute(sql, values).fetchall()
-
-
-def has_writer(folder: Path) -> bool:
-    try:
-        with (folder / LOCK_NAME).open("rb") as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    except OSError:
-        pass
-    return False

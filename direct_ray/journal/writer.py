@@ -1,51 +1,49 @@
-"""The journal's one writer. The kernel frees its lock however the process ends."""
+"""The journal's one writer."""
 
 import json
 import logging
 import shutil
 import sqlite3
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import count
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
-from filelock import FileLock, Timeout
-
-from direct_ray.errors import BusyError, ConfigError
+from direct_ray.journal import soundness
 from direct_ray.journal.format import (
     FILES_NAME,
-    LOCK_NAME,
     SCHEMA,
     STOP_NAME,
     Pending,
     Record,
     check_format,
+    check_locks,
     connect,
     encode,
     is_busy,
     reading,
     writing,
 )
+from direct_ray.journal.locks import lock_directory
 from direct_ray.journal.reader import Reader
 from direct_ray.objectives.bundle import JOURNAL_NAME
 
 log = logging.getLogger(__name__)
 
-# A reader holds the lock for a moment to see whether the run is live.
-LOCK_WAIT = 0.5
-
 
 class Writer(Reader):
     """Changes are staged, and `commit` puts all of them on disk or none."""
 
-    def __init__(self, folder: Path, connection: sqlite3.Connection, lock: FileLock) -> None:
+    def __init__(self, folder: Path, connection: sqlite3.Connection, lock: BinaryIO) -> None:
         super().__init__(folder, connection)
+        self.on_append: Callable[[], None] | None = None
+        """May stage more, to go to disk with the evaluations."""
         self._lock = lock
         self._staged: list[tuple[str, Sequence[Sequence[Any]]]] = []
 
     @classmethod
-    def acquire(cls, folder: Path, *, fresh: bool = False) -> Self:
+    def acquire(cls, folder: Path, *, fresh: bool = False, allow_loss: bool = False) -> Self:
         folder, lock = folder.absolute(), lock_directory(folder)
         path = folder / JOURNAL_NAME
         try:
@@ -53,13 +51,15 @@ class Writer(Reader):
                 (folder / STOP_NAME).unlink(missing_ok=True)
                 if fresh:
                     move_aside(folder)
+                soundness.check_not_emptied(path)
+                soundness.warn_if_lost(path)
             with reading(path):
                 writer = cls(folder, connect(path, create=True), lock)
         except BaseException:
-            lock.release()
+            lock.close()
             raise
         try:
-            writer._prepare()
+            writer._prepare(allow_loss)
         except BaseException:
             writer.close()
             raise
@@ -67,7 +67,7 @@ class Writer(Reader):
 
     def close(self) -> None:
         super().close()
-        self._lock.release()
+        self._lock.close()
 
     def stop_requested(self) -> bool:
         return (self.folder / STOP_NAME).exists()
@@ -81,6 +81,8 @@ class Writer(Reader):
                 self._keep(record.id, record.outcome.files)
         self._stage(f"INSERT INTO evaluations VALUES (NULL{', ?' * 11})", map(encode, records))
         self._stage("DELETE FROM pending WHERE id = ?", [(record.id,) for record in records])
+        if self.on_append and any(record.source != "initial" for record in records):
+            self.on_append()
 
     def lease(self, trials: Iterable[Pending]) -> None:
         rows = [(each.id, json.dumps(each.design), *each[2:]) for each in trials]
@@ -100,6 +102,7 @@ class Writer(Reader):
                 except sqlite3.Error as error:
                     if not is_busy(error):
                         raise
+                    check_locks(error, self.path)
                     log.warning("Waiting for another program to stop reading %s.", self.path)
 
     def _write(self, staged: list[tuple[str, Sequence[Sequence[Any]]]]) -> None:
@@ -111,18 +114,18 @@ class Writer(Reader):
     def _stage(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
         self._staged.append((sql, list(rows)))
 
-    def _prepare(self) -> None:
+    def _prepare(self, allow_loss: bool) -> None:
         with reading(self.path):
             exists = check_format(self._connection, self.path)
-            (verdict,) = self._connection.execute("PRAGMA quick_check(1)").fetchone()
-            if verdict != "ok":
-                raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+            gaps = exists and soundness.check(self._connection, self.path, allow_loss=allow_loss)
         with writing(self.path):
             # A rollback journal, since WAL is unsafe on NFS. Reusing its file halves a commit.
             self._connection.execute("PRAGMA journal_mode = PERSIST")
             self._connection.execute("PRAGMA synchronous = FULL")
             if not exists:
                 self._connection.executescript(SCHEMA)
+        if exists and gaps != self.meta("gaps", 0):
+            self.set_meta("gaps", gaps)
 
     def _keep(self, trial: int, files: Mapping[str, bytes]) -> None:
         home = self.folder / FILES_NAME / str(trial)
@@ -131,21 +134,6 @@ class Writer(Reader):
             for name, content in files.items():
                 (home / name).parent.mkdir(parents=True, exist_ok=True)
                 (home / name).write_bytes(content)
-
-
-def lock_directory(folder: Path) -> FileLock:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder.absolute() / LOCK_NAME, thread_local=False)
-        lock.acquire(timeout=LOCK_WAIT)
-    except Timeout:
-        raise BusyError(
-            f"{folder}: another process is running this study. Watch it with direct-ray status, "
-            "or choose another run directory."
-        ) from None
-    except OSError as error:
-        raise ConfigError(f"{folder}: cannot be the run directory: {error.strerror}.") from None
-    return lock
 
 
 def move_aside(folder: Path) -> None:
