@@ -13,6 +13,7 @@ from direct_ray.engine.resume import Resume
 from direct_ray.engine.run import Run
 from direct_ray.engine.signals import Signals
 from direct_ray.engine.stopping import StopReason
+from direct_ray.engine.watch import Watch
 from direct_ray.errors import ConfigError, Interrupted, RunError
 from direct_ray.objectives.base import Objective
 from direct_ray.study.model import Study
@@ -33,7 +34,7 @@ def launch(
         raise study._error(("objective", "keep"), "needs a journal, in whose directory files go.")
     backend = _backend(study, objective, signals, stored=resume is not None)
     if resume:
-        resume = dataclasses.replace(resume, fingerprint=objective.fingerprint())
+        resume = dataclasses.replace(resume, watch=Watch(objective, study._origin.folder))
     run = Run(study, resume)
     with signals:
         try:
@@ -49,6 +50,8 @@ def launch(
                 raise
         finally:
             try:
+                if resume and resume.watch:
+                    resume.watch.settle()
                 run.close()
             except RunError as error:
                 run.fail(error)

@@ -2,14 +2,14 @@
 
 import logging
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from direct_ray.engine.watch import Verdict, Watch
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.journal.writer import Writer
-from direct_ray.study.description import objective_changes, study_of, variable_changes
+from direct_ray.study.description import study_of, variable_changes
 from direct_ray.study.model import Study
 
 log = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ class Resume:
     fresh: bool = False
     keep_results: bool = False
     retry_failed: bool = False
-    fingerprint: Mapping[str, str] = field(default_factory=dict)
+    watch: Watch | None = None
 
     @classmethod
     def at(
@@ -39,7 +39,7 @@ class Resume:
 def open_journal(study: Study, resume: Resume) -> Writer:
     if resume.fresh and (resume.keep_results or resume.retry_failed):
         raise ConfigError("fresh starts with no results, so none can be kept or tried again.")
-    journal = Writer.acquire(resume.folder, fresh=resume.fresh)
+    journal = Writer.acquire(resume.folder, fresh=resume.fresh, allow_loss=resume.keep_results)
     try:
         _reconcile(journal, study, resume)
     except BaseException:
@@ -50,9 +50,10 @@ def open_journal(study: Study, resume: Resume) -> Writer:
 
 def _reconcile(journal: Writer, study: Study, resume: Resume) -> None:
     retry, stored = resume.retry_failed, journal.meta("study")
+    watch, fingerprint = resume.watch, journal.meta("fingerprint", {})
     if stored and (journal.last_seq() or journal.pending()):
-        changes = variable_changes(study_of(stored), study)
-        changes += objective_changes(journal.meta("fingerprint", {}), resume.fingerprint)
+        changes, unchecked = watch.compare(fingerprint) if watch else Verdict([], {})
+        changes = variable_changes(study_of(stored), study) + changes
         if changes and journal.last_seq() and _only_failures(journal):
             log.warning("The study changed, so its stored failures will be tried again.")
             retry = True
@@ -63,11 +64,25 @@ def _reconcile(journal: Writer, study: Study, resume: Resume) -> None:
                 "results still hold, or another run directory. From Python, these are fresh=True "
                 "and keep_results=True."
             )
-    if resume.fingerprint:
-        journal.set_meta("fingerprint", dict(resume.fingerprint))
+        elif unchecked and journal.last_seq():
+            _say_unchecked(unchecked)
+    if watch:
+        watch.attach(journal, fingerprint)
     if retry:
         journal.set_meta("retry_before", journal.last_seq())
         journal.commit()
+
+
+def _say_unchecked(reasons: dict[str, str]) -> None:
+    groups = (
+        f"{shorten(', '.join(part for part in reasons if reasons[part] == reason))} ({reason})"
+        for reason in dict.fromkeys(reasons.values())
+    )
+    log.warning(
+        "Stored results are reused, but part of the objective cannot be checked: %s. If it has "
+        "changed, use --fresh (fresh=True).",
+        "; ".join(groups),
+    )
 
 
 def _only_failures(journal: Writer) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 from direct_ray.errors import ConfigError, suggest
 from direct_ray.objectives.base import Call, Objective
 from direct_ray.objectives.bundle import Bundle, digest
-from direct_ray.objectives.fingerprint import callable_digest, module_digests, value_digest
+from direct_ray.objectives.fingerprint import module_digests
 
 _imported_from: list[Path] = []
 
@@ -33,8 +33,7 @@ class Function(Objective):
         return (lambda design: function(design, *args)) if args else function
 
     def fingerprint(self) -> dict[str, str]:
-        own = {"function": callable_digest(self.function), "args": value_digest(self.args)}
-        return own | self.inputs.digests()
+        return self.inputs.digests()
 
 
 @dataclass
@@ -55,11 +54,7 @@ class FileFunction(Objective):
         return import_function(folder / self.file, self.name)
 
     def fingerprint(self) -> dict[str, str]:
-        return {
-            "function": digest(f"{self.file}:{self.name}"),
-            **self._digests,
-            **self.inputs.digests(),
-        }
+        return {"function": digest(f"{self.file}:{self.name}"), **self.inputs.digests()}
 
 
 def import_function(path: Path, name: str) -> Call:

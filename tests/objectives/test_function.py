@@ -68,7 +68,7 @@ def test_exiting_is_a_failure_like_any_other():
     assert result.evaluations[0].error == "the objective's process exited with status 7"
 
 
-def test_the_fingerprint_follows_constants_and_not_counters():
+def test_the_released_digest_follows_constants_and_not_counters():
     def make(scale):
         count = 0
 
