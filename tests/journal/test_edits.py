@@ -99,6 +99,7 @@ EDITS = {
         "def f(x, c):\n    c = dict(c)\n    c['a'] += 1\n    return c['a']\nargs = ({'a': AIM},)\n",
         "args[0]['a']",
     ),
+    "changed element": ("C = [AIM]\ndef f(x):\n    c = C[0]\n    c += 1\n    return c\n", "C"),
     "beside a counter": (
         "C = {'a': AIM, 'n': 0}\ndef f(x):\n    C['n'] += 1\n    return C['a']\n",
         "C['a']",

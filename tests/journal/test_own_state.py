@@ -27,6 +27,7 @@ STATE = {
     "nested": BODY("S = {'log': [], 'n': 0}", "S['log'].append(x); S['n'] += 1"),
     "cache": BODY("CACHE = {}", "CACHE[tuple(x)] = 1"),
     "cache by text": BODY("CACHE = {}", "CACHE.setdefault(str(x), 1)"),
+    "groups": BODY("G = collections.defaultdict(list)", "G['a'].append(x)"),
     "counter": BODY("N = collections.Counter()", "N['calls'] += 1"),
     "global": BODY("N = 0", "global N; N += 1"),
     "lazy": BODY("MODEL = None", "global MODEL; MODEL = MODEL or {'a': x}; MODEL['a']"),

@@ -5,15 +5,16 @@ settings does not count. An object that is used in any other way counts whole.
 """
 
 from argparse import Namespace
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from enum import Enum, EnumType
 from functools import cached_property
+from itertools import islice
 from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 from direct_ray.objectives.watch.contents import contents_of
-from direct_ray.objectives.watch.data import Contents
+from direct_ray.objectives.watch.data import ROW, Contents
 from direct_ray.objectives.watch.objects import (
     MISSING,
     attributes,
@@ -115,11 +116,11 @@ class Graph:
             return [self.edge(owner, f"[{key!a}]", owner.value.get(key, MISSING))]
         self.use([owner])
         self.expand()
+        owner.changed |= is_a(owner.value, defaultdict)
         if (named := owner.edges.get(f"[{key!a}]")) is not None:
             return [named]
-        inner = [node for label, node in owner.edges.items() if not label.startswith(".")]
-        # Short rows have no node, so a change to one is a change to their table.
-        return [*inner[:32]] or [owner] * is_a(owner.value, (list, tuple, dict))
+        inner = (node for label, node in owner.edges.items() if not label.startswith("."))
+        return list(islice(inner, ROW))
 
     def use(self, values: Values) -> None:
         """They go where the code cannot be followed, so all that they hold counts."""
