@@ -6,6 +6,8 @@ Names are imported on first use, so that workers, which need none of them, start
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from direct_ray.errors import ConfigError, Interrupted, RunError, check_platform
+
 if TYPE_CHECKING:
     from direct_ray import problems, report
     from direct_ray.api import minimize, run
@@ -13,7 +15,6 @@ if TYPE_CHECKING:
     from direct_ray.engine.optimizer import Optimizer, Trial
     from direct_ray.engine.result import Evaluation, Result, Usage
     from direct_ray.engine.stopping import StopReason
-    from direct_ray.errors import ConfigError, Interrupted, RunError
     from direct_ray.integrations.scipy import direct
     from direct_ray.study.model import Study
     from direct_ray.study.variables import Choice, Integer, Real
@@ -48,20 +49,26 @@ _MODULES = {
     "engine.optimizer": ("Optimizer", "Trial"),
     "engine.result": ("Evaluation", "Result", "Usage"),
     "engine.stopping": ("StopReason",),
-    "errors": ("ConfigError", "Interrupted", "RunError"),
     "integrations.scipy": ("direct",),
     "study.model": ("Study",),
     "study.variables": ("Choice", "Integer", "Real"),
 }
+_PORTABLE = ("problems", "study.model", "study.variables")
 
 
 def __getattr__(name: str) -> Any:
     if name in ("problems", "report"):
-        return importlib.import_module(f"direct_ray.{name}")
+        return _module(name)
     for module, names in _MODULES.items():
         if name in names:
-            return getattr(importlib.import_module(f"direct_ray.{module}"), name)
+            return getattr(_module(module), name)
     raise AttributeError(f"module 'direct_ray' has no attribute {name!r}")
+
+
+def _module(name: str) -> Any:
+    if name not in _PORTABLE:
+        check_platform()
+    return importlib.import_module(f"direct_ray.{name}")
 
 
 def __dir__() -> list[str]:

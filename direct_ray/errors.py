@@ -1,6 +1,9 @@
 """The exceptions that users meet."""
 
 import contextlib
+import os
+import signal
+import sys
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from typing import Any
@@ -49,6 +52,19 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def shorten(text: str, limit: int = 200) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def check_platform() -> None:
+    """Sandboxes need fork and POSIX signals, and journals need fcntl."""
+    with contextlib.suppress(ImportError):
+        import fcntl  # noqa: F401
+
+        if sys.platform != "win32" and hasattr(os, "fork") and hasattr(signal, "SIGHUP"):
+            return
+    raise RunError(
+        "Windows is not supported: direct-ray needs the processes, signals and file locks of "
+        "Linux. Use WSL: run wsl --install, then install and run direct-ray inside it."
+    )
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ import typer
 from direct_ray import __version__
 from direct_ray.cli import reading, running, serving, sheets, submitting
 from direct_ray.cli.output import BAD_INPUT, FAILED, INTERRUPTED, Warnings, complain
-from direct_ray.errors import ConfigError, RunError
+from direct_ray.errors import ConfigError, RunError, check_platform
 
 app = typer.Typer(
     name="direct-ray",
@@ -51,6 +51,16 @@ def _options(
     """Options that come before the command."""
 
 
+def _check_platform() -> None:
+    """Help is still given, below the reason why no command will work."""
+    try:
+        check_platform()
+    except RunError as error:
+        if not {"-h", "--help", "--version"} & set(sys.argv[1:]):
+            raise
+        complain(error)
+
+
 def main() -> None:
     logger = logging.getLogger("direct_ray")
     logger.handlers, logger.propagate = [Warnings()], False
@@ -58,6 +68,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
+        _check_platform()
         app(prog_name="direct-ray")
     except (ConfigError, RunError) as error:
         complain(error)
