@@ -100,8 +100,10 @@ def _hide(folder: Path) -> None:
 def _ask(process: Kept, question: object) -> Any:
     try:
         process.send(question)
-        return process.receive()
+        answer = process.receive()
     except GoneError:
-        output = process.output(3000)
+        answer = RuntimeError(process.output(3000))
+    if isinstance(answer, RuntimeError):
         process.close()
-        raise RuntimeError(f"Ray did not start:\n{output}") from None
+        raise RuntimeError(f"Ray did not start:\n{answer}")
+    return answer

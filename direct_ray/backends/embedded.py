@@ -5,20 +5,39 @@ HOME holds a cluster configuration. This one runs below a keeper, with a HOME of
 caller's process and home stay as they were.
 """
 
+import contextlib
+import functools
+import inspect
 import os
 import secrets
 import signal
 import site
-from collections.abc import Mapping
+import socket
+import sys
+import threading
+from collections.abc import Callable, Mapping
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import psutil
+
+from direct_ray.backends import internals
 from direct_ray.backends.sandbox import REAL_HOME
+from direct_ray.errors import RunError, shorten
 
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 OBJECT_STORE_BYTES = 1 << 30
+# Ray's processes give up on each other after 5 to 60 s, which a busy machine can take.
+LONG_WAITS = {
+    "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "240",
+    "RAY_agent_register_timeout_ms": "240000",
+    "RAY_gcs_server_port_wait_time_s": "240",
+    "RAY_raylet_start_wait_time_s": "240",
+    "RAY_worker_register_timeout_seconds": "240",
+}
+_OPTIONAL_PORTS = ("dashboard_agent_listen_port", "metrics_agent_port", "metrics_export_port")
 
 
 def private_home(folder: Path) -> dict[str, str]:
@@ -45,24 +64,66 @@ def without_cluster(variables: Mapping[str, str]) -> dict[str, str]:
     return {k: v for k, v in variables.items() if k not in ("RAY_ADDRESS", "RAY_AUTH_TOKEN")}
 
 
-def serve_head(channel: Connection, scratch: Path) -> None:
-    """Start Ray with the options received, send its address, and stay."""
+def serve_head(channel: Connection, scratch: Path, *, patient: bool = False) -> None:
+    """Start Ray with the options received, send its address or a `RunError`, and stay."""
     options: dict[str, Any] = channel.recv()
-    os.environ.update(private_home(scratch))
-    import psutil
+    os.environ.update({**LONG_WAITS, **os.environ, **private_home(scratch)})
+    os.environ["RAY_TMPDIR"] = str(scratch)
+    threading.Thread(target=_end_with_ray, args=(scratch, started := threading.Event())).start()
+    try:
+        with _not_awaiting_agents() if patient else contextlib.nullcontext():
+            channel.send(_start(options))
+    except Exception as error:
+        channel.send(RunError(shorten(str(error) or repr(error), 600)))
+    started.set()
+    while True:
+        signal.pause()
+
+
+def serve_patient_head(channel: Connection, scratch: Path) -> None:
+    serve_head(channel, scratch, patient=True)
+
+
+def _start(options: dict[str, Any]) -> str:
     import ray
 
+    internals.check_confined()
     ray.init(
         address="local",
         include_dashboard=False,
         log_to_driver=False,
         object_store_memory=min(OBJECT_STORE_BYTES, psutil.virtual_memory().available // 8),
-        _temp_dir=str(scratch),
         **options,
     )
-    channel.send(ray.get_runtime_context().gcs_address)
-    while True:
-        signal.pause()
+    return str(ray.get_runtime_context().gcs_address)
+
+
+def _end_with_ray(scratch: Path, started: threading.Event) -> None:
+    """Ray would sit out its long waits for a process that has died, and not say why it did."""
+    while not started.wait(0.5):
+        for child in psutil.Process().children():
+            with contextlib.suppress(psutil.Error):
+                name = child.name()
+                if name in ("raylet", "gcs_server") and child.status() == psutil.STATUS_ZOMBIE:
+                    logs = sorted(scratch.glob(f"ray/session_latest/logs/{name}.*"))
+                    print(*map(_read, logs), f"its {name} ended.", sep="\n", file=sys.stderr)
+                    os._exit(1)
+
+
+def _not_awaiting_agents() -> contextlib.AbstractContextManager[None]:
+    """No setting lengthens the 15 s that the raylet gives its agents to announce their ports."""
+    start = internals.START_RAYLET
+    return start.replaced(functools.partial(_start_raylet, start.get()))
+
+
+def _start_raylet(start: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """Another process could take the port that is chosen here, so only a second try does this."""
+    given = inspect.signature(start).bind(*arguments, **keywords).arguments
+    for name in _OPTIONAL_PORTS:
+        internals.announce_port(given["session_dir"], given["node_id"], name, -1)  # "not in use"
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        keywords["runtime_env_agent_port"] = spare.getsockname()[1]
+    return start(*arguments, **keywords)
 
 
 def available_cpus() -> int:

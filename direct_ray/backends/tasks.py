@@ -4,14 +4,13 @@ import contextlib
 import logging
 import math
 import pickle
-import tempfile
 import time
 import uuid
 from pathlib import Path
 from typing import Any
 
 from direct_ray import limits
-from direct_ray.backends import connection
+from direct_ray.backends import connection, runtime_env
 from direct_ray.backends.base import Backend
 from direct_ray.backends.demand import demand_of, listed, shortfall, slots
 from direct_ray.backends.embedded import available_cpus
@@ -49,11 +48,13 @@ class RayTasks(Backend):
         self._trials: dict[Any, int] = {}
         self._surveyed = self._fitted = self._began = 0.0
         self._any_started = False
+        self._borrowed = connection.callers_ray()
+        """Workers end with their driver, so only those of the caller's Ray outlive the run."""
         self._ray: Any = None
 
     def start(self) -> None:
         cluster = self._cluster
-        if connection.callers_ray():
+        if self._borrowed:
             connection.check_callers(cluster.address)
         elif address := connection.address_to_join(cluster.address):
             self._stack.enter_context(connection.join(address))
@@ -66,7 +67,7 @@ class RayTasks(Backend):
 
     def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:
         release = bool(self._cluster.gpus or self._cluster.resources or self._cluster.memory)
-        request = pickle.dumps((self._name, design, release))
+        request = pickle.dumps((self._name, design, release, self._borrowed))
         self._trials[self._task.remote(request, self._shipped)] = trial
 
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
@@ -113,37 +114,33 @@ class RayTasks(Backend):
                 max_retries=0,
                 enable_task_events=False,
             )
+        except RunError:
+            raise
         except Exception as error:
             raise ConfigError(f"Ray refuses the cluster settings: {error}") from None
         self._shipped = [ray.put(self._job)]
         self._live, self._started = worker.live_flag(self._name), worker.started_flag(self._name)
-        self._live.set()
+        if self._borrowed:
+            self._live.set()
         self._stack.callback(self._end_tasks)
 
     def _runtime_env(self) -> dict[str, Any] | None:
-        """Ray uploads local folders for a whole job, but not for a task."""
-        from ray._private.runtime_env.py_modules import upload_py_modules_if_needed
-        from ray._private.runtime_env.working_dir import upload_working_dir_if_needed
-        from ray.runtime_env import RuntimeEnv
-
-        if not self._cluster.runtime_env:
+        settings = self._cluster.runtime_env
+        if not settings:
             return None
-        settings = dict(self._cluster.runtime_env)
-        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(self._folder):
-            for upload in (upload_py_modules_if_needed, upload_working_dir_if_needed):
-                settings = upload(settings, include_gitignore=True, scratch_dir=scratch)
-            settings.pop("excludes", None)
-            return RuntimeEnv(**settings)
+        return self._stack.enter_context(runtime_env.uploaded(settings, self._folder))
 
     def _end_tasks(self) -> None:
         if self._head:
             return
         for reference in self._trials:
             self._ray.cancel(reference)
-        self._live.clear()
+        if self._borrowed:
+            self._live.clear()
         if self._trials:
             self._ray.wait(list(self._trials), num_returns=len(self._trials), timeout=5)
-        self._started.clear()
+        with contextlib.suppress(RunError):
+            self._started.clear()
 
     def _survey(self) -> None:
         """Follow the cluster as it grows and shrinks."""
@@ -156,8 +153,7 @@ class RayTasks(Backend):
         self._surveyed, self.waiting_for = now, None
         if fit:
             self._fitted = now
-            self._any_started = self._any_started or self._started.is_set()
-            if not self._any_started and now - self._began > PATIENCE:
+            if now - self._began > PATIENCE and not self._has_started():
                 unused = self._ray.available_resources()
                 free = listed({name: unused.get(name, 0) for name in self._demand})
                 self.waiting_for = (
@@ -173,6 +169,13 @@ class RayTasks(Backend):
                 f"{cluster.resource_wait:g} s."
             )
         self.waiting_for = f"a node that fits, for up to {cluster.resource_wait:g} s: {lack}"
+
+    def _has_started(self) -> bool:
+        try:
+            self._any_started = self._any_started or self._started.is_set()
+        except RunError:
+            return True
+        return self._any_started
 
     def _outcome(self, reference: Any) -> Outcome:
         errors = self._ray.exceptions

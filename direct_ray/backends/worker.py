@@ -7,10 +7,11 @@ import time
 from typing import Any
 
 import ray
-from ray.experimental import internal_kv
 
+from direct_ray.backends import internals
 from direct_ray.backends.job import Job
 from direct_ray.backends.sandbox import Sandbox
+from direct_ray.errors import RunError
 from direct_ray.objectives.base import NODE
 from direct_ray.objectives.outcome import Fault, Outcome
 
@@ -25,13 +26,13 @@ class Flag:
         self._key = name.encode()
 
     def set(self) -> None:
-        internal_kv._internal_kv_put(self._key, b"1", namespace=NAMESPACE)
+        internals.store_put(self._key, b"1", namespace=NAMESPACE)
 
     def clear(self) -> None:
-        internal_kv._internal_kv_del(self._key, namespace=NAMESPACE)
+        internals.store_delete(self._key, namespace=NAMESPACE)
 
     def is_set(self) -> bool:
-        return bool(internal_kv._internal_kv_exists(self._key, namespace=NAMESPACE))
+        return bool(internals.store_has(self._key, namespace=NAMESPACE))
 
 
 def live_flag(run: str) -> Flag:
@@ -43,16 +44,18 @@ def started_flag(run: str) -> Flag:
 
 
 class Tenant:
-    """One run's sandbox on this worker. The worker may outlive the run; the sandbox must not."""
+    """One run's sandbox on this worker. If the worker `outlives` the run, the sandbox must not."""
 
-    def __init__(self, run: str, job: Job) -> None:
+    def __init__(self, run: str, job: Job, outlives: bool) -> None:
         context = ray.get_runtime_context()
         # An objective that calls Ray then joins this cluster, and does not start another.
         variables = {"RAY_ADDRESS": context.gcs_address}
         self._sandbox = Sandbox(job, f"{NODE}/{context.get_node_id()[:6]}", variables)
         self._run, self._over, self._lock = run, False, threading.Lock()
-        started_flag(run).set()
-        threading.Thread(target=self._watch, daemon=True).start()
+        with contextlib.suppress(RunError):  # it only spares the user a message
+            started_flag(run).set()
+        if outlives:
+            threading.Thread(target=self._watch, daemon=True).start()
 
     def evaluate(self, design: Any, *, release: bool) -> Outcome:
         with self._lock:
@@ -85,7 +88,7 @@ def evaluate(request: bytes, shipped: list[Any]) -> bytes:
     Bytes go in and out, since Ray passes them several times faster than objects. With `release`,
     the sandbox ends with the task, so that it holds on to no GPU or licence.
     """
-    run, design, release = pickle.loads(request)
+    run, design, release, outlives = pickle.loads(request)
     if (tenant := _tenants.get(run)) is None:
-        tenant = _tenants[run] = Tenant(run, ray.get(shipped[0]))
+        tenant = _tenants[run] = Tenant(run, ray.get(shipped[0]), outlives)
     return pickle.dumps(tenant.evaluate(design, release=release))

@@ -5,13 +5,16 @@ import threading
 
 import pytest
 
+import direct_ray as dr
 from benchmarks.support.cluster import Cluster
+from direct_ray.backends.connection import address_to_join
 from tests.support import (
     bowl_calls,
     bowl_history,
     bowl_study,
     cli,
     cli_json,
+    is_alive,
     lines,
     start_cli,
     wait_until,
@@ -23,9 +26,37 @@ def nodes_that_worked(folder, scratch):
     return [json.loads(line)["node"] for line in lines(scratch / "rows.jsonl")]
 
 
-def test_address_joins_a_running_cluster(tmp_path, address):
+def test_address_joins_a_running_cluster_whatever_ray_address_says(tmp_path, address, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:1")
     result = cli_json("run", bowl_study(tmp_path / "study"), "--address", address)
     assert (result["history"], result["usage"]["workers"]) == (bowl_history(), 4)
+
+
+@pytest.mark.parametrize(
+    ("given", "ambient", "joined"),
+    [
+        (None, "head:1", "head:1"),
+        (None, "local", None),
+        ("local", "head:1", None),
+        ("other:2", "local", "other:2"),
+        ("auto", "local", "auto"),
+        ("auto", "http://head:8265", "auto"),
+    ],
+)
+def test_ray_address_never_overrules_an_address(monkeypatch, given, ambient, joined):
+    monkeypatch.setenv("RAY_ADDRESS", ambient)
+    assert address_to_join(given) == joined
+
+
+def test_a_bad_ray_address_is_named_as_the_source(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "http://127.0.0.1:1")
+    shown = cli("run", bowl_study(tmp_path / "study"), status=1).stderr
+    assert 'which RAY_ADDRESS names: the address must be "auto" or' in shown
+
+
+def test_a_joined_cluster_keeps_no_process_of_a_finished_run(address):
+    result = dr.minimize(lambda x: os.getpid(), [(0, 1)], address=address, max_evals=3)
+    wait_until(lambda: not any(is_alive(each.fun) for each in result.evaluations))
 
 
 def test_auto_follows_ray_address(tmp_path, address):

@@ -184,3 +184,10 @@ def test_a_command_with_inputs_runs_and_its_files_come_back(tmp_path):
     for each in dr.run(study, max_evals=5, journal=tmp_path / "run").evaluations:
         kept = tmp_path / "run" / "files" / str(each.id) / "out.txt"
         assert float(kept.read_text()) == each.fun == each.x["x"]
+
+
+def test_an_address_must_be_that_of_the_callers_ray(own_ray):
+    port = own_ray.get_runtime_context().gcs_address.rpartition(":")[2]
+    assert dr.minimize(sum, [(0, 1)], address=f"localhost:{port}", max_evals=1).fun == 0.5
+    with pytest.raises(dr.ConfigError, match="already connected"):
+        dr.minimize(sum, [(0, 1)], address=f"10.77.0.9:{port}", max_evals=1)
