@@ -1,6 +1,7 @@
 """A searcher for Ray Tune."""
 
 import copy
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from direct_ray.backends.internals import DEFAULT_METRIC, assign_value, parse_space, tune_restoring
 from direct_ray.engine.run import Run
+from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, needs_extra
 from direct_ray.journal.format import Pending, Record
 from direct_ray.objectives.outcome import EvaluationError, Outcome
@@ -17,9 +20,7 @@ from direct_ray.study.keywords import study_from_keywords
 from direct_ray.study.variables import Choice, Integer, Real
 
 with needs_extra("tune"):
-    from ray.tune.result import DEFAULT_METRIC
     from ray.tune.search import Searcher, sample
-    from ray.tune.search.variant_generator import assign_value, parse_spec_vars
     from ray.tune.utils import flatten_dict
 
 LOG_VALUES = 1_000
@@ -45,13 +46,18 @@ class DirectSearch(Searcher):
         self._run: Run | None = None
         self._live: dict[str, int] = {}
         """Our trial for each of Tune's that has not ended."""
+        self._doubtful: list[int] = []
+        """Restored trials of ours that Tune may never report on."""
+        self._retried: dict[str, int] = {}
+        """Our trial for each that Tune runs again after an error, by Tune's experiment tag."""
+        self._controller: Any = None
         if space:
             _bounds(space)
 
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
-        if self._run is not None or (self._space and parse_spec_vars(config)[1]):
+        if self._run is not None or (self._space and parse_space(config)[1]):
             return False
         self._metric, self._mode = metric or self._metric, mode or self._mode
         self._space = self._space or config
@@ -63,29 +69,18 @@ class DirectSearch(Searcher):
     def suggest(self, trial_id: str) -> Any:
         """None while every design that can be chosen is with a running trial."""
         run = self._run = self._run or self._new_run().begin()
+        self._collect_retried()
         if run.done:
             return Searcher.FINISHED
-        if not (entries := run.take(1) or run.guess(1)):
+        if not (entries := run.take(1) or self._take_doubtful(run) or run.guess(1)):
             return None
         self._live[trial_id] = entries[0].id
-        design, config = run.store.space.named(entries[0].key), copy.deepcopy(self._space or {})
-        for path, domain in parse_spec_vars(config)[1]:
-            value: Any = design[_name(path)]
-            assign_value(config, path, domain.categories[value] if _by_index(domain) else value)
-        return config
+        return self._config(run.store.space.named(entries[0].key))
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
     ) -> None:
-        if self._run is None or trial_id not in self._live:
-            return
-        entry, reported = self._run.store.out[self._live.pop(trial_id)], flatten_dict(result or {})
-        outputs = {name: reported.get(name) for name in self._run.study.goal.needed}
-        try:
-            outcome = Outcome(None, "the trial failed") if error else Outcome(as_outputs(outputs))
-        except EvaluationError as cause:
-            outcome = Outcome(None, str(cause))
-        self._run.record([(entry, outcome)])
+        self._record(self._live.pop(trial_id, 0), result, error)
 
     def get_state(self) -> dict[str, Any]:
         """Only facts are saved; the search is rebuilt from them by replay."""
@@ -98,6 +93,7 @@ class DirectSearch(Searcher):
     def set_state(self, state: dict[str, Any]) -> None:
         self._space, self._metric, self._mode, self._keywords = state["settings"]
         self._live, self._run = dict(state["live"]), None
+        self._doubtful, self._retried, self._controller = list(self._live.values()), {}, None
         if not state["trials"]:
             return
         run = self._run = self._new_run()
@@ -114,21 +110,77 @@ class DirectSearch(Searcher):
     def restore(self, checkpoint_path: str) -> None:
         self.set_state(cloudpickle.loads(Path(checkpoint_path).read_bytes()))
 
+    def restore_from_dir(self, checkpoint_dir: str) -> None:
+        super().restore_from_dir(checkpoint_dir)
+        if restoring := tune_restoring():
+            self._follow_restore(*restoring)
+
     def __getstate__(self) -> dict[str, Any]:
         return self.get_state()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.set_state(state)
 
+    def _follow_restore(self, controller: Any, trials: list[Any], options: Any) -> None:
+        """Wait for just the trials that Tune will run. A dropped design is handed out anew."""
+        state, kinds = self.get_state(), options.ResumeType
+        fates = {"ERROR": options.errored, "TERMINATED": kinds.SKIP}
+        fate = {trial.trial_id: fates.get(trial.status, options.unfinished) for trial in trials}
+        dropped = [each for each in self._live if fate.get(each) != kinds.RESUME]
+        live = {each: n for each, n in self._live.items() if each not in dropped}
+        again = [t for t in trials if fate[t.trial_id] != kinds.SKIP and t.trial_id not in live]
+        retried = self._ours(again, state)
+        rows = [(*row[:3], None) if row[0] in retried.values() else row for row in state["trials"]]
+        self.set_state(state | {"live": live | retried, "trials": rows})
+        self._live, self._doubtful, self._retried, self._controller = live, [], retried, controller
+        for each in dropped:
+            controller.search_alg.on_trial_complete(each)  # frees its place in a ConcurrencyLimiter
+
+    def _ours(self, trials: list[Any], state: dict[str, Any]) -> dict[str, int]:
+        """Our trial for each of Tune's, by tag: a restarted trial keeps that, but not its id."""
+        rows = state["trials"] if trials else []
+        numbers = {_text(self._config(design)): n for n, design, _, _ in rows}
+        return {t.experiment_tag: numbers.get(_text(t.evaluated_params), 0) for t in trials}
+
+    def _collect_retried(self) -> None:
+        """A ConcurrencyLimiter would keep their results from `on_trial_complete`."""
+        for trial in self._controller.get_trials() if self._retried else ():
+            if trial.experiment_tag in self._retried and trial.is_finished():
+                number = self._retried.pop(trial.experiment_tag)
+                self._record(number, trial.last_result, trial.status == "ERROR")
+
+    def _take_doubtful(self, run: Run) -> list[Entry]:
+        """Rather than wait for ever, hand each out once more. The first result counts."""
+        self._doubtful = [number for number in self._doubtful if number in run.store.out]
+        return [run.store.out[self._doubtful.pop(0)]] if self._doubtful else []
+
+    def _record(self, number: int, result: dict[str, Any] | None, error: bool) -> None:
+        if self._run is None or number not in self._run.store.out:
+            return
+        reported = flatten_dict(result or {})
+        outputs = {name: reported.get(name) for name in self._run.study.goal.needed}
+        try:
+            outcome = Outcome(None, "the trial failed") if error else Outcome(as_outputs(outputs))
+        except EvaluationError as cause:
+            outcome = Outcome(None, str(cause))
+        self._run.record([(self._run.store.out[number], outcome)])
+
+    def _config(self, design: dict[str, Any]) -> dict[str, Any]:
+        config = copy.deepcopy(self._space or {})
+        for path, domain in parse_space(config)[1]:
+            value = design[_name(path)]
+            assign_value(config, path, domain.categories[value] if _by_index(domain) else value)
+        return config
+
     def _new_run(self) -> Run:
         if self._mode not in ("min", "max"):
             raise ConfigError('mode: give "min" or "max", to DirectSearch or to TuneConfig.')
-        goal = {"objective": self._metric or DEFAULT_METRIC, "maximize": self._mode == "max"}
+        goal = {"objective": self._metric or DEFAULT_METRIC.get(), "maximize": self._mode == "max"}
         return Run(study_from_keywords(None, _bounds(self._space or {}), self._keywords | goal))
 
 
 def _bounds(space: dict[str, Any]) -> dict[str, Real | Integer | Choice]:
-    _, domains, grids = parse_spec_vars(space)
+    _, domains, grids = parse_space(space)
     for path, _ in grids:
         raise ConfigError(f"{_name(path)}: grid_search cannot be searched. Use tune.choice.")
     return {_name(path): _variable(_name(path), domain) for path, domain in domains}
@@ -166,6 +218,16 @@ def _by_index(domain: Any) -> bool:
         return False
     plain = all(isinstance(each, str | int | float) for each in domain.categories)
     return not plain or len(set(domain.categories)) < len(domain.categories)
+
+
+def _text(config: dict[str, Any]) -> str:
+    """The same for a config as for the copy that Tune has stored and read back."""
+    flat = flatten_dict(config)
+    return json.dumps({str(name): flat[name] for name in flat}, sort_keys=True, default=_kind)
+
+
+def _kind(value: object) -> str:
+    return str(getattr(value, "__qualname__", type(value).__qualname__))
 
 
 def _name(path: tuple[Any, ...]) -> str:

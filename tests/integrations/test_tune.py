@@ -1,3 +1,7 @@
+import os
+import signal
+import time
+
 import pytest
 from ray import tune
 
@@ -77,3 +81,66 @@ def test_a_restored_searcher_carries_on_with_its_live_trial(tmp_path):
     (second := DirectSearch()).restore(str(tmp_path / "state"))
     second.on_trial_complete("live", {"loss": (live["x"] - 0.3) ** 2})
     assert drive(second, range(9, 20)) == expected[9:]
+
+
+def test_a_restored_searcher_does_not_wait_for_ever_for_a_trial_that_is_gone(tmp_path):
+    whole, first = (DirectSearch({"x": tune.uniform(0, 1)}, "loss", "min") for _ in range(2))
+    drive(first, range(8))
+    first.suggest("gone")
+    first.save(str(tmp_path / "state"))
+    (second := DirectSearch()).restore(str(tmp_path / "state"))
+    found, expected = drive(second, range(9, 21)), drive(whole, range(20))[8:]
+    assert sorted(each["x"] for each in found) == sorted(each["x"] for each in expected)
+
+
+class CtrlC(tune.Callback):
+    """Interrupts once, when a trial has failed, one has ended well and one is running."""
+
+    def __init__(self, mark):
+        self.mark = mark
+
+    def on_step_end(self, iteration, trials, **info):
+        reached = {"ERROR", "TERMINATED", "RUNNING"} <= {each.status for each in trials}
+        if reached and not self.mark.exists():
+            self.mark.touch()
+            os.kill(os.getpid(), signal.SIGINT)
+
+
+@pytest.mark.parametrize(
+    ("options", "at_once"),
+    [
+        ({"resume_unfinished": False}, None),
+        ({"resume_unfinished": False, "restart_errored": True}, 1),
+        ({"resume_errored": True}, 2),
+    ],
+)
+def test_a_tuner_is_restored_with_any_options(own_ray, tmp_path, options, at_once):
+    def trainable(config):
+        if not (tmp_path / "mended").exists():
+            assert config["x"] != 0.5, "the licence server is down"
+            time.sleep(600 * (config["x"] == last))
+        return {"loss": (config["x"] - 0.45) ** 2}
+
+    def loss(x):
+        return (x[0] - 0.45) ** 2 if retried or x[0] != 0.5 else float("nan")
+
+    dropped, retried = "resume_unfinished" in options, any(options.values())
+    expected = serial(loss, [(0, 1)], method="direct", max_evals=5).evaluations
+    last = expected[2].x[0]
+    settings = {"metric": "loss", "mode": "min", "max_concurrent_trials": at_once}
+    settings["reuse_actors"] = True
+    tuner = tune.Tuner(
+        trainable,
+        param_space={"x": tune.uniform(0, 1)},
+        tune_config=tune.TuneConfig(
+            search_alg=DirectSearch(method="direct"), num_samples=5 + dropped, **settings
+        ),
+        run_config=tune.RunConfig(
+            "it", str(tmp_path), verbose=0, callbacks=[CtrlC(tmp_path / "hit")]
+        ),
+    )
+    tuner.fit()
+    (tmp_path / "mended").touch()
+    grid = tune.Tuner.restore(str(tmp_path / "it"), trainable, **options).fit()
+    tried = [each.config["x"] for each in grid if "loss" in each.metrics]
+    assert sorted(tried) == pytest.approx(sorted(e.x[0] for e in expected if not e.error))
