@@ -1,5 +1,6 @@
 """The submit command."""
 
+import os
 import shlex
 from typing import Annotated
 
@@ -56,9 +57,11 @@ def submit(
         return
     again = ["direct-ray", "submit", str(study_file), "--address", address]
     again += ["--out", out] if out else []
+    unset = [word for name in jobs.OVERRULING if os.environ.get(name) for word in ("-u", name)]
+    ray = ["env", *unset, "ray"] if unset else ["ray"]
     steps = {
-        "Follow it": ["ray", "job", "logs", "--follow", "--address", address, job],
-        "Stop it": ["ray", "job", "stop", "--address", address, job],
+        "Follow it": [*ray, "job", "logs", "--follow", "--address", address, job],
+        "Stop it": [*ray, "job", "stop", "--address", address, job],
         "Get the results": [*again, "--fetch"],
         "Resume it": again,
     }
