@@ -8,7 +8,8 @@ RUN apt-get update \
 
 COPY pyproject.toml README.md LICENSE /src/
 COPY direct_ray /src/direct_ray
-RUN pip install --no-cache-dir "/src[jobs,service]"
+# The same Ray as rayVersion in rayjob.yaml: KubeRay sets up the pods for the version named there.
+RUN pip install --no-cache-dir "/src[jobs,service]" "ray==2.61.0"
 COPY deploy/ray-node /usr/local/bin/
 
 RUN useradd --create-home --uid 1000 ray && install -d -o ray -g ray /data

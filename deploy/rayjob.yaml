@@ -19,7 +19,7 @@ spec:
   backoffLimit: 10
   shutdownAfterJobFinishes: true
   rayClusterSpec:
-    rayVersion: "2.61.0"
+    rayVersion: "2.61.0"  # the one that deploy/Dockerfile installs
     authOptions:
       mode: token
     enableInTreeAutoscaling: true
