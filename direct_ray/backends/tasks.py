@@ -68,7 +68,8 @@ class RayTasks(Backend):
     def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:
         release = bool(self._cluster.gpus or self._cluster.resources or self._cluster.memory)
         request = pickle.dumps((self._name, design, release, self._borrowed))
-        self._trials[self._task.remote(request, self._shipped)] = trial
+        task = self._task.options(**self._whole_node()) if alone else self._task
+        self._trials[task.remote(request, self._shipped)] = trial
 
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
         ray, waiting = self._ray, list(self._trials)
@@ -105,15 +106,16 @@ class RayTasks(Backend):
 
         cluster, self._ray = self._cluster, ray
         try:
-            self._task = ray.remote(worker.evaluate).options(
-                num_cpus=cluster.cpus,
-                num_gpus=cluster.gpus,
-                memory=math.ceil(cluster.memory) if cluster.memory else None,
-                resources=cluster.resources,
-                runtime_env=self._runtime_env(),
-                max_retries=0,
-                enable_task_events=False,
-            )
+            options: dict[str, Any] = {
+                "num_cpus": cluster.cpus,
+                "num_gpus": cluster.gpus,
+                "memory": math.ceil(cluster.memory) if cluster.memory else None,
+                "resources": cluster.resources,
+                "runtime_env": self._runtime_env(),
+                "max_retries": 0,
+                "enable_task_events": False,
+            }
+            self._task = ray.remote(**options)(worker.evaluate)
         except RunError:
             raise
         except Exception as error:
@@ -123,6 +125,19 @@ class RayTasks(Backend):
         if self._borrowed:
             self._live.set()
         self._stack.callback(self._end_tasks)
+
+    def _whole_node(self) -> dict[str, Any]:
+        """Options that take all CPUs of the node with the most memory."""
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        nodes = [
+            n for n in self._ray.nodes() if n["Alive"] and slots(self._demand, [n["Resources"]])
+        ]
+        if not nodes:
+            return {}
+        node = max(nodes, key=lambda each: each["Resources"].get("memory", 0))
+        there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
+        return {"num_cpus": node["Resources"]["CPU"], "scheduling_strategy": there}
 
     def _runtime_env(self) -> dict[str, Any] | None:
         settings = self._cluster.runtime_env
@@ -183,7 +198,7 @@ class RayTasks(Backend):
             outcome: Outcome = pickle.loads(self._ray.get(reference))
         except errors.OutOfMemoryError as error:
             cause = "Ray ended the evaluation, since its node ran out of memory"
-            return Outcome(None, cause, log=shorten(str(error), 2000), fault=Fault.CRASH)
+            return Outcome(None, cause, log=shorten(str(error), 2000), fault=Fault.MEMORY)
         except errors.RayError as error:
             ours = errors.RuntimeEnvSetupError, errors.RayTaskError
             if isinstance(error, ours) and not isinstance(error, errors.TaskCancelledError):

@@ -135,9 +135,7 @@ class Run:
         self.course = self.account.course = Course(self.study, self.store, self._start)
         self.course.begin()
         if self.journal:
-            self.journal._stage(
-                "DELETE FROM evaluations WHERE id = ?", [(each,) for each in trials]
-            )
+            self.journal.remove(trials)
             if self._start.path:
                 self.journal.set_meta(f"reached {self._start.path}", self.course.nfev)
         self._saved_rows = 0

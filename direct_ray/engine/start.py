@@ -1,5 +1,6 @@
 """What a search starts from: the journal's evaluations and the user's own designs and results."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,12 +9,15 @@ from direct_ray.engine.store import Entry, Store
 from direct_ray.journal.writer import Writer
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.fingerprint import callable_digest
+from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.description import description_of
 from direct_ray.study.goal import Predicate
 from direct_ray.study.initial import Initial
 from direct_ray.study.methods import METHODS
 from direct_ray.study.model import Study
 from direct_ray.study.space import Key
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,15 @@ class Start:
 def load_start(
     study: Study, store: Store, initial: Initial, feasible: Predicate | None, journal: Writer | None
 ) -> Start:
-    """Fill the store, and stage in the journal what its readers need for a replay."""
+    """Fill the store, and stage the study in the journal."""
     gate = Gate(store.space, feasible) if feasible else None
     designs = [key for key, outcome in initial.items() if outcome is None]
-    given = [entry for entry in _fill(store, initial, journal) if not gate or gate(entry.key)]
+    brought = _fill(store, initial, journal)
+    given = [entry for entry in brought if not gate or gate(entry.key)]
+    if rejected := len(brought) - len(given) + sum(not gate(key) for key in designs if gate):
+        log.warning(
+            "feasible rejects %d of the designs in initial, so they do not count.", rejected
+        )
     if journal is None:
         return Start(designs, given, gate)
     named = [store.space.named(key) for key in designs]
@@ -60,6 +69,8 @@ def _fill(store: Store, initial: Initial, journal: Writer | None) -> list[Entry]
     if journal:
         store.load(journal.records(), journal.meta("retry_before", 0), revised=known)
         store.load_pending(journal.pending())
+    if overruled := sum(_differs(store, key, outcome) for key, outcome in known.items()):
+        log.warning("%d results in initial differ from this run's own, which are used.", overruled)
     new = [
         (store.number(store.entries.get(key) or store.add(key, "initial")), outcome)
         for key, outcome in known.items()
@@ -70,3 +81,9 @@ def _fill(store: Store, initial: Initial, journal: Writer | None) -> list[Entry]
     for entry, outcome in new:
         store.fill(entry, outcome)
     return [store.entries[key] for key in known]
+
+
+def _differs(store: Store, key: Key, brought: Outcome) -> bool:
+    if (entry := store.entries.get(key)) is None or entry.outcome is None:
+        return False
+    return entry.score != store.goal.score(brought.outputs)

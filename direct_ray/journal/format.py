@@ -1,6 +1,6 @@
 """The journal's tables and rows. docs/journal.md describes them for other programs.
 
-Evaluations are only ever appended: a later row for a design takes the place of an earlier one.
+Evaluations are never changed: a later row for a design takes the place of an earlier one.
 """
 
 import contextlib

@@ -5,7 +5,7 @@ import logging
 import shutil
 import sqlite3
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO, Self
@@ -83,6 +83,14 @@ class Writer(Reader):
         self._stage("DELETE FROM pending WHERE id = ?", [(record.id,) for record in records])
         if self.on_append and any(record.source != "initial" for record in records):
             self.on_append()
+
+    def remove(self, trials: Collection[int]) -> None:
+        """For results that were never the designs' own."""
+        self._stage("DELETE FROM evaluations WHERE id = ?", [(trial,) for trial in trials])
+        gaps = "SELECT 'gaps', coalesce(max(seq), 0) - count(*) FROM evaluations"
+        self._stage(f"REPLACE INTO meta {gaps}", [()])
+        for trial in trials:
+            shutil.rmtree(self.folder / FILES_NAME / str(trial), ignore_errors=True)
 
     def lease(self, trials: Iterable[Pending]) -> None:
         rows = [(each.id, json.dumps(each.design), *each[2:]) for each in trials]

@@ -57,3 +57,11 @@ def test_an_added_output_is_missed_aloud_and_fetched_on_request(tmp_path, caplog
     assert "20 stored evaluations have no output 'heat'" in caplog.text
     fetched = run(tmp_path, retry_failed=True, **settings)
     assert path_of(fetched) == path_of(run(None, **settings))
+
+
+def test_earlier_results_that_do_not_count_are_mentioned(tmp_path, caplog):
+    run(tmp_path, max_evals=5)
+    (sheet := tmp_path / "old.csv").write_text("x,y,cost\n0.5,0.5,-1\n0.95,0.1,-2\n")
+    assert run(tmp_path, max_evals=5, initial=sheet, feasible=lambda d: d["x"] < 0.9).fun > 0
+    assert "1 results in initial differ from this run's own" in caplog.text
+    assert "feasible rejects 1 of the designs in initial" in caplog.text

@@ -5,13 +5,14 @@ import math
 import os
 import subprocess
 
+import psutil
 import pytest
 
 import direct_ray as dr
 from benchmarks.support.clock import simulate
 from direct_ray.engine.stored import StoredRun
 from direct_ray.problems import branin
-from tests.support import COMMAND, path_of, serial, write
+from tests.support import COMMAND, cli, path_of, serial, write
 
 
 def stored(folder):
@@ -57,6 +58,28 @@ def test_a_thin_region_is_searched_to_the_end_for_a_few_calls_more():
     )
     assert (result.nfev, result.success) == (400, True)
     assert 400 < result.calls <= 405
+
+
+def test_a_design_that_exhausts_memory_fails_alone(tmp_path):
+    memory = psutil.virtual_memory()
+    room = 2.5e9  # for Ray and its workers
+    model = f"""
+        import time
+
+        def f(d):
+            held = b"x" * int({room} + 1e9) if d["x"] < 0.3 else None
+            time.sleep(5)
+            return d["x"] + d["y"]
+        """
+    write(tmp_path, "m.py", model)
+    text = 'variables = { x = [0, 1], y = [0, 1] }\nobjective.function = "m.py:f"'
+    threshold = (memory.total - memory.available + room) / memory.total
+    environment = os.environ | {"RAY_memory_usage_threshold": str(threshold)}
+    cli("run", write(tmp_path, "s.toml", text), "--workers", 4, "--max-evals", 5, env=environment)
+    rows, _ = stored(tmp_path / "s.toml")
+    assert [row["x"]["x"] < 0.3 for row in rows] == [row["status"] == "failed" for row in rows]
+    assert ["out of memory" in (row["error"] or "") for row in rows].count(True) == 1
+    assert max(row["attempts"] for row in rows if row["status"] == "ok") > 1
 
 
 def test_a_full_disk_that_a_function_meets_ends_the_run(tmp_path):
