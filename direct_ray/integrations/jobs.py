@@ -20,7 +20,7 @@ from direct_ray.backends.driver import environment
 from direct_ray.backends.sandbox import REAL_HOME
 from direct_ray.errors import BusyError, ConfigError, RunError, needs_extra, shorten
 from direct_ray.journal import archive
-from direct_ray.journal.writer import lock_directory
+from direct_ray.journal.locks import lock_directory
 from direct_ray.objectives.bundle import JOURNAL_NAME, Bundle, folder_bundle, walk
 from direct_ray.study.initial import load_initial
 from direct_ray.study.keywords import override
@@ -173,7 +173,7 @@ def _on_the_head(directory: str, *run_arguments: str) -> None:
 
 def _moved(cached: Path, folder: Path) -> Path:
     """Release 0.1.0 kept runs below the head's HOME. One that cannot be moved is used there."""
-    lock_directory(cached).release()
+    lock_directory(cached).close()
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         cached.rename(folder)
