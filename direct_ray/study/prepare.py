@@ -69,8 +69,8 @@ def _blame(study: Study, *place: str, prefix: str = "") -> Iterator[None]:
 def runs_elsewhere(study: Study) -> bool:
     """Whether the workers may have programs and packages that this machine lacks."""
     cluster = study.cluster
-    remote = cluster.address or cluster.runtime_env or os.environ.get("RAY_ADDRESS")
-    return cluster.backend == "ray" and bool(remote)
+    address = cluster.address or os.environ.get("RAY_ADDRESS") or "local"
+    return cluster.backend == "ray" and bool(cluster.runtime_env or address != "local")
 
 
 def _existing(folder: Path, name: str) -> Path:
