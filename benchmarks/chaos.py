@@ -21,7 +21,7 @@ import psutil
 import direct_ray as dr
 from benchmarks.support.cluster import Cluster, processes_marked
 from benchmarks.support.tables import show
-from direct_ray.engine.stored import StoredRun
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import NoRunError
 
 MODEL = """

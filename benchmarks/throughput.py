@@ -14,7 +14,7 @@ from benchmarks.scaling import rastrigin
 from benchmarks.support.tables import show, verdict
 from direct_ray.backends.connection import start_embedded
 from direct_ray.backends.embedded import available_cpus
-from direct_ray.engine.resume import Resume
+from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.run import Run
 from direct_ray.objectives.base import attempt
 from direct_ray.study.keywords import study_from_keywords

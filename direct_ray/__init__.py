@@ -11,12 +11,12 @@ from direct_ray.errors import ConfigError, Interrupted, RunError, check_platform
 if TYPE_CHECKING:
     from direct_ray import problems, report
     from direct_ray.api import minimize, run
-    from direct_ray.engine.course import Iteration
-    from direct_ray.engine.optimizer import Optimizer, Trial
+    from direct_ray.drivers.optimizer import Optimizer, Trial
+    from direct_ray.engine.progress import Iteration
     from direct_ray.engine.result import Evaluation, Result, Usage
     from direct_ray.engine.stopping import StopReason
     from direct_ray.integrations.scipy import direct
-    from direct_ray.study.model import Study
+    from direct_ray.study.study import Study
     from direct_ray.study.variables import Choice, Integer, Real
 
 __version__ = "0.1.0"
@@ -45,12 +45,12 @@ __all__ = [
 
 _MODULES = {
     "api": ("minimize", "run"),
-    "engine.course": ("Iteration",),
-    "engine.optimizer": ("Optimizer", "Trial"),
+    "engine.progress": ("Iteration",),
+    "drivers.optimizer": ("Optimizer", "Trial"),
     "engine.result": ("Evaluation", "Result", "Usage"),
     "engine.stopping": ("StopReason",),
     "integrations.scipy": ("direct",),
-    "study.model": ("Study",),
+    "study.study": ("Study",),
     "study.variables": ("Choice", "Integer", "Real"),
 }
 _PORTABLE = ("problems", "study.model", "study.variables")

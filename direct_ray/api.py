@@ -5,12 +5,12 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from direct_ray.engine.launch import Callback, check_ending, launch
+from direct_ray.drivers.launch import Callback, check_ending, launch
+from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.result import Result
-from direct_ray.engine.resume import Resume
 from direct_ray.errors import ConfigError
 from direct_ray.study.keywords import override, study_from_keywords
-from direct_ray.study.model import Study
+from direct_ray.study.study import Study
 
 _OUTPUT_KEYWORDS = ("journal", "fresh", "keep_results", "retry_failed", "callback", "progress")
 
@@ -70,5 +70,5 @@ def run(
             watcher = stack.enter_context(display.progress())
         ended = launch(study, resume, callback, watcher)
     result = check_ending(ended)
-    ended.account.log_notes()
+    ended.notes.log()
     return result

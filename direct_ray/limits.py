@@ -21,3 +21,6 @@ SHIPPED_FILES = 10_000
 JSON_OUTPUT_BYTES = 64 * MB
 KEPT_BYTES = 64 * MB
 KEPT_FILES = 1_000
+NESTING = 100
+"""Far more levels than a study needs, and few enough for all code that walks it by recursion."""
+TOO_DEEP = f"is nested more than {NESTING} levels deep. Flatten it."

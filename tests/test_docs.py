@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from direct_ray.study.model import Study
+from direct_ray.study.study import Study
 from tests.support import ROOT, start_cli
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("examples/*/*.md"))]

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from direct_ray.backends.base import Backend
-from direct_ray.engine.coordinator import Coordinator
+from direct_ray.drivers.coordinator.loop import Coordinator
+from direct_ray.drivers.coordinator.signals import Signals
 from direct_ray.engine.result import Result
 from direct_ray.engine.run import Run
-from direct_ray.engine.signals import Signals
 from direct_ray.objectives.base import attempt
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.keywords import study_from_keywords
@@ -89,4 +89,4 @@ def simulate(
     run = Run(study_from_keywords(function, bounds, keywords)).begin()
     backend = SimulatedWorkers(function, workers, sigma, seed, seconds)
     Coordinator(run, backend, Signals(), None).drive()
-    return Simulated(run.account.result(), backend.now, backend.overhead)
+    return Simulated(run.result(), backend.now, backend.overhead)

@@ -12,7 +12,7 @@ from typing import Any, Self
 import psutil
 
 from direct_ray.backends import embedded
-from direct_ray.backends.kept import GoneError, Kept
+from direct_ray.sandbox.process_tree import GoneError, ProcessTree
 
 # Ray's defaults take half a minute to call a node dead.
 QUICK_HEALTH_CHECKS = {
@@ -26,8 +26,8 @@ QUICK_HEALTH_CHECKS = {
 class Cluster:
     def __init__(self, **head_options: Any) -> None:
         self._base = embedded.without_cluster(os.environ)
-        self.head = Kept(embedded.serve_head, self._base, short_path=True)
-        self.nodes: list[Kept] = []
+        self.head = ProcessTree(embedded.serve_head, self._base, short_path=True)
+        self.nodes: list[ProcessTree] = []
         self.address: str = _ask(self.head, {"_system_config": QUICK_HEALTH_CHECKS, **head_options})
         self.variables = embedded.token_variables(self.head.scratch) | embedded.QUIET
         """What a process needs in its environment to join."""
@@ -39,13 +39,13 @@ class Cluster:
         for process in (*self.nodes, self.head):
             process.close()
 
-    def add_node(self, *, hide: Path | None = None, **options: Any) -> Kept:
+    def add_node(self, *, hide: Path | None = None, **options: Any) -> ProcessTree:
         """`hide` is a folder that the node sees as empty, which needs root."""
-        self.nodes.append(node := Kept(serve_node, self._base))
+        self.nodes.append(node := ProcessTree(serve_node, self._base))
         _ask(node, (self.address, self.variables, hide, options))
         return node
 
-    def kill_node(self, node: Kept) -> None:
+    def kill_node(self, node: ProcessTree) -> None:
         os.killpg(node.pid, signal.SIGKILL)
         self.nodes.remove(node)
         node.close()
@@ -97,7 +97,7 @@ def _hide(folder: Path) -> None:
         raise OSError(ctypes.get_errno(), f"cannot hide {folder}")
 
 
-def _ask(process: Kept, question: object) -> Any:
+def _ask(process: ProcessTree, question: object) -> Any:
     try:
         process.send(question)
         answer = process.receive()

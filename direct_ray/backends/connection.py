@@ -16,8 +16,8 @@ from typing import Any
 import psutil
 
 from direct_ray.backends import driver, embedded, internals
-from direct_ray.backends.kept import GoneError, Kept
 from direct_ray.errors import ConfigError, RunError, shorten
+from direct_ray.sandbox.process_tree import GoneError, ProcessTree
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def address_to_join(address: str | None) -> str | None:
 
 
 @contextlib.contextmanager
-def start_embedded(**options: Any) -> Iterator[Kept]:
+def start_embedded(**options: Any) -> Iterator[ProcessTree]:
     with driver.fresh_token(), contextlib.ExitStack() as stack:
         head, address = _start_head(options, stack)
         token = {"RAY_AUTH_TOKEN": None, **embedded.token_variables(head.scratch)}
@@ -61,7 +61,7 @@ def join(address: str) -> Iterator[None]:
     with driver.fresh_token(), contextlib.ExitStack() as stack:
         with _explained(f"Cannot join Ray at {address}{source}"):
             variables = {**os.environ, **embedded.QUIET, "RAY_ADDRESS": ""}
-            with contextlib.closing(Kept(_probe, variables)) as probe:
+            with contextlib.closing(ProcessTree(_probe, variables)) as probe:
                 _answer(probe, address, START_SECONDS)
                 found, loopback = _answer(probe, "go on", ANSWER_SECONDS)
             stack.enter_context(driver.connected(found, loopback=loopback))
@@ -92,10 +92,10 @@ def _endpoints(address: str) -> set[tuple[str, str]]:
 
 def _start_head(
     options: dict[str, Any], stack: contextlib.ExitStack, *, patient: bool = False
-) -> tuple[Kept, str]:
+) -> tuple[ProcessTree, str]:
     """The head and its address. If one of Ray's own waits runs out, a patient start follows."""
     serve = embedded.serve_patient_head if patient else embedded.serve_head
-    head = Kept(serve, embedded.without_cluster(os.environ), short_path=True)
+    head = ProcessTree(serve, embedded.without_cluster(os.environ), short_path=True)
     stack.callback(head.close)
     began = time.monotonic()
     try:
@@ -122,7 +122,7 @@ def _explained(failure: str, remedy: str = "") -> Iterator[None]:
         raise RunError(f"{failure}: {error}\n{remedy}".strip()) from None
 
 
-def _answer(process: Kept, question: object, seconds: float) -> Any:
+def _answer(process: ProcessTree, question: object, seconds: float) -> Any:
     try:
         process.send(question)
         deadline = time.monotonic() + seconds

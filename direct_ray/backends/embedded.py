@@ -23,8 +23,8 @@ from typing import Any
 import psutil
 
 from direct_ray.backends import internals
-from direct_ray.backends.sandbox import REAL_HOME
 from direct_ray.errors import RunError, shorten
+from direct_ray.sandbox.sandbox import REAL_HOME
 
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}

@@ -9,10 +9,10 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from direct_ray.backends.base import Backend
-from direct_ray.backends.job import Job
-from direct_ray.backends.sandbox import Sandbox
 from direct_ray.objectives.base import NODE, Objective, attempt
 from direct_ray.objectives.outcome import Outcome
+from direct_ray.sandbox.payload import Payload
+from direct_ray.sandbox.sandbox import Sandbox
 
 BATCH = 1024
 
@@ -62,8 +62,8 @@ class InProcess(Backend):
 class Sandboxed(Backend):
     """For programs, and for functions with a timeout or a directory of their own."""
 
-    def __init__(self, job: Job) -> None:
-        self._sandbox = Sandbox(job, NODE)
+    def __init__(self, payload: Payload) -> None:
+        self._sandbox = Sandbox(payload, NODE)
         self._trial = 0
 
     def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:

@@ -14,10 +14,10 @@ from direct_ray.backends import connection, runtime_env
 from direct_ray.backends.base import Backend
 from direct_ray.backends.demand import demand_of, listed, shortfall, slots
 from direct_ray.backends.embedded import available_cpus
-from direct_ray.backends.job import Job
-from direct_ray.backends.kept import Kept
 from direct_ray.errors import ConfigError, RunError, shorten
 from direct_ray.objectives.outcome import Fault, Outcome
+from direct_ray.sandbox.payload import Payload
+from direct_ray.sandbox.process_tree import ProcessTree
 from direct_ray.study.tables import ClusterTable
 
 log = logging.getLogger(__name__)
@@ -38,13 +38,13 @@ def is_embedded(cluster: ClusterTable) -> bool:
 
 
 class RayTasks(Backend):
-    def __init__(self, job: Job, cluster: ClusterTable, folder: Path) -> None:
+    def __init__(self, payload: Payload, cluster: ClusterTable, folder: Path) -> None:
         """Paths in the runtime environment are relative to `folder`."""
         self._folder = folder
-        self._job, self._cluster, self._demand = job, cluster, demand_of(cluster)
+        self._payload, self._cluster, self._demand = payload, cluster, demand_of(cluster)
         self._name = uuid.uuid4().hex
         self._stack = contextlib.ExitStack()
-        self._head: Kept | None = None
+        self._head: ProcessTree | None = None
         self._trials: dict[Any, int] = {}
         self._surveyed = self._fitted = self._began = 0.0
         self._any_started = False
@@ -120,7 +120,7 @@ class RayTasks(Backend):
             raise
         except Exception as error:
             raise ConfigError(f"Ray refuses the cluster settings: {error}") from None
-        self._shipped = [ray.put(self._job)]
+        self._shipped = [ray.put(self._payload)]
         self._live, self._started = worker.live_flag(self._name), worker.started_flag(self._name)
         if self._borrowed:
             self._live.set()

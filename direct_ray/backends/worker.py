@@ -9,11 +9,11 @@ from typing import Any
 import ray
 
 from direct_ray.backends import internals
-from direct_ray.backends.job import Job
-from direct_ray.backends.sandbox import Sandbox
 from direct_ray.errors import RunError
 from direct_ray.objectives.base import NODE
 from direct_ray.objectives.outcome import Fault, Outcome
+from direct_ray.sandbox.payload import Payload
+from direct_ray.sandbox.sandbox import Sandbox
 
 NAMESPACE = b"direct-ray"
 WATCH_SECONDS = 0.5
@@ -46,11 +46,11 @@ def started_flag(run: str) -> Flag:
 class Tenant:
     """One run's sandbox on this worker. If the worker `outlives` the run, the sandbox must not."""
 
-    def __init__(self, run: str, job: Job, outlives: bool) -> None:
+    def __init__(self, run: str, payload: Payload, outlives: bool) -> None:
         context = ray.get_runtime_context()
         # An objective that calls Ray then joins this cluster, and does not start another.
         variables = {"RAY_ADDRESS": context.gcs_address}
-        self._sandbox = Sandbox(job, f"{NODE}/{context.get_node_id()[:6]}", variables)
+        self._sandbox = Sandbox(payload, f"{NODE}/{context.get_node_id()[:6]}", variables)
         self._run, self._over, self._lock = run, False, threading.Lock()
         with contextlib.suppress(RunError):  # it only spares the user a message
             started_flag(run).set()
@@ -83,7 +83,7 @@ _tenants: dict[str, Tenant] = {}
 
 
 def evaluate(request: bytes, shipped: list[Any]) -> bytes:
-    """`shipped` holds the job's reference; inside a list, Ray does not fetch it for every task.
+    """`shipped` holds the payload's reference; inside a list, Ray does not fetch it for every task.
 
     Bytes go in and out, since Ray passes them several times faster than objects. With `release`,
     the sandbox ends with the task, so that it holds on to no GPU or licence.

@@ -9,7 +9,7 @@ from direct_ray.cli import options
 from direct_ray.cli.output import complain, say, say_json
 
 if TYPE_CHECKING:
-    from direct_ray.engine.stored import StoredRun
+    from direct_ray.analysis.stored_run import StoredRun
 
 
 def status(directory: options.RunDirectory, as_json: options.Json = False) -> None:
@@ -29,8 +29,8 @@ def export(
     to: Annotated[Path, Option(metavar="FILE", help="A .csv or .jsonl file.")],
 ) -> None:
     """Write every stored evaluation to a file."""
+    from direct_ray.analysis.export import export as write
     from direct_ray.display.words import counted
-    from direct_ray.engine.export import export as write
 
     with _stored(directory) as stored:
         complain(f"Wrote {counted(write(stored, to), 'evaluation')} to {to}.")
@@ -58,6 +58,6 @@ def schema() -> None:
 
 
 def _stored(directory: Path) -> "StoredRun":
-    from direct_ray.engine.stored import StoredRun
+    from direct_ray.analysis.stored_run import StoredRun
 
     return StoredRun.open(directory)

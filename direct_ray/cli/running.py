@@ -34,11 +34,11 @@ def run(
     """Run a study, or resume or extend its stored run."""
     from direct_ray.display.progress import progress
     from direct_ray.display.summary import summary_text
-    from direct_ray.engine.launch import check_ending, launch
+    from direct_ray.drivers.launch import check_ending, launch
+    from direct_ray.engine.opening.resume import Resume
     from direct_ray.engine.result import jsonable
-    from direct_ray.engine.resume import Resume
     from direct_ray.study.keywords import override
-    from direct_ray.study.model import Study, default_run_directory
+    from direct_ray.study.study import Study, default_run_directory
 
     flags = {"backend": backend, "address": address, "workers": workers, "method": method}
     flags |= {"max_evals": max_evals, "lookahead": lookahead}
@@ -46,9 +46,9 @@ def run(
     folder = out.expanduser() if out else default_run_directory(study_file)
     with stdout_reserved(), progress() as watcher:
         ended = launch(study, Resume(folder, fresh, keep_results, retry_failed), watcher=watcher)
-    summary = ended.account.summary()
+    summary = ended.summary.as_json()
     if as_json:
-        say_json(summary | {"history": jsonable(ended.course.history)})
+        say_json(summary | {"history": jsonable(ended.progress.history)})
         for note in summary["notes"]:
             complain(note)
     elif summary["x"] is not None:
@@ -67,8 +67,8 @@ def run(
 def check(study_file: options.StudyFile) -> None:
     """Validate a study, show what was parsed, and evaluate its centre once."""
     from direct_ray.display.study import study_text, trial_text
-    from direct_ray.engine.check import try_centre
-    from direct_ray.study.model import Study
+    from direct_ray.drivers.check import try_centre
+    from direct_ray.study.study import Study
 
     study = Study.load(study_file)
     with stdout_reserved():

@@ -12,7 +12,7 @@ from direct_ray.display.words import counted
 from direct_ray.errors import ConfigError
 
 if TYPE_CHECKING:
-    from direct_ray.engine.desk import Desk
+    from direct_ray.drivers.trials import Trials
 
 
 def ask(
@@ -28,26 +28,26 @@ def ask(
     retry_failed: options.RetryFailed = False,
 ) -> None:
     """Write a sheet of the experiments to do next: pending ones first."""
-    from direct_ray.engine.desk import Desk
-    from direct_ray.engine.resume import Resume
-    from direct_ray.engine.sheets import Sheets
-    from direct_ray.study.model import Study, default_run_directory
+    from direct_ray.drivers.sheets import Sheets
+    from direct_ray.drivers.trials import Trials
+    from direct_ray.engine.opening.resume import Resume
+    from direct_ray.study.study import Study, default_run_directory
 
     study = Study.load(study_file)
     sheets = Sheets(study)
     sheets.check_name(to)
     resume = Resume(out or default_run_directory(study_file), fresh, keep_results, retry_failed)
-    with Desk(study, resume, by_hand=True) as desk:
-        sheets.make_way(desk, to)
-        before = set(desk.run.store.out)
-        entries = desk.ask(count)
+    with Trials.leased(study, resume, by_hand=True) as trials:
+        sheets.make_way(trials, to)
+        before = set(trials.run.store.out)
+        entries = trials.ask(count, lease=0)
         sheets.write(to, entries)
         again = sum(entry.id in before for entry in entries)
         rows = counted(len(entries), "row")
         say(f"Wrote {rows} to {to}: {len(entries) - again} new, {again} from before.")
         if entries and count and len(entries) < count:
             say("No more can be chosen within the budget, or before these are told.")
-        _say_standing(desk, best=desk.run.done)
+        _say_standing(trials, best=trials.run.done)
 
 
 def tell(
@@ -60,28 +60,28 @@ def tell(
     keep_results: options.KeepResults = False,
 ) -> None:
     """Store a sheet's results: all of them or, if any row is wrong, none."""
-    from direct_ray.engine.desk import Desk
-    from direct_ray.engine.resume import Resume
-    from direct_ray.engine.sheets import Sheets
+    from direct_ray.drivers.sheets import Sheets
+    from direct_ray.drivers.trials import Trials
+    from direct_ray.engine.opening.resume import Resume
     from direct_ray.objectives.bundle import JOURNAL_NAME
-    from direct_ray.study.model import Study, default_run_directory
+    from direct_ray.study.study import Study, default_run_directory
 
     study, folder = Study.load(study_file), out or default_run_directory(study_file)
     sheets = Sheets(study)
     if not (folder / JOURNAL_NAME).exists():
         raise ConfigError(f"{folder}: holds no run. Ask first, or give the same --out as to ask.")
-    with Desk(study, Resume(folder, keep_results=keep_results), by_hand=True) as desk:
-        told = sheets.tell(desk, sheet, correct=correct)
+    with Trials.leased(study, Resume(folder, keep_results=keep_results), by_hand=True) as trials:
+        told = sheets.tell(trials, sheet, correct=correct)
         corrected = f", corrected {told.corrected}" if told.corrected else ""
         unchanged = f"; {told.unchanged} already told" if told.unchanged else ""
         say(f"Stored {counted(told.stored, 'result')}{corrected}{unchanged}.")
-        _say_standing(desk, best=True)
+        _say_standing(trials, best=True)
 
 
-def _say_standing(desk: "Desk", *, best: bool) -> None:
+def _say_standing(trials: "Trials", *, best: bool) -> None:
     from direct_ray.display.summary import summary_text
 
-    run, pending = desk.run, sorted(desk.run.store.out)
+    run, pending = trials.run, sorted(trials.run.store.out)
     if run.done:
         say("The study is done.")
     elif pending:
@@ -90,4 +90,4 @@ def _say_standing(desk: "Desk", *, best: bool) -> None:
     else:
         say("0 pending. Ask for the next batch.")
     if best:
-        say(f"\n{summary_text(run.account.summary(), run.study.goal)}")
+        say(f"\n{summary_text(run.summary.as_json(), run.study.goal)}")

@@ -35,7 +35,7 @@ def submit(
     from direct_ray.display.summary import aligned
     from direct_ray.integrations import jobs
     from direct_ray.study.keywords import override
-    from direct_ray.study.model import Study, default_run_directory
+    from direct_ray.study.study import Study, default_run_directory
 
     remote, local = (
         out or jobs.default_remote_directory(study_file),

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from direct_ray.display import words
 from direct_ray.display.summary import counts
-from direct_ray.engine.coordinator import Watcher
+from direct_ray.drivers.coordinator.loop import Watcher
 from direct_ray.errors import shorten
 
 LINE_SECONDS = 2.0

@@ -5,9 +5,9 @@ import shlex
 from direct_ray.display import words
 from direct_ray.display.summary import aligned, design_text
 from direct_ray.engine.result import Evaluation
+from direct_ray.inputs.initial import result_columns
 from direct_ray.study.fields import Table
-from direct_ray.study.initial import result_columns
-from direct_ray.study.model import Study, budget_of
+from direct_ray.study.study import Study, budget_of
 from direct_ray.study.variables import Variable
 
 
@@ -51,7 +51,7 @@ def range_text(variable: Variable) -> str:
 def trial_text(trial: Evaluation | None, study: Study) -> str:
     if trial is None:
         return "There is no [objective], so nothing was evaluated. Use ask and tell."
-    centre = trial.x == study._space.named(study._space.centre())
+    centre = trial.x == study.space.named(study.space.centre())
     title = "The centre" if centre else "The first design that feasible allows"
     took = words.duration((trial.ended or 0) - (trial.started or 0))
     verb = "failed after" if trial.status == "failed" else "took"

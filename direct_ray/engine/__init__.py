@@ -1,1 +1,1 @@
-"""The search, the store of evaluations and the stop rules, joined by ask and tell."""
+"""A search, the store of evaluations and the stop rules, joined in a `Run`."""

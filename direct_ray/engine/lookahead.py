@@ -4,11 +4,11 @@ A fork of the search is stepped on true scores where they are known and predicte
 The real search never sees a prediction; it only finds some of its points already in the store.
 """
 
+import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from direct_ray.engine.course import Course
-from direct_ray.engine.predict import Predictor
+from direct_ray.engine.progress import Progress
 from direct_ray.engine.store import Store
 from direct_ray.errors import RunError
 from direct_ray.search.base import FAILED, Score, Search
@@ -19,9 +19,21 @@ BARREN_ROUNDS = 30
 
 
 class Lookahead:
-    def __init__(self, course: Course, store: Store) -> None:
-        self._course, self._store = course, store
-        self._predictor = Predictor(len(store.space.free), len(store.goal.constraints))
+    def __init__(
+        self,
+        search: Search,
+        progress: Progress,
+        store: Store,
+        allowed: Callable[[Key], bool] | None,
+        used: Callable[[], int],
+    ) -> None:
+        """`used` tells how much of the budget the search has claimed."""
+        from direct_ray.model.neighbours import Predictor  # SciPy is slow to import
+
+        self._search, self._progress, self._store = search, progress, store
+        self._allowed, self._used = allowed, used
+        self._width = 1 + len(store.goal.constraints)
+        self._predictor = Predictor(len(store.space.free), self._width)
         self._learnt = -1
         self._rounds: Iterator[list[Key]] = iter(())
         self._coming: deque[Key] = deque()
@@ -49,7 +61,11 @@ class Lookahead:
         if self._learnt == len(store.finished):
             return
         new, self._learnt = store.finished[max(self._learnt, 0) :], len(store.finished)
-        self._predictor.learn([store.space.point(e.key) for e in new], [e.score for e in new])
+        rows = [
+            [math.nan] * self._width if e.score.failed else [e.score.value, *e.score.excess]
+            for e in new
+        ]
+        self._predictor.learn([store.space.point(entry.key) for entry in new], rows)
         self._rounds, self._coming, self._foreseen = self._forecast(), deque(), set()
 
     def _extend(self) -> bool:
@@ -63,14 +79,11 @@ class Lookahead:
 
     def _forecast(self) -> Iterator[list[Key]]:
         """The unfinished designs of each later round, as far as the stop rules let the run go."""
-        course, stop = self._course, self._course.rules.stop
-        if course.cut_short or course.stop:
-            return
-        search = course.search.fork()
+        rules, stop, search = self._progress.rules, self._progress.rules.stop, self._search.fork()
         # A point that moves with the predictions will never be asked for. A second fork, told
         # slightly other values, shows which points stay put.
-        witness = course.search.fork() if search.interpolates else None
-        room, nit, barren = course.rules.budget - len(course.used), len(course.history) or 1, 0
+        witness = self._search.fork() if search.interpolates else None
+        room, nit, barren = rules.budget - self._used(), len(self._progress.history) or 1, 0
         counted: set[Key] = set()
         round_ = self._keys(search)
         while search.points and barren < BARREN_ROUNDS:
@@ -97,7 +110,7 @@ class Lookahead:
 
     def _reaches_target(self, round_: list[Key]) -> bool:
         """Whether a result that is in already would end the run with this round."""
-        rules, entries = self._course.rules, self._store.entries
+        rules, entries = self._progress.rules, self._store.entries
         if rules.stop.target is None and rules.stop.f_min is None:
             return False
         return any(rules.reached(entries[key].score) for key in round_ if key in entries)
@@ -106,7 +119,7 @@ class Lookahead:
         return self._store.space.keys(search.points)
 
     def _unused(self, round_: list[Key], counted: set[Key]) -> list[Key]:
-        entries, allowed, keys = self._store.entries, self._course.allowed, []
+        entries, allowed, keys = self._store.entries, self._allowed, []
         for key in round_:
             used = key in counted or (key in entries and entries[key].used)
             if not used and (not allowed or allowed(key)):
@@ -115,7 +128,7 @@ class Lookahead:
         return keys
 
     def _step(self, search: Search, round_: list[Key], error: float) -> None:
-        entries, allowed = self._store.entries, self._course.allowed
+        entries, allowed = self._store.entries, self._allowed
         scores, unknown = [FAILED] * len(search.points), []
         for index, key in enumerate(round_):
             if allowed and not allowed(key):
@@ -125,6 +138,7 @@ class Lookahead:
             else:
                 unknown.append(index)
         predicted = self._predictor([search.points[index] for index in unknown])
-        for index, (value, excess) in zip(unknown, predicted, strict=True):
-            scores[index] = Score(value + error * (abs(value) or 1) if error else value, excess)
+        for index, (value, *excess) in zip(unknown, predicted, strict=True):
+            if not math.isnan(value):
+                scores[index] = Score(value + error * (abs(value) or 1), tuple(excess))
         search.step(scores)

@@ -1,5 +1,6 @@
 """What the stored evaluations say against taking a run's answer at face value."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,6 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
 from direct_ray.study.goal import Goal
+
+log = logging.getLogger(__name__)
+
+GROWTH = 1.1
+"""Notes take a pass over the store, so a live run renews them only as that grows."""
 
 ENOUGH = 5
 """The fewest evaluations from which to conclude that something makes no difference."""
@@ -17,8 +23,23 @@ APART = 0.05
 _CODE_BYTES = 8
 
 
-def notes_on(store: Store) -> list[str]:
-    return [*_on_values(store), *_on_failures(store), *_on_nodes(store.finished)]
+class Notes:
+    def __init__(self, store: Store) -> None:
+        self._store, self._count, self._notes = store, 0, list[str]()
+
+    def current(self, *, final: bool = True) -> list[str]:
+        store, before = self._store, self._count
+        if (count := len(store.finished)) != before and (
+            final or not before < count < GROWTH * before
+        ):
+            self._count = count
+            self._notes = [*_on_values(store), *_on_failures(store), *_on_nodes(store.finished)]
+        return self._notes
+
+    def log(self) -> None:
+        """For callers in Python, who see no summary."""
+        for note in self.current():
+            log.warning("%s", note)
 
 
 def cause_kind(cause: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, overload
 
-from direct_ray.engine.course import Iteration
+from direct_ray.engine.progress import Iteration
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
 from direct_ray.objectives.outcome import Outcome

@@ -1,176 +1,160 @@
-"""A run: the search's course, its store and its journal, behind `take` and `record`.
+"""A run: its store, its journal and the follower of its search, behind `take` and `record`.
 
-`Optimizer`, the coordinator, sheets and the service are this one object with different hands
-doing the evaluations.
+Every driver uses this one object, with different hands doing the evaluations.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Collection, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import Any, Self
 
-from direct_ray.engine.account import Account
-from direct_ray.engine.course import Course
-from direct_ray.engine.inherit import inherit
-from direct_ray.engine.result import jsonable
-from direct_ray.engine.resume import Resume, open_journal
-from direct_ray.engine.start import load_start
+from direct_ray.engine.follower import Follower
+from direct_ray.engine.methods import follower_for
+from direct_ray.engine.notes import Notes
+from direct_ray.engine.opening.initial import load_start
+from direct_ray.engine.opening.resume import Resume, open_journal
+from direct_ray.engine.progress import Progress
+from direct_ray.engine.result import Result, Usage, jsonable
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry, Store
+from direct_ray.engine.summary import Effort, Summary
+from direct_ray.inputs.initial import load_initial
+from direct_ray.inputs.objective import prepare_feasible
 from direct_ray.journal.format import Pending
 from direct_ray.objectives.outcome import Outcome
-from direct_ray.study.initial import load_initial
-from direct_ray.study.model import Study
-from direct_ray.study.prepare import prepare_feasible
+from direct_ray.study.study import Study
 
-if TYPE_CHECKING:
-    from direct_ray.engine.lookahead import Lookahead
+Results = Sequence[tuple[Entry, Outcome]]
 
 
 class Run:
-    """With `by_hand`, and no `lookahead` in the study, guesses are paid for out of `max_evals`."""
-
     def __init__(
         self, study: Study, resume: Resume | None = None, *, by_hand: bool = False
     ) -> None:
-        self.study, self.store = study, Store(study)
-        self.one_budget = by_hand and study.search.lookahead is None
-        self._lookahead: Lookahead | None = None
-        self._saved_rows = 0
+        self.study, self.store, self.by_hand = study, Store(study), by_hand
+        self.notes = Notes(self.store)
+        self._resume, self._effort, self._saved_rows = resume, Effort(), 0
         initial, feasible = load_initial(study), prepare_feasible(study)
         self.journal = open_journal(study, resume) if resume else None
+        keep = bool(resume and resume.keep_results)
         try:
-            start = load_start(study, self.store, initial, feasible, self.journal)
-            if start.allowed:
-                self.store.bar(start.allowed)
-            if resume and self.journal:
-                inherit(study, feasible, self.store, self.journal, keep_results=resume.keep_results)
+            self._start = load_start(study, self.store, initial, feasible, self.journal, keep)
         except BaseException:
             self._release()
             raise
-        self._start = start
-        self.course = Course(study, self.store, start)
-        self.account = Account(study, self.store, self.course, one_budget=self.one_budget)
+        self._follower: Follower = follower_for(study, self.store, self._start, by_hand)
+
+    @property
+    def progress(self) -> Progress:
+        return self._follower.progress
+
+    @property
+    def summary(self) -> Summary:
+        return Summary(self.study, self.store, self._follower, self._effort, self.notes)
+
+    @property
+    def nfev(self) -> int:
+        return self._follower.nfev
+
+    def result(self) -> Result:
+        return self.summary.result()
 
     def begin(self, on_iteration: Callable[[], object] | None = None) -> Self:
-        """Replay what is stored."""
-        self.course.on_iteration = on_iteration
-        self.course.begin()
-        self._apply_limits()
+        """Take in what is stored."""
+        self.progress.call_back(on_iteration)
+        self._follower.begin()
         self.save()
         return self
 
-    def close(self) -> None:
-        try:
-            self.account.activity = {}
-            self.save()
-        finally:
-            self._release()
-
-    def fail(self, error: Exception) -> None:
-        self.account.error = self.account.error or error
-        self.course.halt(StopReason.ERROR)
-        self.course.stop = StopReason.ERROR
-
     @property
     def done(self) -> bool:
-        self._apply_limits()
-        return self.course.stop is not None
+        """The clock can end a run in the middle of an iteration."""
+        if self.progress.rules.time_left() <= 0 and not self.study.stop.finish_iteration:
+            self.halt(StopReason.MAX_TIME)
+        return self.progress.stop is not None
 
     def take(self, count: float = math.inf) -> list[Entry]:
-        """Hand out designs that the search is waiting for."""
-        needed, taken = self.course.needed, list[Entry]()
-        count = min(count, self._unspent()) if self.one_budget else count
-        self.course.rules.start_clock()
-        while needed and len(taken) < count:
-            entry = needed.popleft()
-            if not entry.out and entry.outcome is None:
-                taken.append(self.store.hand_out(entry))
-        return taken
+        self.progress.rules.start_clock()
+        return self._follower.take(count)
 
-    def guess(self, count: int) -> list[Entry]:
-        """Hand out designs that the search will probably ask for, as far as `lookahead` allows."""
-        store = self.store
-        standing = store.guesses - store.guesses_used
-        room = self._unspent() if self.one_budget else (self.study.search.lookahead or 0) - standing
-        if min(count, room) <= 0 or self.course.stop:
-            return []
-        keys = self._forecaster().guesses(min(count, room))
-        return [store.hand_out(store.entries.get(key) or store.add(key, "guess")) for key in keys]
+    def fill(self, count: int) -> list[Entry]:
+        return self._follower.fill(count)
 
-    def stale_guesses(self) -> list[Entry]:
-        """The guesses that are out and no longer expected to be used, the newest first."""
-        guesses = [entry for entry in self.store.out.values() if not entry.used]
-        foreseen = self._forecaster().foreseen(3 * len(self.store.out)) if guesses else set()
-        return [entry for entry in reversed(guesses) if entry.key not in foreseen]
+    def withdraw_stale(self, workers: int) -> list[Entry]:
+        for entry in (stale := self._follower.stale(workers)):
+            self.store.withdraw(entry)
+        return stale
 
-    def withdraw(self, guess: Entry) -> None:
-        """Forget an unanswered guess. It stays spent, even if its design is asked for later."""
-        del self.store.out[guess.id], self.store.entries[guess.key]
-
-    def lease(self, entries: Sequence[Entry], until: float = 0.0) -> None:
+    def lease(self, entries: Sequence[Entry], until: float) -> None:
         """Note trials in the journal, so that another process can take their results."""
         if self.journal and entries:
             named = self.store.space.named
             self.journal.lease(Pending(e.id, named(e.key), e.source, until) for e in entries)
             self.save()
 
-    def record(self, results: Sequence[tuple[Entry, Outcome]]) -> None:
+    def record(self, results: Results) -> None:
         """Put outcomes on disk, and only then let the search use them."""
-        store, course = self.store, self.course
         if self.journal:
-            self.journal.append(store.records(results))
+            self.journal.append(self.store.records(results))
             self.save()
         for entry, outcome in results:
-            self.account.calls += outcome.attempts
             if outcome.files or outcome.raised or outcome.scratch:
                 outcome = outcome._replace(files=None, raised=None, scratch=None)
-            store.fill(entry, outcome)
-            course.missing -= entry.used
-        course.advance()
-        self._apply_limits()
+            self.store.fill(entry, outcome)
+        self.add_calls(sum([outcome.attempts for _, outcome in results]))
+        self._follower.learn([entry for entry, _ in results])
+
+    def corrected(self, results: Results) -> "Run":
+        """The search has used the old values, so a new run takes this one's place."""
+        assert self.journal
+        assert self._resume
+        self.journal.append(self.store.records(results))
+        self.journal.set_meta("corrected", self.journal.last_seq())
+        self.close()
+        resume = dataclasses.replace(self._resume, fresh=False, retry_failed=False)
+        return Run(self.study, resume, by_hand=self.by_hand)
 
     def retract(self, trials: Collection[int]) -> None:
         """Remove unsound evaluations, and go back to where the search first used one."""
         self.store.forget(trials)
-        self.course = self.account.course = Course(self.study, self.store, self._start)
-        self.course.begin()
         if self.journal:
             self.journal.remove(trials)
-            if self._start.path:
-                self.journal.set_meta(f"reached {self._start.path}", self.course.nfev)
+        self._follower = follower_for(self.study, self.store, self._start, self.by_hand)
         self._saved_rows = 0
-        self.save()
+        self.begin()
+
+    def add_calls(self, calls: int) -> None:
+        self._effort.calls += calls
+
+    def observe(self, usage: Usage, activity: dict[str, Any]) -> None:
+        self._effort.usage, self._effort.activity = usage, activity
+
+    def halt(self, reason: StopReason) -> None:
+        self._follower.halt(reason)
+
+    def fail(self, error: Exception) -> None:
+        self._effort.error = self._effort.error or error
+        self.halt(StopReason.ERROR)
 
     def save(self) -> None:
         """Commit what is staged, with the state of the run for its readers."""
         if self.journal is None:
             return
-        history = self.course.history
+        history = self.progress.history
         if self._saved_rows < len(history) or not history:
             self.journal.set_history(self._saved_rows, jsonable(history[self._saved_rows :]))
-        if self._start.path and self.course.nfev > self._start.reached:
-            self.journal.set_meta(f"reached {self._start.path}", self.course.nfev)
-        self.journal.set_meta("summary", self.account.summary())
+        notes = self._follower.notes_for_journal() | {"summary": self.summary.as_json()}
+        for key, value in notes.items():
+            self.journal.set_meta(key, value)
         self.journal.commit()
         self._saved_rows = len(history)
 
-    def _apply_limits(self) -> None:
-        """These two can end a run in the middle of a round."""
-        course = self.course
-        if course.rules.time_left() <= 0 and not self.study.stop.finish_iteration:
-            course.halt(StopReason.MAX_TIME)
-        if self.one_budget and self.store.paid >= course.rules.budget:
-            course.halt(StopReason.MAX_EVALS)
-
-    def _unspent(self) -> int:
-        return self.course.rules.budget - self.store.paid - len(self.store.out)
-
-    def _forecaster(self) -> "Lookahead":
-        if self._lookahead is None:
-            from direct_ray.engine.lookahead import Lookahead  # SciPy is slow to import
-
-            self._lookahead = Lookahead(self.course, self.store)
-        return self._lookahead
+    def close(self) -> None:
+        try:
+            self._effort.activity = {}
+            self.save()
+        finally:
+            self._release()
 
     def _release(self) -> None:
         if self.journal:

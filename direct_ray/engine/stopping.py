@@ -5,7 +5,7 @@ import math
 import time
 
 from direct_ray.search.base import Score, Search
-from direct_ray.study.model import Study, budget_of
+from direct_ray.study.study import Study, budget_of
 
 
 class StopReason(enum.StrEnum):

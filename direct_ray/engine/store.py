@@ -1,14 +1,14 @@
 """Every design that a run knows of, once each. A search only ever reads from here."""
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from direct_ray.journal.format import Pending, Record, Source
 from direct_ray.objectives.outcome import Outcome, same_outputs
 from direct_ray.search.base import FAILED
 from direct_ray.search.merit import Merit, merit_for
-from direct_ray.study.model import Study
 from direct_ray.study.space import Key
+from direct_ray.study.study import Study
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Entry:
 
 class Store:
     def __init__(self, study: Study) -> None:
-        self.space, self.goal = study._space, study.goal
+        self.space, self.goal = study.space, study.goal
         self.entries: dict[Key, Entry] = {}
         self.finished: list[Entry] = []
         """In the order of their arrival."""
@@ -98,6 +98,20 @@ class Store:
         self.out[self.number(entry).id] = entry
         return entry
 
+    def withdraw(self, guess: Entry) -> None:
+        """Forget an unanswered guess. It stays spent, even if its design is asked for later."""
+        del self.out[guess.id], self.entries[guess.key]
+
+    def use(self, entry: Entry) -> None:
+        entry.used = True
+        if entry.source == "guess":
+            self.guesses_used += 1
+
+    def disuse(self, entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            self.guesses_used -= entry.used and entry.source == "guess"
+            entry.used = False
+
     def fill(self, entry: Entry, outcome: Outcome) -> None:
         entry.outcome, entry.score = outcome, self.goal.score(outcome.outputs)
         self.failed += entry.score is FAILED
@@ -111,8 +125,7 @@ class Store:
         """Drop these evaluations, and all marks of a search's use."""
         self.finished = [entry for entry in self.finished if entry.id not in trials]
         self.entries = {entry.key: entry for entry in (*self.finished, *self.out.values())}
-        for entry in self.entries.values():
-            entry.used = False
+        self.disuse(self.entries.values())
         self.failed = sum(entry.score.failed for entry in self.finished)
         self.paid = sum(entry.source != "initial" for entry in self.finished)
         self._merit, self._ranked = merit_for(constrained=bool(self.goal.constraints)), 0
@@ -129,8 +142,8 @@ class Store:
             for entry, outcome in results
         ]
 
-    def bar(self, allowed: Callable[[Key], bool]) -> None:
-        self.barred = {entry.id for entry in self.finished if not allowed(entry.key)}
+    def bar(self, trials: Iterable[int]) -> None:
+        self.barred = set(trials)
 
     def inherit(self, last_id: int) -> None:
         """The evaluations up to this one count for the answer, even if no search uses them."""

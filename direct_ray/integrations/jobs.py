@@ -17,15 +17,15 @@ from urllib.parse import urlsplit
 
 from direct_ray import limits
 from direct_ray.backends.driver import environment
-from direct_ray.backends.sandbox import REAL_HOME
 from direct_ray.errors import BusyError, ConfigError, RunError, needs_extra, shorten
+from direct_ray.inputs.initial import load_initial
+from direct_ray.inputs.objective import prepare_objective
 from direct_ray.journal import archive
 from direct_ray.journal.locks import lock_directory
 from direct_ray.objectives.bundle import JOURNAL_NAME, Bundle, folder_bundle, walk
-from direct_ray.study.initial import load_initial
+from direct_ray.sandbox.sandbox import REAL_HOME
 from direct_ray.study.keywords import override
-from direct_ray.study.model import Study
-from direct_ray.study.prepare import prepare_objective
+from direct_ray.study.study import Study
 
 FETCH_SECONDS = 300
 OVERRULING = ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS")
@@ -88,7 +88,7 @@ def _start(
 def _checked_folder(study_file: Path) -> Bundle:
     """Whatever can be found wrong here is, before anything is sent."""
     study = override(Study.load(study_file), {"address": "auto"})
-    folder, names = study._origin.folder, [study_file.name, *_named_files(study)]
+    folder, names = study.origin.folder, [study_file.name, *_named_files(study)]
     for name in names:
         if name.split(os.sep)[0] == "..":  # noqa: PTH206
             raise ConfigError(f"{study_file}: {name} lies outside the folder that submit sends.")

@@ -10,6 +10,7 @@ import cloudpickle
 import numpy as np
 
 from direct_ray.backends.internals import DEFAULT_METRIC, assign_value, parse_space, tune_restoring
+from direct_ray.drivers.trials import Trials
 from direct_ray.engine.run import Run
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, needs_extra
@@ -43,7 +44,7 @@ class DirectSearch(Searcher):
     ) -> None:
         super().__init__(metric=metric, mode=mode)
         self._space, self._keywords = space, keywords
-        self._run: Run | None = None
+        self._trials: Trials | None = None
         self._live: dict[str, int] = {}
         """Our trial for each of Tune's that has not ended."""
         self._doubtful: list[int] = []
@@ -57,22 +58,23 @@ class DirectSearch(Searcher):
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
-        if self._run is not None or (self._space and parse_space(config)[1]):
+        if self._trials is not None or (self._space and parse_space(config)[1]):
             return False
         self._metric, self._mode = metric or self._metric, mode or self._mode
         self._space = self._space or config
         if 0 < (spec.get("num_samples") or 0) < 2**31:
             self._keywords.setdefault("max_evals", spec["num_samples"])
-        self._run = self._new_run().begin()
+        self._trials = Trials(self._new_run())
         return True
 
     def suggest(self, trial_id: str) -> Any:
         """None while every design that can be chosen is with a running trial."""
-        run = self._run = self._run or self._new_run().begin()
+        trials = self._trials = self._trials or Trials(self._new_run())
+        run = trials.run
         self._collect_retried()
         if run.done:
             return Searcher.FINISHED
-        if not (entries := run.take(1) or self._take_doubtful(run) or run.guess(1)):
+        if not (entries := trials.ask(1) or self._take_doubtful(run)):
             return None
         self._live[trial_id] = entries[0].id
         return self._config(run.store.space.named(entries[0].key))
@@ -84,25 +86,22 @@ class DirectSearch(Searcher):
 
     def get_state(self) -> dict[str, Any]:
         """Only facts are saved; the search is rebuilt from them by replay."""
-        entries = self._run.store.entries.values() if self._run else ()
-        named = self._run.store.space.named if self._run else None
-        trials = [(e.id, named(e.key), e.source, e.outcome) for e in entries if named and e.id]
+        store = self._trials.run.store if self._trials else None
+        entries = [entry for entry in store.entries.values() if entry.id] if store else []
+        trials = [(e.id, store.space.named(e.key), e.source, e.outcome) for e in entries if store]
         settings = self._space, self._metric, self._mode, self._keywords
         return {"settings": settings, "live": dict(self._live), "trials": trials}
 
     def set_state(self, state: dict[str, Any]) -> None:
         self._space, self._metric, self._mode, self._keywords = state["settings"]
-        self._live, self._run = dict(state["live"]), None
+        self._live, self._trials = dict(state["live"]), None
         self._doubtful, self._retried, self._controller = list(self._live.values()), {}, None
         if not state["trials"]:
             return
-        run = self._run = self._new_run()
+        run = self._new_run()
         run.store.load(Record(n, x, source, out, 1) for n, x, source, out in state["trials"] if out)
         run.store.load_pending(Pending(n, x, source, 0) for n, x, source, _ in state["trials"])
-        for entry in run.store.entries.values():
-            if entry.id in self._live.values():
-                run.store.hand_out(entry)
-        run.begin()
+        self._trials = Trials(run, dict.fromkeys(self._live.values(), math.inf))
 
     def save(self, checkpoint_path: str) -> None:
         Path(checkpoint_path).write_bytes(cloudpickle.dumps(self.get_state()))
@@ -155,15 +154,15 @@ class DirectSearch(Searcher):
         return [run.store.out[self._doubtful.pop(0)]] if self._doubtful else []
 
     def _record(self, number: int, result: dict[str, Any] | None, error: bool) -> None:
-        if self._run is None or number not in self._run.store.out:
+        if not (self._trials and (entry := self._trials.run.store.out.get(number))):
             return
         reported = flatten_dict(result or {})
-        outputs = {name: reported.get(name) for name in self._run.study.goal.needed}
+        outputs = {name: reported.get(name) for name in self._trials.run.study.goal.needed}
         try:
             outcome = Outcome(None, "the trial failed") if error else Outcome(as_outputs(outputs))
         except EvaluationError as cause:
             outcome = Outcome(None, str(cause))
-        self._run.record([(self._run.store.out[number], outcome)])
+        self._trials.tell({entry: outcome})
 
     def _config(self, design: dict[str, Any]) -> dict[str, Any]:
         config = copy.deepcopy(self._space or {})

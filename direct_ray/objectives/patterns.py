@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from direct_ray.objectives.logs import windows
+from direct_ray.formats.logs import windows
 
 # Fortran drops the letter of an exponent that has three digits.
 _DIGITS = r"\d?\.\d+[-+]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+)?"

@@ -1,32 +1,16 @@
 """Reading one number from what a program printed or wrote, in bounded memory."""
 
 import json
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from direct_ray import limits
 from direct_ray.errors import shorten
-from direct_ray.objectives.logs import OVERLAP, tail
+from direct_ray.formats.logs import OVERLAP, tail
+from direct_ray.formats.numerals import parse_number
 from direct_ray.objectives.outcome import EvaluationError
 from direct_ray.objectives.patterns import last_value
-
-_NUMBER = re.compile(
-    # Fortran writes D for E, and drops the letter when the exponent has three digits.
-    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))(?:[edq](?P<power>[+-]?\d+)|(?P<bare>[+-]\d{3}))?",
-    re.IGNORECASE | re.ASCII,
-)
-
-
-def parse_number(text: str) -> float | None:
-    """The number that the whole of `text` spells, or None."""
-    text = text.strip().replace("\u2212", "-")
-    if match := _NUMBER.fullmatch(text):
-        if match["bare"] and "." not in match["digits"]:
-            return None
-        return float(f"{match['digits']}e{match['power'] or match['bare'] or 0}")
-    return float(text) if re.fullmatch(r"(?i)[+-]?(nan|inf|infinity)", text) else None
 
 
 @dataclass(frozen=True)

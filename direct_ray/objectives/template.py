@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import NamedTuple, Self
 
 from direct_ray.errors import ConfigError, suggest
-from direct_ray.objectives.logs import encoding_of
+from direct_ray.formats.logs import encoding_of
 from direct_ray.objectives.outcome import EvaluationError, Value
 
 _BRACES = re.compile(r'\{\{(?:(?P<literal>"\{\{")|(?P<inside>[^{}\n]+))\}\}')

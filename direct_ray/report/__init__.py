@@ -9,12 +9,12 @@ from pathlib import Path
 
 from plotly.graph_objects import Figure
 
-from direct_ray.engine.stored import StoredRun
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import ConfigError
+from direct_ray.formats.text import has_content, replacing
 from direct_ray.report.findings import Findings
 from direct_ray.report.page import all_figures, render
 from direct_ray.report.plane import Plane
-from direct_ray.study.text import has_content, replacing
 
 __all__ = ["figures", "write_report"]
 

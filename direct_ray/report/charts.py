@@ -20,7 +20,7 @@ from direct_ray.report.style import (
     titled,
     value_axis,
 )
-from direct_ray.search.selection import lower_hull
+from direct_ray.search.direct.selection import lower_hull
 
 PAUSE = 30.0
 """Seconds in which nothing ran that are taken for a pause between two runs, and left out."""

@@ -5,10 +5,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.engine.notes import failures_by_cause
 from direct_ray.engine.result import Evaluation, evaluation_of
 from direct_ray.engine.store import Entry
-from direct_ray.engine.stored import StoredRun
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ class FailureGroup(NamedTuple):
 class Findings:
     def __init__(self, stored: StoredRun) -> None:
         self.study, self.status = stored.study, stored.status()
-        self.goal, self.space = self.study.goal, self.study._space
+        self.goal, self.space = self.study.goal, self.study.space
         store = stored.store()
         self.stored = sorted(store.finished, key=lambda entry: entry.id)
         self.barred = store.barred

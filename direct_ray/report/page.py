@@ -12,10 +12,10 @@ from plotly.graph_objects import Figure
 from plotly.offline import get_plotlyjs
 
 from direct_ray import __version__
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.display import words
 from direct_ray.display.study import goal_text, range_text
 from direct_ray.display.summary import margins, run_facts, state_line
-from direct_ray.engine.stored import StoredRun
 from direct_ray.report import charts
 from direct_ray.report.findings import Findings
 from direct_ray.report.plane import Plane

@@ -112,7 +112,7 @@ class ConstrainedMerit(Merit[P]):
         return -eps * abs(self.best.value) if self._feasible else (1 - eps) * self.key(self.best)
 
     def fork(self) -> Self:
-        twin = copy.copy(self)
+        twin: Self = copy.copy(self)
         twin._seen = self._seen.copy()
         return twin
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 from direct_ray.search.axes import THIRDS, Interval
 from direct_ray.search.base import Score, Search
-from direct_ray.search.lipschitz import Constant
+from direct_ray.search.direct.lipschitz import Constant
 
 
 class Span(NamedTuple):
@@ -48,7 +48,7 @@ class Shubert(Search):
         self.warning = self._constant.doubt
 
     def fork(self) -> Self:
-        twin = copy.copy(self)
+        twin: Self = copy.copy(self)
         twin._constant = copy.copy(self._constant)
         twin._spans = self._spans.copy()
         return twin

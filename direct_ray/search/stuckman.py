@@ -65,7 +65,7 @@ class Segments:
         return float(np.mean(np.diff(gaps[self.ends[alive]])[:, 0] ** 2 / self.lengths[alive]))
 
     def fork(self) -> Self:
-        twin = copy.copy(self)
+        twin: Self = copy.copy(self)
         twin._resize(self.count)
         return twin
 
@@ -99,7 +99,7 @@ class Stuckman(Search):
         self._select()
 
     def fork(self) -> Self:
-        twin = copy.copy(self)
+        twin: Self = copy.copy(self)
         twin._segments = self._segments.fork()
         return twin
 

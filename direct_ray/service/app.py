@@ -13,15 +13,15 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse, Response
 
 from direct_ray import __version__
-from direct_ray.engine.stored import StoredRun
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import BusyError, ConfigError, ConflictError, NoRunError, RunError, shorten
+from direct_ray.limits import TOO_DEEP
 from direct_ray.report.page import render, templates
 from direct_ray.service import routes
 from direct_ray.service.catalogue import Catalogue
-from direct_ray.service.desks import IDLE_SECONDS, Desks
 from direct_ray.service.guard import Guard
+from direct_ray.service.open_studies import IDLE_SECONDS, OpenStudies
 from direct_ray.service.runs import Runs
-from direct_ray.study.messages import TOO_DEEP
 
 _STATUS = {NoRunError: 404, BusyError: 409, ConflictError: 409, ConfigError: 422, RunError: 503}
 
@@ -36,7 +36,11 @@ def create_app(root: Path, token: str) -> FastAPI:
         redoc_url=None,
         lifespan=_lifespan,
     )
-    app.state.catalogue, app.state.desks, app.state.runs = Catalogue(root), Desks(), Runs()
+    app.state.catalogue, app.state.open_studies, app.state.runs = (
+        Catalogue(root),
+        OpenStudies(),
+        Runs(),
+    )
     app.add_middleware(Guard, token=token)
     app.include_router(routes.router)
     for kind in (*_STATUS, RequestValidationError):
@@ -77,17 +81,17 @@ def serve(app: FastAPI, listener: socket.socket) -> None:
 
 @contextlib.asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    async def let_go_of_idle_desks() -> None:
+    async def let_go_of_idle_studies() -> None:
         while True:
             await asyncio.sleep(1)
-            await asyncio.to_thread(app.state.desks.close, IDLE_SECONDS)
+            await asyncio.to_thread(app.state.open_studies.close, IDLE_SECONDS)
 
-    task = asyncio.create_task(let_go_of_idle_desks())
+    task = asyncio.create_task(let_go_of_idle_studies())
     try:
         yield
     finally:
         task.cancel()
-        app.state.desks.close()
+        app.state.open_studies.close()
 
 
 def _refuse(request: Request, error: Exception) -> Response:

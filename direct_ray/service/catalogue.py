@@ -11,11 +11,11 @@ from typing import Any
 import tomli_w
 
 from direct_ray.errors import BusyError, ConfigError
+from direct_ray.formats.text import replacing
+from direct_ray.inputs.initial import load_initial
 from direct_ray.journal.format import FILES_NAME
 from direct_ray.objectives.bundle import JOURNAL_NAME
-from direct_ray.study.initial import load_initial
-from direct_ray.study.model import Study, default_run_directory, tables_of
-from direct_ray.study.text import replacing
+from direct_ray.study.study import Study, default_run_directory, tables_of
 
 DEPTH = 6
 RESCAN_SECONDS = 2.0

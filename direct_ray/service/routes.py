@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.security import HTTPBearer
 
-from direct_ray.engine.desk import Desk
+from direct_ray.analysis.stored_run import StoredRun, rows_of
+from direct_ray.drivers.trials import Trials
 from direct_ray.engine.store import Entry
-from direct_ray.engine.stored import StoredRun, rows_of
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outcome import EvaluationError, Outcome, same_outputs
@@ -90,31 +90,33 @@ def stop(request: Request, listing: Found) -> Any:
 def ask(request: Request, listing: Found, body: bodies.Ask | None = None) -> Any:
     """Lease trials of a study that has no objective."""
     body = body or bodies.Ask()
-    with request.app.state.desks.at(listing) as desk:
-        named = desk.run.store.space.named
-        trials = [{"id": entry.id, "x": named(entry.key)} for entry in desk.ask(body.n, body.lease)]
-        return {"trials": trials, "done": desk.run.done}
+    with request.app.state.open_studies.at(listing) as trials:
+        named = trials.run.store.space.named
+        handed = [
+            {"id": entry.id, "x": named(entry.key)} for entry in trials.ask(body.n, body.lease)
+        ]
+        return {"trials": handed, "done": trials.run.done}
 
 
 @router.post("/{study}/tell", response_model=bodies.Receipt)
 def tell(request: Request, listing: Found, body: bodies.Tell) -> Any:
     """Store all of the results or none. Telling the same again changes nothing."""
-    with request.app.state.desks.at(listing) as desk:
+    with request.app.state.open_studies.at(listing) as trials:
         results: dict[Entry, Outcome] = {}
         for answer in body.results:
-            if (entry := desk.trial(answer.id)) is None:
+            if (entry := trials.get(answer.id)) is None:
                 raise ConfigError(f"id {answer.id} was never handed out.")
-            outcome = _outcome(desk, answer)
+            outcome = _outcome(trials, answer)
             if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
                 raise ConfigError(f"id {answer.id} has two different results.")
-        told = desk.tell(results, correct=body.correct)
-        return told._asdict() | {"done": desk.run.done}
+        told = trials.tell(results, correct=body.correct)
+        return told._asdict() | {"done": trials.run.done}
 
 
-def _outcome(desk: Desk, answer: bodies.Answer) -> Outcome:
+def _outcome(trials: Trials, answer: bodies.Answer) -> Outcome:
     if answer.outputs is None:
         return Outcome(None, answer.error or "told as failed")
-    goal = desk.run.study.goal
+    goal = trials.run.study.goal
     try:
         outputs = as_outputs(answer.outputs)
     except EvaluationError as error:

@@ -5,13 +5,13 @@ import sys
 import threading
 from typing import Any
 
-from direct_ray.engine.stored import StoredRun
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import BusyError, ConfigError, NoRunError, RunError
+from direct_ray.formats.logs import tail
 from direct_ray.journal.format import STOP_NAME, writing
 from direct_ray.journal.reader import has_writer
-from direct_ray.objectives.logs import tail
 from direct_ray.service.catalogue import Listing
-from direct_ray.study.model import budget_of
+from direct_ray.study.study import budget_of
 
 LOG_NAME = "run.log"
 BAD_INPUT = 2

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from direct_ray.study.model import Study, tables_of
+from direct_ray.study.study import Study, tables_of
 
 
 def description_of(study: Study) -> dict[str, Any]:

@@ -10,8 +10,8 @@ from pydantic import AfterValidator, Field, WithJsonSchema, field_validator, mod
 
 from direct_ray import limits
 from direct_ray.errors import suggest
+from direct_ray.formats.numerals import parse_number
 from direct_ray.objectives.outcome import Outcome, Outputs
-from direct_ray.objectives.readers import parse_number
 from direct_ray.search.base import FAILED, Score
 from direct_ray.study.fields import Name, Table
 

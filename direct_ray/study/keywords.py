@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from direct_ray.errors import ConfigError, suggest
-from direct_ray.study.messages import TOO_DEEP, Origin, Place
+from direct_ray.limits import TOO_DEEP
+from direct_ray.study.messages import Origin, Place
 from direct_ray.study.methods import COMMON_KEYS, METHODS, SearchTable
-from direct_ray.study.model import Study, tables_of
+from direct_ray.study.study import Study, tables_of
 from direct_ray.study.tables import ClusterTable, StopTable
 from direct_ray.study.variables import Choice, Integer, Real
 
@@ -44,7 +45,7 @@ def study_from_keywords(function: object, bounds: Any, keywords: Mapping[str, An
     if function is not None:
         tables["objective"] = {"function": function}
     _apply(tables, keywords, PLACES if function is not None else SEARCH_PLACES)
-    return Study._parse(tables, Origin(as_array=as_array, spellings=spellings))
+    return Study.parse(tables, Origin(as_array=as_array, spellings=spellings))
 
 
 def override(study: Study, keywords: Mapping[str, Any], *, as_flags: bool = False) -> Study:
@@ -58,8 +59,8 @@ def override(study: Study, keywords: Mapping[str, Any], *, as_flags: bool = Fals
         tables["search"] = {k: v for k, v in tables.get("search", {}).items() if k in fitting}
     _apply(tables, given, PLACES)
     spellings = {PLACES[n]: f"--{n.replace('_', '-')}" if as_flags else n for n in given}
-    origin = dataclasses.replace(study._origin, spellings={**study._origin.spellings, **spellings})
-    return Study._parse(tables, origin)
+    origin = dataclasses.replace(study.origin, spellings={**study.origin.spellings, **spellings})
+    return Study.parse(tables, origin)
 
 
 def plain(value: Any) -> Any:

@@ -10,13 +10,11 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from direct_ray.errors import ConfigError, shorten, suggest
+from direct_ray.limits import NESTING
 from direct_ray.study.fields import SettingError
 
 Place = tuple[str, ...]
 
-NESTING = 100
-"""Far more levels than a study needs, and few enough for all code that walks it by recursion."""
-TOO_DEEP = f"is nested more than {NESTING} levels deep. Flatten it."
 
 _EXPECTED = {
     "dict_type": "a table",

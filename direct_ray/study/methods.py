@@ -1,22 +1,12 @@
-"""The methods by name: the options that each takes, what it cannot do, and how it is composed."""
+"""The methods by name: the options that each takes, and what it cannot do."""
 
-import dataclasses
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from direct_ray.errors import suggest
-from direct_ray.search import selection
-from direct_ray.search.axes import Axis, Interval
-from direct_ray.search.base import Search
-from direct_ray.search.direct import Direct, Variant
-from direct_ray.search.lipschitz import Constant
-from direct_ray.search.merit import merit_for
-from direct_ray.search.partition import Measure, half_diagonal, half_longest_side
-from direct_ray.search.shubert import Shubert
-from direct_ray.search.stuckman import MAX_VARIABLES, Schedule, Stuckman
+from direct_ray.search.stuckman import MAX_VARIABLES
 from direct_ray.study.fields import Count, NonNegative, Positive, PositiveCount, SettingError, Table
 
 COMMON_KEYS = ("method", "lookahead", "initial")
@@ -78,16 +68,8 @@ class SearchTable(Table):
         return self
 
 
-class Setup(NamedTuple):
-    options: SearchTable
-    axes: Sequence[Axis]
-    constrained: bool
-    budget: int
-
-
 @dataclass(frozen=True)
 class Method:
-    build: Callable[[Setup], Search]
     options: tuple[str, ...]
     rectangles: bool = True
     """Whether it is built on the partition, which constraints and discrete variables need."""
@@ -96,72 +78,17 @@ class Method:
     """Whether it takes the same path whatever the processor and the numerical libraries."""
 
 
-def _partition_search(setup: Setup, measure: Measure, select: selection.Selection) -> Direct:
-    options, axes = setup.options, list(setup.axes)
-    widths = [axis.width for axis in axes if isinstance(axis, Interval)]
-    for side, axis in enumerate(axes):
-        if options.max_depth and isinstance(axis, Interval):
-            axes[side] = dataclasses.replace(axis, depth=min(axis.depth, options.max_depth))
-    return Direct(
-        axes,
-        Variant(measure, select, split_one=options.split == "one"),
-        merit_for(constrained=setup.constrained),
-        Constant(options.lipschitz, widths) if options.lipschitz and widths else None,
-    )
-
-
-def _direct(setup: Setup) -> Search:
-    select = selection.PotentiallyOptimal(setup.options.eps, with_ties=setup.options.split == "all")
-    return _partition_search(setup, half_diagonal, select)
-
-
-def _direct_l(setup: Setup) -> Direct:
-    select = selection.PotentiallyOptimal(setup.options.eps, with_ties=False)
-    return _partition_search(setup, half_longest_side, select)
-
-
-def _aggressive(setup: Setup) -> Search:
-    return _partition_search(setup, half_diagonal, selection.every_class)
-
-
-def _direct_gl(setup: Setup) -> Search:
-    return _partition_search(setup, half_diagonal, selection.global_and_local)
-
-
-def _hybrid(setup: Setup) -> Search:
-    from direct_ray.search.hybrid import Hybrid  # SciPy is slow to import
-
-    runs = setup.options.local_runs
-    options = setup.options.model_copy(update={"split": "one" if runs == 1 else "all"})
-    direct = _direct_l(setup._replace(options=options))
-    return Hybrid(direct, merit_for(constrained=setup.constrained), runs)
-
-
-def _shubert(setup: Setup) -> Search:
-    (axis,), options = setup.axes, setup.options
-    assert isinstance(axis, Interval)
-    assert options.lipschitz is not None
-    return Shubert(axis, options.lipschitz, options.batch)
-
-
-def _stuckman(setup: Setup) -> Search:
-    options = setup.options
-    schedule = Schedule(setup.budget, options.discrete, options.stop_probability)
-    return Stuckman(len(setup.axes), schedule, options.batch)
-
-
 _CUTS = ("split", "max_depth")
 _BOUND = ("lipschitz", "gap_tol")
 
 METHODS: dict[str, Method] = {
-    "direct": Method(_direct, ("eps", *_CUTS, *_BOUND)),
-    "direct-l": Method(_direct_l, ("eps", *_CUTS, *_BOUND)),
-    "aggressive": Method(_aggressive, (*_CUTS, *_BOUND)),
-    "direct-gl": Method(_direct_gl, (*_CUTS, *_BOUND)),
-    "hybrid": Method(_hybrid, ("eps", "local_runs"), exact=False),
-    "shubert": Method(_shubert, (*_BOUND, "batch"), rectangles=False, variables=range(1, 2)),
+    "direct": Method(("eps", *_CUTS, *_BOUND)),
+    "direct-l": Method(("eps", *_CUTS, *_BOUND)),
+    "aggressive": Method((*_CUTS, *_BOUND)),
+    "direct-gl": Method((*_CUTS, *_BOUND)),
+    "hybrid": Method(("eps", "local_runs"), exact=False),
+    "shubert": Method((*_BOUND, "batch"), rectangles=False, variables=range(1, 2)),
     "stuckman": Method(
-        _stuckman,
         ("discrete", "stop_probability", "batch"),
         rectangles=False,
         variables=range(1, MAX_VARIABLES + 1),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from direct_ray.study.model import Study
+from direct_ray.study.study import Study
 
 
 def study_schema() -> dict[str, Any]:

@@ -13,10 +13,10 @@ import psutil
 import pytest
 
 import direct_ray as dr
-from direct_ray.backends.job import Job
 from direct_ray.backends.tasks import RayTasks
 from direct_ray.objectives.function import Function
 from direct_ray.problems import branin
+from direct_ray.sandbox.payload import Payload
 from direct_ray.study.tables import ClusterTable
 from tests.support import is_alive, lines, path_of, serial, wait_until, write
 
@@ -143,8 +143,8 @@ def test_cancelling_a_trial_ends_its_simulator_and_frees_its_slot(tmp_path):
         time.sleep(seconds)
         return seconds
 
-    job = Job.of(Function(sleep), keep=[], timeout=None, cpus=4, travels=False)
-    with contextlib.closing(RayTasks(job, ClusterTable(cpus=4), tmp_path)) as backend:
+    payload = Payload.of(Function(sleep), keep=[], timeout=None, cpus=4, travels=False)
+    with contextlib.closing(RayTasks(payload, ClusterTable(cpus=4), tmp_path)) as backend:
         backend.start()
         backend.submit(1, 3600)
         (pid,) = wait_until(lambda: lines(tmp_path / "pid3600"))

@@ -5,7 +5,7 @@ import pytest
 
 import direct_ray as dr
 from benchmarks.support.cluster import QUICK_HEALTH_CHECKS
-from direct_ray.engine.stored import StoredRun
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import NoRunError
 from tests.support import ROOT, wait_until
 from tests.support.hosts import Hosts

@@ -1,6 +1,7 @@
 import os
 import signal
 import time
+from pathlib import Path
 
 import pytest
 from ray import tune
@@ -144,3 +145,17 @@ def test_a_tuner_is_restored_with_any_options(own_ray, tmp_path, options, at_onc
     grid = tune.Tuner.restore(str(tmp_path / "it"), trainable, **options).fit()
     tried = [each.config["x"] for each in grid if "loss" in each.metrics]
     assert sorted(tried) == pytest.approx(sorted(e.x[0] for e in expected if not e.error))
+
+
+def test_a_checkpoint_of_the_first_release_carries_on_with_nothing_repeated():
+    def finish(searcher, name, config):
+        loss = (config["x"] - 0.3) ** 2 + (config["k"] == "a")
+        searcher.on_trial_complete(name, {"loss": loss}, error=config["x"] > 0.8)
+        return config
+
+    space = {"x": tune.uniform(0, 1), "k": tune.choice(["a", "b"])}
+    whole, restored = DirectSearch(space, "loss", "min", method="direct-l"), DirectSearch()
+    expected = [finish(whole, "t", whole.suggest("t")) for _ in range(25)]
+    restored.restore(str(Path(__file__).parent / "release-0.1.0/searcher.pkl"))
+    finish(restored, "live", expected[12])
+    assert [finish(restored, "t", restored.suggest("t")) for _ in range(12)] == expected[13:]

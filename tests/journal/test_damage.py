@@ -11,7 +11,7 @@ import sys
 import pytest
 
 import direct_ray as dr
-from direct_ray.engine.stored import StoredRun
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.journal import soundness
 from direct_ray.journal.format import reading
 from direct_ray.problems import branin

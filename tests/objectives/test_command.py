@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import direct_ray as dr
-from direct_ray.objectives.readers import parse_number
+from direct_ray.formats.numerals import parse_number
 from tests.support import is_alive, lines, write
 
 

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from direct_ray.objectives.logs import WINDOW, tail
+from direct_ray.formats.logs import WINDOW, tail
 from direct_ray.objectives.outcome import EvaluationError
 from direct_ray.objectives.readers import Reader
 

@@ -4,7 +4,7 @@ import pytest
 
 import direct_ray as dr
 from direct_ray import report
-from direct_ray.engine.resume import Resume
+from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.run import Run
 from direct_ray.objectives.base import attempt
 from direct_ray.problems import branin, hartman6
@@ -106,7 +106,7 @@ def test_a_long_run_gives_a_small_report_that_works(tmp_path, page):
 def test_every_evaluation_is_shown_though_a_replay_would_stray(tmp_path, monkeypatch):
     result = serial(hartman6, hartman6.bounds, method="hybrid", max_evals=400, journal=tmp_path)
     # Another processor's arithmetic sends a local run elsewhere, and so does this.
-    monkeypatch.setattr("direct_ray.search.local.refine.RADIUS", 0.21)
+    monkeypatch.setattr("direct_ray.search.hybrid.refine.RADIUS", 0.21)
     figures = report.figures(tmp_path)
     dots, best = figures["convergence"].data
     assert list(dots.y) == [each.fun for each in result.evaluations]

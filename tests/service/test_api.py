@@ -7,7 +7,7 @@ import httpx
 import psutil
 import pytest
 
-from direct_ray.engine.resume import Resume
+from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.run import Run
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.problems import branin

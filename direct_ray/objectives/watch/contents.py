@@ -102,7 +102,7 @@ def _fill_from_library(found: Contents, value: Any) -> None:
     elif type(value).__name__ in ("SimpleNamespace", "Namespace"):
         found.name(own)
     elif is_a(value, ctypes.CDLL):
-        found.add([value._name])
+        found.add([vars(value)["_name"]])
         found.opaque = True
     elif is_a(value, np.ufunc):
         found.add([value.__name__])

@@ -1,0 +1,110 @@
+"""A run's evaluations as CSV or JSON Lines."""
+
+import csv
+import json
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, TextIO
+
+from direct_ray.analysis.stored_run import StoredRun
+from direct_ray.errors import ConfigError
+from direct_ray.formats.cells import cell_text, escaped, write_sheet
+from direct_ray.formats.headings import (
+    EXPORT_FIRST,
+    EXPORT_LAST,
+    is_export,
+    output_heading,
+    unused_heading,
+)
+from direct_ray.formats.text import has_content, replacing
+from direct_ray.inputs.rows import shows
+
+_NO_EXPORT = "is no earlier export"
+
+
+def export(run: StoredRun, path: Path) -> int:
+    """The file's suffix chooses the format. Return the number of evaluations written."""
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".jsonl", ".ndjson"):
+        raise ConfigError(f"{path}: the name must end in .csv or .jsonl, to say which to write.")
+    rows = run.rows()
+    if has_content(path) and (loss := _loss(path, rows)):
+        raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
+    with replacing(path) as file:
+        if suffix == ".csv":
+            write_csv(file, rows, run.study.space.names)
+        else:
+            file.writelines(json.dumps(row) + "\n" for row in rows)
+    return len(rows)
+
+
+def write_csv(file: TextIO, rows: Sequence[dict[str, Any]], variables: Sequence[str]) -> None:
+    names = list(dict.fromkeys([*variables, *(name for row in rows for name in row["x"])]))
+    outputs = list(dict.fromkeys(name for row in rows for name in row["outputs"]))
+    own = [*names, *(output_heading(name, names) for name in outputs)]
+    first, last = ([unused_heading(n, own) for n in part] for part in (EXPORT_FIRST, EXPORT_LAST))
+    cells = (
+        [
+            row["id"],
+            row["status"],
+            *map(row["x"].get, names),
+            *map(row["outputs"].get, outputs),
+            *(
+                _moment(row[key]) if key in ("started", "ended") else row[key]
+                for key in EXPORT_LAST
+            ),
+        ]
+        for row in rows
+    )
+    write_sheet(file, [*first, *own, *last], cells)
+
+
+def _loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
+    """Only an earlier export may be replaced, and only if nobody has typed results into it."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            if path.suffix.lower() != ".csv":
+                return _jsonl_loss(file)
+            return _csv_loss(file, rows)
+    except (OSError, ValueError, TypeError, RecursionError, csv.Error):
+        return _NO_EXPORT
+
+
+def _jsonl_loss(file: TextIO) -> str | None:
+    keys = (set(json.loads(line)) for line in file if line.strip())
+    return None if all(each >= {*EXPORT_FIRST, *EXPORT_LAST} for each in keys) else _NO_EXPORT
+
+
+def _csv_loss(file: TextIO, rows: Sequence[dict[str, Any]]) -> str | None:
+    records = csv.reader(file)
+    if not is_export(header := next(records, [])):
+        return _NO_EXPORT
+    stored = {(str(row["id"]), _moment(row["ended"])): row for row in rows}
+    typed = (line for line, cells in enumerate(records, 2) if _typed(header, cells, stored))
+    return next((f"row {line} was changed by hand" for line in typed), None)
+
+
+def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]]) -> bool:
+    """Whether a row of an export was added, or has other results than its evaluation."""
+    if not any(cells):
+        return False
+    details = dict(zip(EXPORT_LAST, cells[-len(EXPORT_LAST) :], strict=False))
+    if len(cells) != len(header) or not details["source"]:
+        return True
+    if (row := stored.get((cells[0], details["ended"]))) is None:
+        return False
+    variables = set(map(escaped, row["x"]))
+    outputs = {escaped(output_heading(n, row["x"])): each for n, each in row["outputs"].items()}
+    headings = (escaped(cell_text(heading)) for heading in header[: -len(EXPORT_LAST)])
+    return any(
+        (value := outputs.get(heading)) is None or not shows(cell, value, 1e-6 * abs(value))
+        for heading, cell in list(zip(headings, cells, strict=False))[len(EXPORT_FIRST) :]
+        if cell and heading not in variables
+    )
+
+
+def _moment(seconds: float | None) -> str | None:
+    if seconds is None:
+        return None
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,144 @@
+"""Trials out to a CSV sheet, and results back from one."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from direct_ray.drivers.trials import Told, Trials
+from direct_ray.engine.store import Entry
+from direct_ray.errors import ConfigError, shorten
+from direct_ray.formats.cells import write_sheet
+from direct_ray.formats.headings import unused_heading
+from direct_ray.formats.numerals import readings
+from direct_ray.formats.sheet import Row, Sheet
+from direct_ray.formats.text import has_content, replacing
+from direct_ray.inputs.initial import result_columns
+from direct_ray.inputs.rows import is_result, is_summary, is_trial, read_outcome, shows
+from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.study.study import Study
+
+WORKBOOKS = re.compile(r"\.(xl[st][xmb]?|f?ods|ots|numbers|gnumeric|gsheet|sxc|wks|et)", re.I)
+
+LEEWAY = 0.05
+"""A setting that is off by more than this share of its range was changed, not just rounded."""
+
+
+class Sheets:
+    def __init__(self, study: Study) -> None:
+        self._study, self._space = study, study.space
+        self._outputs, self._needed = result_columns(study)
+        for name in self._outputs:
+            if name in study.variables:
+                raise study.error(
+                    ("variables", name), "has the name of an output, so a sheet cannot hold both."
+                )
+        self._id = unused_heading("id", [*self._space.names, *self._outputs])
+
+    def check_name(self, path: Path) -> None:
+        if WORKBOOKS.fullmatch(path.suffix):
+            raise ConfigError(
+                f"{path}: is named as a workbook, but ask writes CSV, which spreadsheets open too. "
+                f"Name it {path.with_suffix('.csv')}."
+            )
+        initial = self._study.search.initial
+        source = self._study.origin.folder / initial if isinstance(initial, str) else None
+        if source and has_content(path) and has_content(source) and path.samefile(source):
+            raise ConfigError(f"{path}: is the study's search.initial. Choose another name.")
+
+    def make_way(self, trials: Trials, path: Path) -> None:
+        """Never write over results that were not told, or over a file that is something else."""
+        if not has_content(path):
+            return
+        try:
+            sheet = self._read(path)
+        except ConfigError:
+            raise ConfigError(
+                f"{path}: exists, and is no sheet of this study. Remove it or choose another name."
+            ) from None
+        rows = self._trial_rows(sheet)
+        filled = [row for row in rows if any(row[name] for name in self._outputs)]
+        # With no result in its place, numbers in other columns may be results out of place.
+        for row in filled or filter(_has_other_numbers, rows):
+            if not self._was_told(trials, row):
+                raise ConfigError(
+                    f"{path}: row {row.line}: has a result that was not told, and would be "
+                    "overwritten. Tell the sheet first, with --correct if you changed a result, "
+                    "or choose another name."
+                )
+
+    def write(self, path: Path, entries: Sequence[Entry]) -> None:
+        blank = [""] * len(self._outputs)
+        rows = ([e.id, *self._space.named(e.key).values(), *blank] for e in entries)
+        header = [self._id, *self._space.names, *self._outputs]
+        choices = (str(c) for each in self._study.variables.values() for c in each.choices or ())
+        # Spreadsheets take UTF-8 for a legacy code page unless it is marked.
+        plain = all(text.isascii() for text in (*header, *choices))
+        with replacing(path, "utf-8" if plain else "utf-8-sig") as file:
+            write_sheet(file, header, rows)
+
+    def tell(self, trials: Trials, path: Path, *, correct: bool) -> Told:
+        sheet = self._read(path)
+        results: dict[Entry, Outcome] = {}
+        lines: dict[Entry, int] = {}
+        for row in self._trial_rows(sheet):
+            entry, outcome = (
+                self._entry(trials, row),
+                read_outcome(row, self._outputs, self._needed),
+            )
+            if entry is None or outcome is None:
+                continue
+            line = lines.setdefault(entry, row.line)
+            if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
+                row.refuse(f"id {entry.id} has another result in row {line}. Keep one.")
+            elif not correct and (conflict := trials.conflict(entry, outcome)):
+                row.refuse(f"{conflict} To replace it, add --correct.")
+        sheet.remarks.settle()
+        return trials.tell(results, correct=correct)
+
+    def _read(self, path: Path) -> Sheet:
+        required = [self._id, *self._space.free, *self._needed]
+        return Sheet(path, required, [*self._space.names, *self._outputs])
+
+    def _trial_rows(self, sheet: Sheet) -> list[Row]:
+        rows = (row for row in sheet.rows if not is_summary(row[self._id]))
+        return [r for r in rows if readings(r[self._id]) or is_trial(r, self._space, self._outputs)]
+
+    def _was_told(self, trials: Trials, row: Row) -> bool:
+        entry, outcome = self._entry(trials, row), read_outcome(row, self._outputs, self._needed)
+        if entry is None or entry.outcome is None or row.refused:
+            return False
+        if outcome is None:
+            return True
+        told, typed = (self._study.goal.named(o.outputs) for o in (entry.outcome, outcome))
+        return same_outputs({name: told[name] for name in told if row[name]}, typed)
+
+    def _entry(self, trials: Trials, row: Row) -> Entry | None:
+        """The trial that a row is about. If the row does not match one, it is refused."""
+        if not row[self._id]:
+            row.refuse(f"has no {self._id}. Only rows that ask wrote can be told.")
+            return None
+        numbers = (n for n in readings(row[self._id]) if n.is_finite() and 0 < n < 2**62)
+        if (entry := trials.get(next((int(n) for n in numbers if n % 1 == 0), 0))) is None:
+            shown = shorten(row[self._id], 40)
+            row.refuse(f"id {shown} was never asked for. Is this sheet from another run?")
+            return None
+        for name, value in self._space.named(entry.key).items():
+            if name in row.sheet.columns and not shows(row[name], value, self._leeway(name)):
+                row.refuse(
+                    f"{row.quote(name)}, but id {entry.id} asked for {value!r}. Put the setting "
+                    "back; a result for other settings can go in search.initial."
+                )
+        return entry
+
+    def _leeway(self, name: str) -> float:
+        variable = self._study.variables[name]
+        if variable.fixed:
+            return math.inf
+        numbers = [each for each in variable.choices or () if not isinstance(each, str)]
+        ends = numbers or [variable.low or 0, variable.high or 0]
+        return float(LEEWAY * (max(ends) - min(ends)))
+
+
+def _has_other_numbers(row: Row) -> bool:
+    return any(is_result(cell) for i, cell in enumerate(row.cells) if i not in row.sheet.named)

@@ -1,0 +1,121 @@
+"""The open trials of callers, people and clients, who may answer late, twice, wrongly or never.
+
+Every trial is in the journal before it is handed out, so another process can take its result.
+"""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+from direct_ray.engine.opening.resume import Resume
+from direct_ray.engine.run import Run
+from direct_ray.engine.store import Entry
+from direct_ray.errors import ConflictError
+from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.study.study import Study
+
+
+class Told(NamedTuple):
+    stored: int
+    unchanged: int
+    corrected: int
+
+
+class Lease(NamedTuple):
+    since: float | None
+    until: float
+
+
+class Trials:
+    def __init__(self, run: Run, out: Mapping[int, float] | None = None) -> None:
+        """Begin the run. `out` has the trials that somebody still holds, and until when."""
+        self._begin(run, out or {})
+
+    @classmethod
+    def leased(cls, study: Study, resume: Resume, *, by_hand: bool) -> Self:
+        """For holders who outlast this process."""
+        if study.objective is not None:
+            raise study.error(
+                ("objective",), "ask and tell are for a study without one. Remove it, or use run."
+            )
+        return cls(run := Run(study, resume, by_hand=by_hand), _leases(run))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.run.close()
+
+    def get(self, number: int) -> Entry | None:
+        return self._trials.get(number)
+
+    @property
+    def settled(self) -> bool:
+        return self.run.done and all(entry.outcome for entry in self._trials.values())
+
+    def ask(self, count: int | None, lease: float | None = None) -> list[Entry]:
+        """Trials whose lease has run out, then needed designs, then others up to `count`.
+
+        With no `lease`, they are out for as long as this process lives.
+        """
+        run, now = self.run, time.time()
+        if run.done:
+            return []
+        lapsed = [run.store.out[n] for n, held in self._leases.items() if held.until <= now]
+        # Whoever holds a sheet may have begun on it. A client that lapsed is gone.
+        entries = [entry for entry in lapsed if run.by_hand or entry.used][:count]
+        entries += run.take(math.inf if count is None else count - len(entries))
+        if count is not None:
+            entries += run.fill(count - len(entries))
+        run.lease(entries, now + lease if lease else 0.0)
+        for entry in entries:
+            self._trials[entry.id] = entry
+            self._leases[entry.id] = Lease(now, math.inf if lease is None else now + lease)
+        return entries
+
+    def conflict(self, entry: Entry, outcome: Outcome) -> str | None:
+        """How an outcome differs from the one that a trial was told before, if it does."""
+        if entry.outcome is None or same_outputs(entry.outcome.outputs, outcome.outputs):
+            return None
+        before, after = (self.run.study.goal.named(o.outputs) for o in (entry.outcome, outcome))
+        if same_outputs(before, after):
+            return None
+        return f"id {entry.id} was already told {before or 'failed'}, not {after or 'failed'}."
+
+    def tell(self, results: Mapping[Entry, Outcome], *, correct: bool = False) -> Told:
+        """Store all of the results, or none."""
+        now, new, changed = time.time(), [], []
+        for entry, outcome in results.items():
+            if entry.outcome is None:
+                started = self._leases[entry.id].since if entry.id in self._leases else None
+                new.append((entry, outcome._replace(started=started, ended=now)))
+            elif conflict := self.conflict(entry, outcome):
+                if not correct:
+                    raise ConflictError(conflict, entry.id)
+                changed.append((entry, outcome._replace(ended=now)))
+        if changed:
+            self._begin(run := self.run.corrected(changed + new), _leases(run))
+        elif new:
+            self.run.record(new)
+            for entry, _ in new:
+                self._leases.pop(entry.id, None)
+            self.run.save()
+        return Told(len(new), len(results) - len(new) - len(changed), len(changed))
+
+    def _begin(self, run: Run, out: Mapping[int, float]) -> None:
+        self.run, self._leases = run, dict[int, Lease]()
+        self._trials = {entry.id: entry for entry in run.store.entries.values() if entry.id}
+        try:
+            for number, until in out.items():
+                if (entry := self._trials.get(number)) and entry.outcome is None:
+                    run.store.hand_out(entry)
+                    self._leases[number] = Lease(None, until)
+            run.begin()
+        except BaseException:
+            run.close()
+            raise
+
+
+def _leases(run: Run) -> dict[int, float]:
+    return {each.id: each.leased_until for each in run.journal.pending()} if run.journal else {}

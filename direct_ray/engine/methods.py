@@ -1,0 +1,103 @@
+"""How each method is composed from the parts in `search`, and how it is followed."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from direct_ray.engine.follower import Follower
+from direct_ray.engine.opening.initial import Start
+from direct_ray.engine.rounds import Rounds, RoundsByHand
+from direct_ray.engine.store import Store
+from direct_ray.search.axes import Axis, Interval
+from direct_ray.search.base import Search
+from direct_ray.search.direct import selection
+from direct_ray.search.direct.lipschitz import Constant
+from direct_ray.search.direct.partition import Measure, half_diagonal, half_longest_side
+from direct_ray.search.direct.search import Direct, Variant
+from direct_ray.search.merit import merit_for
+from direct_ray.search.shubert import Shubert
+from direct_ray.search.stuckman import Schedule, Stuckman
+from direct_ray.study.methods import SearchTable
+from direct_ray.study.study import Study, budget_of
+
+
+class Setup(NamedTuple):
+    options: SearchTable
+    axes: Sequence[Axis]
+    constrained: bool
+    budget: int
+
+
+def follower_for(study: Study, store: Store, start: Start, by_hand: bool) -> Follower:
+    one_budget = by_hand and study.search.lookahead is None
+    return (RoundsByHand if one_budget else Rounds)(build_search(study), study, store, start)
+
+
+def build_search(study: Study) -> Search:
+    setup = Setup(study.search, study.space.axes, bool(study.goal.constraints), budget_of(study))
+    return _BUILDERS[study.search.method](setup)
+
+
+def _partition_search(setup: Setup, measure: Measure, select: selection.Selection) -> Direct:
+    options, axes = setup.options, list(setup.axes)
+    widths = [axis.width for axis in axes if isinstance(axis, Interval)]
+    for side, axis in enumerate(axes):
+        if options.max_depth and isinstance(axis, Interval):
+            axes[side] = dataclasses.replace(axis, depth=min(axis.depth, options.max_depth))
+    return Direct(
+        axes,
+        Variant(measure, select, split_one=options.split == "one"),
+        merit_for(constrained=setup.constrained),
+        Constant(options.lipschitz, widths) if options.lipschitz and widths else None,
+    )
+
+
+def _direct(setup: Setup) -> Search:
+    select = selection.PotentiallyOptimal(setup.options.eps, with_ties=setup.options.split == "all")
+    return _partition_search(setup, half_diagonal, select)
+
+
+def _direct_l(setup: Setup) -> Direct:
+    select = selection.PotentiallyOptimal(setup.options.eps, with_ties=False)
+    return _partition_search(setup, half_longest_side, select)
+
+
+def _aggressive(setup: Setup) -> Search:
+    return _partition_search(setup, half_diagonal, selection.every_class)
+
+
+def _direct_gl(setup: Setup) -> Search:
+    return _partition_search(setup, half_diagonal, selection.global_and_local)
+
+
+def _hybrid(setup: Setup) -> Search:
+    from direct_ray.search.hybrid.search import Hybrid  # SciPy is slow to import
+
+    runs = setup.options.local_runs
+    options = setup.options.model_copy(update={"split": "one" if runs == 1 else "all"})
+    direct = _direct_l(setup._replace(options=options))
+    return Hybrid(direct, merit_for(constrained=setup.constrained), runs)
+
+
+def _shubert(setup: Setup) -> Search:
+    (axis,), options = setup.axes, setup.options
+    assert isinstance(axis, Interval)
+    assert options.lipschitz is not None
+    return Shubert(axis, options.lipschitz, options.batch)
+
+
+def _stuckman(setup: Setup) -> Search:
+    options = setup.options
+    schedule = Schedule(setup.budget, options.discrete, options.stop_probability)
+    return Stuckman(len(setup.axes), schedule, options.batch)
+
+
+_BUILDERS: dict[str, Callable[[Setup], Search]] = {
+    "direct": _direct,
+    "direct-l": _direct_l,
+    "aggressive": _aggressive,
+    "direct-gl": _direct_gl,
+    "hybrid": _hybrid,
+    "shubert": _shubert,
+    "stuckman": _stuckman,
+}

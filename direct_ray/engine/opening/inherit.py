@@ -1,0 +1,62 @@
+"""What a changed study makes of the evaluations that its earlier forms left in the journal.
+
+Its search takes another path, and may never come to them. They count for the best design all the
+same. The study's own unused guesses do not, or its answer would depend on the workers.
+"""
+
+import logging
+
+from direct_ray.engine.store import Store
+from direct_ray.journal.writer import Writer
+from direct_ray.objectives.bundle import digest
+from direct_ray.objectives.fingerprint import callable_digest
+from direct_ray.study.description import study_of
+from direct_ray.study.goal import Predicate
+from direct_ray.study.study import Study
+
+log = logging.getLogger(__name__)
+
+
+def inherit(
+    study: Study, feasible: Predicate | None, store: Store, journal: Writer, *, keep_results: bool
+) -> None:
+    """Mark what was stored before the study's latest change. Another budget is no change."""
+    causes = (
+        feasible and callable_digest(feasible),
+        *map(journal.meta, ("retry_before", "corrected")),
+    )
+    if (known := journal.meta("inherited")) is None:
+        stored = journal.meta("study")
+        known = {"last": 0, "study": _name(study_of(stored) if stored else study, causes)}
+    name = _name(study, causes)
+    store.inherit(
+        last := store.last_id if keep_results or name != known["study"] else known["last"]
+    )
+    journal.set_meta("inherited", {"study": name, "last": last, "barred": sorted(store.barred)})
+    _warn_of_missing_outputs(store)
+
+
+def _name(study: Study, causes: object) -> str:
+    goal = study.goal.model_dump(exclude={"feasible"})
+    search = study.search.model_dump(exclude={"lookahead", "initial"}, exclude_defaults=True)
+    variables = {
+        name: each.model_dump(exclude_defaults=True) for name, each in study.variables.items()
+    }
+    return digest(repr((variables, goal, search, causes)))
+
+
+def _warn_of_missing_outputs(store: Store) -> None:
+    goal = store.goal
+    lacking = [
+        missing
+        for entry in store.finished
+        if entry.score.failed and entry.outcome and entry.outcome.outputs is not None
+        if (missing := set(goal.needed) - goal.named(entry.outcome.outputs).keys())
+    ]
+    if lacking:
+        log.warning(
+            "%d stored evaluations have no output %r, and count as failed. To evaluate them "
+            "again, add --retry-failed.",
+            len(lacking),
+            min(lacking[0]),
+        )

@@ -1,0 +1,71 @@
+"""How far a search has come, however it is followed: best design, history, and whether to stop."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from direct_ray.engine.stopping import Rules, StopReason
+from direct_ray.engine.store import Entry
+from direct_ray.search.base import FAILED
+from direct_ray.search.merit import Merit, merit_for
+from direct_ray.study.study import Study
+
+
+class Iteration(NamedTuple):
+    """A row of the history: the best feasible value after `nit` iterations."""
+
+    nit: int
+    nfev: int
+    fun: float
+
+
+class Progress:
+    def __init__(self, study: Study, given: Sequence[Entry]) -> None:
+        """The results that were `given` count for the best, and cost nothing."""
+        self.rules = Rules(study)
+        self.counted: list[Entry] = []
+        self.history: list[Iteration] = []
+        self.stop: StopReason | None = None
+        self._sign = study.goal.sign
+        self._merit: Merit[Entry] = merit_for(constrained=bool(study.goal.constraints))
+        self._merit.observe(given, [entry.score for entry in given])
+        self._last_best: Entry | None = None
+        self._stalled = 0
+        self._on_iteration: Callable[[], object] | None = None
+
+    @property
+    def best(self) -> Entry | None:
+        return self._merit.best_point
+
+    def call_back(self, on_iteration: Callable[[], object] | None) -> None:
+        self._on_iteration = on_iteration
+
+    def count(self, entries: Sequence[Entry]) -> None:
+        self.counted += entries
+        self._merit.observe(entries, [entry.score for entry in entries])
+
+    def add_row(self) -> None:
+        best = self._merit.best
+        value = best.value if best.feasible else FAILED.value
+        self.history.append(Iteration(len(self.history), len(self.counted), self._sign * value))
+
+    def end_iteration(self, verdict: StopReason | None) -> None:
+        """The search's own `verdict` comes after a reached goal, and before the limits."""
+        self.add_row()
+        self._stalled = self._stalled + 1 if self._last_best is self.best is not None else 0
+        self._last_best, nit = self.best, len(self.history) - 1
+        self.stop = (
+            self.rules.reached(self._merit.best)
+            or verdict
+            or self.rules.spent(nit, len(self.counted), self._stalled)
+        )
+        try:
+            if self._on_iteration:
+                self._on_iteration()
+        except StopIteration:
+            self.stop = self.stop or StopReason.CALLBACK
+
+    def end(self, reason: StopReason) -> None:
+        """Within an iteration. An error overrules any earlier reason."""
+        if self.stop is None and len(self.counted) > (self.history[-1].nfev if self.history else 0):
+            self.add_row()
+        self.stop = reason if reason is StopReason.ERROR else self.stop or reason

@@ -1,0 +1,1 @@
+"""Text, logs and CSV, as people and programs save them."""

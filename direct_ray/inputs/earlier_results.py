@@ -1,0 +1,145 @@
+"""A sheet of designs and earlier results. Whatever in it goes unused is named in a warning."""
+
+import re
+import statistics
+from pathlib import Path
+
+from direct_ray import limits
+from direct_ray.errors import shorten
+from direct_ray.formats.cells import fold
+from direct_ray.formats.headings import (
+    EXPORT_FIRST,
+    EXPORT_LAST,
+    is_export,
+    no_column,
+    output_heading,
+)
+from direct_ray.formats.sheet import Row, Sheet
+from direct_ray.inputs import rows
+from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.study.goal import UNNAMED
+from direct_ray.study.space import Key
+from direct_ray.study.study import Study
+
+_MEASURED = re.compile(r"[+-]?\d[\d.,]* ?[^\d\s.,:/-]*$")
+
+
+class EarlierResults:
+    def __init__(self, study: Study, path: Path, outputs: list[str], needed: list[str]) -> None:
+        self._space, self._goal = space, goal = study.space, study.goal
+        self._names = {output_heading(name, space.names): name for name in outputs}
+        """The outputs that the study knows of, by heading."""
+        self._needed = [output_heading(name, space.names) for name in needed]
+        self._sheet = sheet = Sheet(path, space.free, [*space.names, *self._names])
+        self._rows = [row for row in sheet.rows if rows.is_trial(row, space, list(self._names))]
+        self._status = next((h for h in sheet.others if fold(h).lstrip("_") == "status"), "")
+        self._spare = _spare_columns(sheet)
+        further = (h for h, i in sheet.others.items() if i in self._spare and self._is_numeric(h))
+        self._further = list(further)[: limits.OUTPUTS - len(outputs)]
+        """The headings of outputs that the study does not name."""
+        if outputs == [UNNAMED] and not goal.needed:
+            self._adopt_only_output()
+
+    def read(self) -> dict[Key, Outcome | None]:
+        """Each design that is allowed, with its result if it has one."""
+        repeats: dict[Key, dict[int, Outcome]] = {}
+        complete = self._check_columns()
+        for row in self._rows:
+            design, outcome = rows.read_design(row, self._space), complete and self._outcome(row)
+            if row.refused:
+                continue
+            try:
+                results = repeats.setdefault(self._space.key_of(design), {})
+            except ValueError as error:
+                row.warn("these rows are outside the variables, and were left out.", str(error))
+                continue
+            if outcome:
+                results[row.line] = outcome
+        merged = {key: self._merge(results) for key, results in repeats.items()}
+        if not self._rows:
+            self._sheet.remarks.warn("has no designs under its header.")
+        self._sheet.remarks.settle()
+        return merged
+
+    def _is_numeric(self, heading: str) -> bool:
+        cells = [row[heading] for row in self._rows if row[heading]]
+        return 2 * sum(map(rows.is_result, cells)) >= len(cells) > 0
+
+    def _adopt_only_output(self) -> None:
+        """The goal need not name an only output, and an export shows which column that is."""
+        sheet = self._sheet
+        if is_export(sheet.header) and UNNAMED not in sheet.columns and len(self._further) == 1:
+            self._needed, self._further = self._further, []
+            self._names = {heading: self._name(heading) for heading in self._needed}
+
+    def _check_columns(self) -> bool:
+        """Say so if results cannot be used for want of a column. False if that is an error."""
+        sheet = self._sheet
+        filled = [name for name in self._names if any(row[name] for row in self._rows)]
+        missing = [name for name in self._needed if sheet.index(name) is None]
+        if filled and missing:
+            problem = f"has results for {filled[0]}, but {no_column(missing, sheet.others)}"
+            sheet.remarks.refuse(sheet.line, f"{problem} The goal needs it.")
+            return False
+        if not filled and (unused := self._unused_results()):
+            sheet.remarks.warn(
+                f"has no results headed {self._needed[0]!r}, so its designs count as not yet "
+                f"evaluated. If the results are under {shorten(' or '.join(unused))}, "
+                "change that heading, or name that output in the goal."
+            )
+        return True
+
+    def _unused_results(self) -> list[str]:
+        """The other columns with numbers, even with no heading or with units typed after them."""
+        headings = {index: repr(heading) for heading, index in self._sheet.others.items()}
+        return [
+            headings.get(index, f"column {index + 1}")
+            for index in sorted(self._spare)
+            if any(rows.is_result(r.at(index)) or _MEASURED.match(r.at(index)) for r in self._rows)
+        ]
+
+    def _outcome(self, row: Row) -> Outcome | None:
+        if fold(row[self._status]) == "failed" and not all(row[name] for name in self._needed):
+            return rows.FAILURE
+        outcome = rows.read_outcome(row, list(self._names), self._needed)
+        if outcome is None or not isinstance(outcome.outputs, dict):
+            return outcome
+        outputs = {self._names[heading]: value for heading, value in outcome.outputs.items()}
+        # A goal that names no output can have only one.
+        for heading in (h for h in self._further if row[h] and self._goal.output):
+            if row.flaw(heading) and fold(row[heading]) not in rows.FAILED_WORDS:
+                row.warn("these cells are no clear numbers, and were left out.", row.quote(heading))
+            elif (value := rows.read_result(row, heading)) is not None:
+                outputs[self._name(heading)] = value
+        return Outcome(outputs)
+
+    def _name(self, heading: str) -> str:
+        name = heading.removeprefix("output ")
+        return name if name in self._space.names else heading
+
+    def _merge(self, results: dict[int, Outcome]) -> Outcome | None:
+        """One outcome for the repeats of a design: the mean of those that did not fail."""
+        good = [self._goal.named(o.outputs) for o in results.values() if not self._goal.failure(o)]
+        first = next(iter(results.values()), None)
+        if not (first and good) or all(
+            same_outputs(each.outputs, first.outputs) for each in results.values()
+        ):
+            return first
+        names = dict.fromkeys(name for each in good for name in each)
+        mean = {name: statistics.mean(e[name] for e in good if name in e) for name in names}
+        own, failed = self._names[self._needed[0]], len(results) - len(good)
+        self._sheet.remarks.warn(
+            "these rows repeat a design, so the mean of their results is used.",
+            f"rows {shorten(', '.join(map(str, results)), 80)}: {own} = {mean[own]:.6g}"
+            + f", not counting {failed} that failed" * bool(failed),
+        )
+        return Outcome(mean)
+
+
+def _spare_columns(sheet: Sheet) -> set[int]:
+    """The columns that are neither the study's nor there to identify or describe a row."""
+    if is_export(sheet.header):
+        return set(range(len(EXPORT_FIRST), len(sheet.header) - len(EXPORT_LAST))) - sheet.named
+    ours = {i for heading, i in sheet.others.items() if fold(heading).lstrip("_") in EXPORT_FIRST}
+    width = max((len(row.cells) for row in sheet.rows), default=0)
+    return set(range(width)) - sheet.named - ours

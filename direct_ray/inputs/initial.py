@@ -1,0 +1,41 @@
+"""The designs, and the earlier results, that a study starts from."""
+
+from direct_ray.errors import ConfigError
+from direct_ray.inputs.earlier_results import EarlierResults
+from direct_ray.objectives.outcome import Outcome
+from direct_ray.study.goal import UNNAMED
+from direct_ray.study.space import Key
+from direct_ray.study.study import Study
+
+Initial = dict[Key, Outcome | None]
+"""Each design, with its result if that is known."""
+
+
+def load_initial(study: Study) -> Initial:
+    given = study.search.initial
+    if isinstance(given, str):
+        try:
+            path = study.origin.folder / given
+            return EarlierResults(study, path, *result_columns(study)).read()
+        except ConfigError as error:
+            raise study.error(("search", "initial"), str(error)) from None
+    if not given:
+        return {}
+    single = isinstance(given, dict) or not isinstance(given[0], dict | list)
+    initial: Initial = {}
+    for number, design in enumerate([given] if single else given, start=1):
+        try:
+            if not isinstance(design, dict | list):
+                raise ValueError(f"{design!r} is not a design.")
+            initial[study.space.key_of(design)] = None
+        except ValueError as error:
+            raise study.error(("search", "initial"), f"design {number}: {error}") from None
+    return initial
+
+
+def result_columns(study: Study) -> tuple[list[str], list[str]]:
+    """The names of all outputs that the study knows of, and of those that its goal needs."""
+    declared = list(study.objective.outputs) if study.objective else []
+    own = study.goal.output or (declared[0] if declared else UNNAMED)
+    needed = list(dict.fromkeys([own, *study.goal.needed]))
+    return list(dict.fromkeys([*needed, *declared])), needed

@@ -1,0 +1,1 @@
+"""Regression on arrays. It knows no search, study, file or clock."""

@@ -1,0 +1,1 @@
+"""Evaluating in processes that can be ended, with all that they started."""

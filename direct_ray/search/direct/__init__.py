@@ -1,0 +1,1 @@
+"""DIRECT and its variants: one partition, with a size measure and a selection rule."""

@@ -1,0 +1,102 @@
+"""Rules for which rectangles to divide next. Each removes its choice from the partition."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol
+
+from direct_ray.search.direct.partition import Partition, Rectangle
+from direct_ray.search.merit import ties
+
+Dot = tuple[float, float]
+"""A class in the size-against-value diagram."""
+
+
+class Selection(Protocol):
+    def __call__(self, partition: Partition, max_slope: float) -> list[Rectangle]:
+        """Take the rectangles, largest first. `max_slope` is a known Lipschitz constant, or inf."""
+
+
+@dataclass(frozen=True)
+class PotentiallyOptimal:
+    """The lower right hull of the size-against-value diagram (Jones et al., definition 4.1)."""
+
+    eps: float
+    with_ties: bool
+
+    def __call__(self, partition: Partition, max_slope: float) -> list[Rectangle]:
+        hull = lower_hull(partition.lowest())
+        sizes = _promising(hull, partition.merit.threshold(self.eps), max_slope)
+        return [
+            rectangle
+            for size in sizes
+            for rectangle in partition.take_lowest(size, with_ties=self.with_ties)
+        ]
+
+
+def every_class(partition: Partition, max_slope: float) -> list[Rectangle]:
+    """Aggressive DIRECT: the lowest rectangle of each class."""
+    return _take_one_each(partition, partition.lowest())
+
+
+def global_and_local(partition: Partition, max_slope: float) -> list[Rectangle]:
+    """DIRECT-GL: the Pareto fronts of size against value and against distance to the best point."""
+    dots, best = partition.lowest(), partition.merit.best_point
+    if best is None:
+        return _take_one_each(partition, dots[:1])
+    nearest = {
+        size: min(
+            (math.dist(each.centre, best), each.age, each) for each in partition.members(size)
+        )
+        for size, _ in dots
+    }
+    taken = _take_one_each(partition, staircase(dots))
+    ages = {rectangle.age for rectangle in taken}
+    for size, _ in staircase([(size, found[0]) for size, found in nearest.items()]):
+        if (rectangle := nearest[size][2]).age not in ages:
+            rectangle = next(each for each in partition.members(size) if each.age == rectangle.age)
+            partition.take(rectangle)
+            taken.append(rectangle)
+    return sorted(taken, key=lambda each: (-partition.measure(each.levels), each.key, each.age))
+
+
+def staircase(dots: Sequence[Dot]) -> list[Dot]:
+    """The dots that are lower than every larger one. `dots` runs from large to small."""
+    front = list(dots[:1])
+    for dot in dots[1:]:
+        if dot[1] < front[-1][1] and not ties(front[-1][1], dot[1]):
+            front.append(dot)
+    return front
+
+
+def lower_hull(dots: Sequence[Dot]) -> list[Dot]:
+    """The dots that are lowest for some slope K > 0. Collinear dots count."""
+    hull: list[Dot] = []
+    for dot in staircase(dots):
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) < _slope(hull[-1], dot):
+            hull.pop()
+        hull.append(dot)
+    return hull
+
+
+def _promising(hull: Sequence[Dot], threshold: float, max_slope: float) -> list[float]:
+    """The sizes on the hull that could reach `threshold` at a slope for which they are lowest."""
+    if not hull:
+        return []
+    slopes = [math.inf, *(_slope(*pair) for pair in pairwise(hull)), 0.0]
+    allowed = [
+        (size, key - min(steepest, max_slope) * size)
+        for (size, key), (steepest, flattest) in zip(hull, pairwise(slopes), strict=True)
+        if flattest <= max_slope
+    ]
+    # A known constant can rule out every class; the one with the lowest bound then narrows the gap.
+    return [size for size, bound in allowed if bound <= threshold] or [allowed[0][0]]
+
+
+def _slope(larger: Dot, smaller: Dot) -> float:
+    return (larger[1] - smaller[1]) / (larger[0] - smaller[0])
+
+
+def _take_one_each(partition: Partition, dots: Sequence[Dot]) -> list[Rectangle]:
+    return [partition.take_lowest(size, with_ties=False)[0] for size, _ in dots]

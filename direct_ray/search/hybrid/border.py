@@ -1,0 +1,36 @@
+"""The edge of a failing region, guessed as the plane that best parts failures from successes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from direct_ray.search.hybrid.probe import Array, Sample
+from direct_ray.search.hybrid.quadratic import FAR, best_step
+
+VIEWS = (1.0, 0.5, 0.25)  # a curved edge is flatter from nearer
+OFFSET_WEIGHT = 1e-2  # the margin is in the plane's tilt; its offset is nearly free
+
+
+class Wall(NamedTuple):
+    """A move should keep normal·move <= room."""
+
+    normal: Array
+    room: float
+
+
+def border(at: Sample, seen: Sequence[Sample], sides: list[int], view: float) -> Wall | None:
+    """From the samples within `view`, or the nearer of them if the edge is too curved for that."""
+    offsets = (np.array([sample.x for sample in seen]) - at.x) / view
+    signs = np.array([-1.0 if sample.score.failed else 1.0 for sample in seen])
+    distances, n = abs(offsets).max(axis=1), len(sides)
+    rows = signs[:, None] * np.column_stack([offsets[:, sides], np.ones(len(seen))])
+    widest_margin, loose = np.diag([1.0] * n + [OFFSET_WEIGHT]), np.full(n + 1, FAR)
+    for share in VIEWS:
+        near = distances <= share
+        if (signs[near] > 0).all():
+            return None
+        room = -np.ones(near.sum())
+        if found := best_step(widest_margin, 0 * loose, rows[near], room, -loose, loose):
+            return Wall(found.move[:n] / view, -found.move[n])
+    return None

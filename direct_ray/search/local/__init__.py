@@ -1,2 +1,0 @@
-"""Local refinement for `hybrid`. Each solver is a generator: it yields a batch of points and is
-sent their scores. So it is deterministic, needs no thread, and shares rounds with others."""

@@ -1,0 +1,176 @@
+import csv
+import io
+import re
+import shutil
+
+import pytest
+from typer.testing import CliRunner
+
+import direct_ray as dr
+from direct_ray.analysis.stored_run import StoredRun
+from direct_ray.cli import app
+from tests.support import cli, serial, write
+
+STUDY = """
+    [variables]
+    "température" = { low = 20, high = 1900 }
+    dose = { low = 0.001, high = 10, log = true }
+    medium = { choices = ["=1+1", "Eau salée"] }
+    [goal]
+    maximize = "yield"
+    [stop]
+    max_evals = 96
+    """
+
+
+def measure(heat, dose, medium):
+    return round(90 - abs(heat - 700) / 30 - abs(dose - 1) - 5 * (medium == "=1+1"), 2)
+
+
+class Lab:
+    def __init__(self, folder, extra=""):
+        self.study, self.sheet = write(folder, "lab.toml", STUDY + extra), folder / "sheet.csv"
+
+    def call(self, *arguments):
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).output
+
+    def ask(self, *flags):
+        self.call("ask", self.study, "--to", self.sheet, *flags)
+        return list(csv.reader(self.sheet.open(encoding="utf-8-sig", newline="")))
+
+    def filled(self, *flags):
+        header, *rows = self.ask(*flags)
+        results = (measure(float(row[1]), float(row[2]), row[3].lstrip("'")) for row in rows)
+        return [header, *([*row[:4], str(y)] for row, y in zip(rows, results, strict=True))]
+
+    def tell(self, table, *flags, delimiter=",", encoding="utf-8"):
+        csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(table)
+        self.sheet.write_bytes(text.getvalue().encode(encoding))
+        return self.call("tell", self.study, self.sheet, *flags)
+
+    def stored(self):
+        with StoredRun.open(self.study) as run:
+            return {row["id"]: row["fun"] for row in run.rows()}
+
+    def status(self):
+        with StoredRun.open(self.study) as run:
+            return run.status() | {"history": run.reader.history()}
+
+
+@pytest.fixture
+def lab(tmp_path):
+    return Lab(tmp_path)
+
+
+def serial_result():
+    bounds = {"t": (20, 1900), "d": dr.Real(0.001, 10, log=True), "m": dr.Choice(["=1+1", "x"])}
+    return serial(lambda d: measure(*d.values()), bounds, maximize=True, max_evals=96)
+
+
+@pytest.mark.parametrize(("extra", "flags"), [("", ()), ("[search]\nlookahead = 50", ("-n", 24))])
+def test_a_study_driven_through_sheets_has_the_serial_history(tmp_path, extra, flags):
+    lab = Lab(tmp_path, extra)
+    while len(table := lab.filled(*flags)) > 1:
+        lab.tell([table[0], *reversed(table[1:])])
+    assert lab.status()["history"] == serial_result().history
+
+
+def test_a_budget_of_96_is_four_full_plates_and_the_best_of_all_is_shown(lab):
+    sizes = []
+    while len(table := lab.filled("-n", 24)) > 1:
+        sizes.append(len(table) - 1)
+        said = lab.tell(table)
+    assert sizes == [24] * 4
+    assert "The study is done" in said
+    assert (lab.status()["nfev"], lab.status()["fun"]) == (96, max(lab.stored().values()))
+
+
+def test_a_lost_sheet_costs_nothing(lab):
+    first = lab.ask("-n", 24)
+    lab.sheet.unlink()
+    assert lab.ask("-n", 24) == first
+    assert {row[3] for row in first[1:]} == {"'=1+1", "Eau salée"}
+
+
+def test_an_empty_cell_is_pending_and_the_word_failed_is_a_failure(lab):
+    table = lab.filled("-n", 8)
+    table[2][4], table[3][4] = "", "FAILED"
+    assert re.match(r"Stored 7 results.\n1 pending: id 2\.", lab.tell(table))
+    assert lab.stored()[3] is None
+    assert lab.ask("-n", 8)[1] == table[2]
+
+
+def rounded(table):
+    return [
+        table[0],
+        *([r[0], f"{float(r[1]):,.1f}", f"{float(r[2]):.2E}", *r[3:]] for r in table[1:]),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "saving"),
+    [
+        (lambda t: [[cell.replace(".", ",") for cell in row] for row in t], {"delimiter": ";"}),
+        (lambda t: [[cell.replace(".", ",") for cell in row] for row in t], {}),
+        (lambda t: t, {"encoding": "utf-8-sig"}),
+        (lambda t: t, {"encoding": "utf-16", "delimiter": "\t"}),
+        (lambda t: t, {"encoding": "cp1252"}),
+        (lambda t: [["Plate 1"], [], t[0], [""] * 5, *t[1:], []], {}),
+        (lambda t: [t[0], *sorted(t[1:], key=lambda row: row[4])], {}),
+        (lambda t: [["note", *reversed(row)] for row in t], {}),
+        (lambda t: [[cell.upper() for cell in row] for row in t], {}),
+        (lambda t: [[cell.lstrip("'") for cell in row] for row in t], {}),
+        (rounded, {}),
+    ],
+)
+def test_a_sheet_back_from_a_spreadsheet_gives_the_same_results(lab, change, saving):
+    table = lab.filled("-n", 12)
+    lab.tell(change(table), **saving)
+    assert lab.stored() == {int(row[0]): float(row[4]) for row in table[1:]}
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "message"),
+    [
+        (1, "961.5", "row 2: température is '961.5', but id 1 asked for 960"),
+        (3, "oil", "row 2: medium is 'oil'"),
+        (4, "high", "row 2: yield is 'high', which is not a number"),
+        (
+            4,
+            "1,234",
+            "row 2: yield is '1,234', where the mark may be for decimals or for thousands",
+        ),
+        (0, "77", "row 2: id 77 was never asked for"),
+        (0, "", "row 2: has no id"),
+    ],
+)
+def test_one_bad_row_is_named_and_nothing_is_stored(lab, column, cell, message):
+    table = lab.filled("-n", 6)
+    table[1][column] = cell
+    with pytest.raises(dr.ConfigError, match=re.escape(message)):
+        lab.tell(table)
+    assert lab.stored() == {}
+
+
+def test_telling_twice_changes_nothing_and_another_value_needs_correct(lab):
+    lab.tell(table := lab.filled("-n", 6))
+    before = lab.stored()
+    assert "Stored 0 results; 6 already told" in lab.tell(table)
+    table[4][4] = "99"
+    with pytest.raises(dr.ConfigError, match=r"row 5: id 4 was already told.*--correct"):
+        lab.tell(table)
+    assert lab.stored() == before
+    assert "corrected 1" in lab.tell(table, "--correct")
+    assert (lab.stored(), lab.status()["fun"]) == (before | {4: 99}, 99)
+
+
+def test_ask_never_writes_over_untold_results_or_another_file(lab):
+    csv.writer(text := io.StringIO()).writerows(lab.filled())
+    lab.sheet.write_text(text.getvalue())
+    assert "was not told" in cli("ask", lab.study, "--to", lab.sheet, status=2).stderr
+    copy = shutil.copy(lab.study, lab.study.with_suffix(".txt"))
+    assert "no sheet of this study" in cli("ask", lab.study, "--to", copy, status=2).stderr
+
+
+def test_run_points_to_ask_and_tell(lab):
+    assert "use ask and tell" in cli("run", lab.study, status=2).stderr
