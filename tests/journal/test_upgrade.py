@@ -11,7 +11,7 @@ import sys
 import pytest
 
 import direct_ray as dr
-from direct_ray.engine import watch
+from direct_ray.engine.opening import edits
 from tests.support import ROOT
 
 
@@ -113,7 +113,7 @@ def test_a_function_without_source_cannot_be_checked_by_another_python(load, cap
     job = load("exec('def f(x): return x[0]')\n")
     with pytest.raises(dr.ConfigError, match="function changed"):
         job.run()
-    monkeypatch.setattr(watch, "PYTHON", "3.99")
+    monkeypatch.setattr(edits, "PYTHON", "3.99")
     assert job.run().calls == 0
     (line,) = caplog.messages
     assert "function (stored by Python 3." in line

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import direct_ray as dr
+from direct_ray.engine.methods import build_search
 from direct_ray.search.base import FAILED, Score
 from direct_ray.search.direct.selection import lower_hull
 from direct_ray.study.keywords import study_from_keywords
-from direct_ray.study.study import build_search
 from tests.support import designs, serial
 
 VARIANTS = ["direct", "direct-l", "aggressive", "direct-gl"]

@@ -4,12 +4,12 @@ import statistics
 import numpy as np
 import pytest
 import scipy.optimize
-from direct_ray.search.local import refine
 
 import direct_ray as dr
 from benchmarks.support.design_problems import DESIGNS
 from benchmarks.support.published import TO_TOLERANCE
 from direct_ray.problems import CLASSIC, hartman6
+from direct_ray.search.hybrid import refine
 from direct_ray.search.hybrid.precision import Precision
 from direct_ray.search.hybrid.quadratic import best_step
 from tests.support import serial
