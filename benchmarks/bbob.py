@@ -11,7 +11,7 @@ import cocoex
 import matplotlib.pyplot as plt
 import numpy as np
 
-from benchmarks.support import peers
+from benchmarks.support import model_peers, peers
 from benchmarks.support.tables import IMAGES, in_parallel, show, verdict
 
 TARGETS = 10.0 ** np.linspace(2, -8, 51)
@@ -25,6 +25,7 @@ PEERS = {
     "DIRECT, then SLSQP": peers.direct_then_slsqp,
 }
 OURS = {
+    "auto": peers.ours("auto"),
     "hybrid": peers.ours("hybrid"),
     "direct": peers.ours("direct"),
     "direct-l": peers.ours("direct-l"),
@@ -32,19 +33,28 @@ OURS = {
     "direct-gl": peers.ours("direct-gl"),
     "aggressive": peers.ours("aggressive"),
 }
-SOLVERS = OURS | PEERS | {"Optuna TPE": peers.tpe}
+SLOW_PEERS = {
+    "Optuna TPE": peers.tpe,
+    "COBYQA with restarts": model_peers.plain(model_peers.cobyqa),
+    "lq-CMA-ES": model_peers.lq_cma,
+    "NOMAD": model_peers.plain(model_peers.nomad),
+    "pybads": model_peers.bads,
+}
+SOLVERS = OURS | PEERS | SLOW_PEERS
 
 
-def progress(solver: str, function: int, size: int, instance: int, coarse: bool) -> np.ndarray:
-    """The score after 1, 2, ..., 100 evaluations a variable."""
+def progress(
+    solver: str, function: int, size: int, instance: int, coarse: bool, each: int = 100
+) -> np.ndarray:
+    """The score after 1, 2, ..., `each` evaluations a variable."""
     problem, values = cocoex.BareProblem("bbob", function, size, instance), []
 
     def seen(x: np.ndarray) -> float:
         values.append(value := problem(x))
         return float(f"{value:.6g}") if coarse else value
 
-    peers.solve(SOLVERS[solver], seen, [(-5, 5)] * size, 100 * size, 100 * instance + function)
-    best = np.minimum.accumulate(values + values[-1:] * (100 * size - len(values)))
+    peers.solve(SOLVERS[solver], seen, [(-5, 5)] * size, each * size, 100 * instance + function)
+    best = np.minimum.accumulate(values + values[-1:] * (each * size - len(values)))
     return (best[size - 1 :: size, None] - problem.best_value() <= TARGETS).mean(axis=1)
 
 

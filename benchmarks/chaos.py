@@ -41,8 +41,12 @@ b = { low = -2, high = 3 }
 [objective]
 function = "model.py:simulate"
 [search]
-lookahead = 50
 """
+SEARCHES = {
+    "direct": "lookahead = 50",
+    "auto": 'method = "auto"',
+    "ordered": 'method = "auto"\nordered = true\nbatch = 4',
+}
 VICTIMS = ("coordinator", "worker", "worker", "node")
 
 
@@ -117,12 +121,13 @@ class Chaos:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--search", choices=SEARCHES, default="direct")
     parser.add_argument("--seed", type=int, default=0)
     arguments, mark = parser.parse_args(), uuid.uuid4().hex
     with tempfile.TemporaryDirectory() as name:
         (folder := Path(name) / "study").mkdir()
         (folder / "model.py").write_text(MODEL)
-        (folder / "study.toml").write_text(STUDY)
+        (folder / "study.toml").write_text(STUDY + SEARCHES[arguments.search])
         os.environ.update(CHAOS_MARK=mark, CHAOS_LOG=str(folder / "calls"))
         with Cluster(num_cpus=0) as cluster:
             for _ in range(2):
@@ -142,7 +147,7 @@ def main() -> None:
     kills = ", ".join(f"{count} of a {victim}" for victim, count in sorted(chaos.kills.items()))
     header = ["SIGKILLs", "Evaluations", "Lost", "Run again", "Processes left", "Same result"]
     show("Chaos", header, [[kills, budget, chaos.lost, again, left, "yes" if same else "NO"]])
-    sys.exit(bool(chaos.lost or again or left or not same))
+    sys.exit(bool(chaos.lost or again or left or not (same or arguments.search == "auto")))
 
 
 if __name__ == "__main__":

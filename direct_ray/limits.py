@@ -4,6 +4,8 @@ MB = 1 << 20
 
 STUDY_BYTES = MB
 VARIABLES = 1_000
+AUTO_VARIABLES = 100
+"""Free ones. The cost of its models grows with their cube."""
 CHOICES = 10_000
 VALUES = 10**12
 WORKERS = 100_000

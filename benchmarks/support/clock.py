@@ -37,7 +37,7 @@ class SimulatedWorkers(Backend):
         seconds: float,
     ) -> None:
         self.workers = self.room = workers
-        self.now = self.overhead = 0.0
+        self.now = self.overhead = self._worked = 0.0
         self._function, self._sigma, self._seed, self._seconds = function, sigma, seed, seconds
         self._running: list[tuple[float, int, Any]] = []
         self._queue: deque[tuple[int, Any]] = deque()
@@ -55,17 +55,29 @@ class SimulatedWorkers(Backend):
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
         thought = time.process_time() - self._left
         self.overhead += thought
-        self.now += thought / self._seconds if self._seconds else 0.0
+        self._pass(thought / self._seconds if self._seconds else 0.0)
         while self._queue:
             trial, design = self._queue.popleft()
             ends = self.now + duration(design, self._sigma, self._seed)
             heapq.heappush(self._running, (ends, trial, design))
+        self._worked += len(self._running) * max(0.0, self._running[0][0] - self.now)
         self.now, ended = max(self.now, self._running[0][0]), []
         while self._running and self._running[0][0] <= self.now:
             _, trial, design = heapq.heappop(self._running)
             ended.append((trial, attempt(self._function, design)))
         self._left = time.process_time()
         return ended
+
+    @property
+    def busy(self) -> float:
+        return self._worked / (self.workers * self.now)
+
+    def _pass(self, time: float) -> None:
+        if time:
+            self._worked += sum(
+                min(time, max(0.0, ends - self.now)) for ends, _, _ in self._running
+            )
+            self.now += time
 
 
 class Simulated(NamedTuple):
@@ -74,6 +86,7 @@ class Simulated(NamedTuple):
     """In median evaluations."""
     overhead: float
     """The coordinator's real seconds of processor time."""
+    busy: float
 
 
 def simulate(
@@ -86,7 +99,22 @@ def simulate(
     seconds: float = 0.0,
     **keywords: Any,
 ) -> Simulated:
-    run = Run(study_from_keywords(function, bounds, keywords)).begin()
     backend = SimulatedWorkers(function, workers, sigma, seed, seconds)
+    return Simulated(drive(backend, bounds, keywords), backend.now, backend.overhead, backend.busy)
+
+
+def drive(
+    backend: SimulatedWorkers,
+    bounds: Any,
+    keywords: dict[str, Any],
+    enough: Callable[[], bool] = lambda: False,
+) -> Result:
+    """Until a stop rule holds or, at the end of an iteration, there is `enough`."""
+
+    def check() -> None:
+        if enough():
+            raise StopIteration
+
+    run = Run(study_from_keywords(len, bounds, keywords)).begin(check)
     Coordinator(run, backend, Signals(), None).drive()
-    return Simulated(run.result(), backend.now, backend.overhead)
+    return run.result()

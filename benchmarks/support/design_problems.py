@@ -166,50 +166,50 @@ def process_synthesis(*x: float) -> Values:
     ]
 
 
-def _real(*pairs: tuple[float, float]) -> list[dr.Real | dr.Integer]:
+def reals(*pairs: tuple[float, float]) -> list[dr.Real | dr.Integer]:
     return [dr.Real(*pair) for pair in pairs]
 
 
 _PLATE = dr.Real(0.0625, 6.1875, step=0.0625)
 
 DESIGNS = (
-    Design("tension spring", spring, _real((0.05, 2), (0.25, 1.3), (2, 15)), 0.012665233),
+    Design("tension spring", spring, reals((0.05, 2), (0.25, 1.3), (2, 15)), 0.012665233),
     Design(
         "pressure vessel",
         pressure_vessel,
-        [_PLATE, _PLATE, *_real((10, 200), (10, 200))],
+        [_PLATE, _PLATE, *reals((10, 200), (10, 200))],
         6059.714335,
     ),
-    Design("three-bar truss", three_bar_truss, _real((0, 1), (0, 1)), 263.8958434),
+    Design("three-bar truss", three_bar_truss, reals((0, 1), (0, 1)), 263.8958434),
     Design(
         "speed reducer",
         speed_reducer,
         [
-            *_real((2.6, 3.6), (0.7, 0.8)),
+            *reals((2.6, 3.6), (0.7, 0.8)),
             dr.Integer(17, 28),
-            *_real((7.3, 8.3), (7.3, 8.3), (2.9, 3.9), (5, 5.5)),
+            *reals((7.3, 8.3), (7.3, 8.3), (2.9, 3.9), (5, 5.5)),
         ],
         2994.471066,
     ),
     Design(
-        "welded beam", welded_beam, _real((0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)), 1.724852309
+        "welded beam", welded_beam, reals((0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)), 1.724852309
     ),
-    Design("Gomez 3", gomez3, _real((-1, 1), (-1, 1)), -0.9711040673),
-    Design("cantilever", cantilever, _real(*[(0.01, 100)] * 5), 1.339956361),
+    Design("Gomez 3", gomez3, reals((-1, 1), (-1, 1)), -0.9711040673),
+    Design("cantilever", cantilever, reals(*[(0.01, 100)] * 5), 1.339956361),
     Design(
-        "Himmelblau (g04)", himmelblau, _real((78, 102), (33, 45), *[(27, 45)] * 3), -30665.53867
+        "Himmelblau (g04)", himmelblau, reals((78, 102), (33, 45), *[(27, 45)] * 3), -30665.53867
     ),
     Design(
         "heat exchanger (g10)",
         heat_exchanger,
-        _real((100, 10_000), *[(1000, 10_000)] * 2, *[(10, 1000)] * 5),
+        reals((100, 10_000), *[(1000, 10_000)] * 2, *[(10, 1000)] * 5),
         7049.248021,
     ),
-    Design("tubular column", tubular_column, _real((2, 14), (0.2, 0.8)), 26.53132788),
+    Design("tubular column", tubular_column, reals((2, 14), (0.2, 0.8)), 26.53132788),
     Design(
         "process synthesis",
         process_synthesis,
-        [*_real((0, 1.2), (0, 1.8), (0, 2.5)), *[dr.Integer(0, 1)] * 4],
+        [*reals((0, 1.2), (0, 1.8), (0, 2.5)), *[dr.Integer(0, 1)] * 4],
         4.579582,
     ),
 )

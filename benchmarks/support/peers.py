@@ -51,7 +51,7 @@ def dual_annealing(function: Function, bounds: Bounds, budget: int, seed: int) -
 
 
 def slsqp_restarts(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-    for start in _starts(bounds, budget, seed):
+    for start in starts(bounds, budget, seed):
         _slsqp(function, bounds, start)
 
 
@@ -72,7 +72,7 @@ def direct_then_slsqp(function: Function, bounds: Bounds, budget: int, seed: int
 def bobyqa_restarts(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
     import nlopt
 
-    for start in _starts(bounds, budget, seed):
+    for start in starts(bounds, budget, seed):
         solver = nlopt.opt(nlopt.LN_BOBYQA, len(bounds))
         solver.set_lower_bounds([low for low, _ in bounds])
         solver.set_upper_bounds([high for _, high in bounds])
@@ -86,7 +86,7 @@ def bobyqa_restarts(function: Function, bounds: Bounds, budget: int, seed: int) 
 
 
 def cma_es(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-    for restart, start in enumerate(_starts(bounds, budget, seed)):
+    for restart, start in enumerate(starts(bounds, budget, seed)):
         strategy = new_cma(start, bounds, seed + restart)
         while not strategy.stop():
             designs = strategy.ask()
@@ -127,7 +127,7 @@ def _slsqp(function: Function, bounds: Bounds, start: np.ndarray) -> None:
     scipy.optimize.minimize(function, start, method="SLSQP", bounds=bounds, options=options)
 
 
-def _starts(bounds: Bounds, count: int, seed: int) -> np.ndarray:
+def starts(bounds: Bounds, count: int, seed: int) -> np.ndarray:
     """The centre, then random points."""
     low, high = np.array(bounds, dtype=float).T
     return np.vstack(

@@ -1,10 +1,13 @@
 """Results as Markdown, ready for the docs."""
 
+import itertools
 import multiprocessing
 import statistics
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 
@@ -15,7 +18,7 @@ SHORT_NAMES = ("S5", "S7", "S10", "H3", "H6", "GP", "BR", "C6", "SH")
 
 def show(title: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
@@ -29,5 +32,5 @@ def geometric_mean(values: Iterable[float]) -> float:
 
 def in_parallel(function: Callable[..., T], cases: Sequence[tuple[Any, ...]]) -> list[T]:
     """For counts and scores, never for timings."""
-    with multiprocessing.Pool() as pool:
+    with multiprocessing.Pool(initializer=threadpool_limits, initargs=(1,)) as pool:
         return pool.starmap(function, cases, chunksize=1)

@@ -16,6 +16,7 @@ from direct_ray.search.base import FAILED
 from direct_ray.search.direct.search import Direct
 from direct_ray.study.description import study_of
 from direct_ray.study.goal import Goal
+from direct_ray.study.methods import METHODS
 from direct_ray.study.study import default_run_directory
 
 _ROW_KEYS = (
@@ -86,9 +87,10 @@ class StoredRun:
             return None
         # The user's check is not at hand, but whatever it allowed was evaluated.
         checked, left = "feasible" in self.description.get("goal", {}), self.status()["nit"]
+        alone = search is direct and not METHODS[self.study.search.method].stream
         while left > 0 and direct.points:
             entries = [store.entries.get(key) for key in store.space.keys(direct.points)]
-            if not (all(entries) or (checked and (search is direct or any(entries)))):
+            if not (all(entries) or (checked and (alone or any(entries)))):
                 break
             direct.step([entry.score if entry else FAILED for entry in entries])
             left -= not direct.mid_iteration

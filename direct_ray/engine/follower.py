@@ -25,6 +25,10 @@ class Follower(ABC):
     def fill(self, count: int) -> list[Entry]:
         """Hand out designs for workers that would otherwise idle."""
 
+    def useful(self, workers: int) -> int:
+        """How many of so many workers should be filled."""
+        return workers
+
     def stale(self, workers: int) -> list[Entry]:
         """The trials that should give up their workers to needed designs."""
         return []

@@ -2,12 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from direct_ray.engine.follower import Follower
 from direct_ray.engine.opening.initial import Start
 from direct_ray.engine.rounds import Rounds, RoundsByHand
 from direct_ray.engine.store import Store
+from direct_ray.engine.stream import OrderedStream, Stream
 from direct_ray.search.axes import Axis, Interval
 from direct_ray.search.base import Search
 from direct_ray.search.direct import selection
@@ -17,8 +18,12 @@ from direct_ray.search.direct.search import Direct, Variant
 from direct_ray.search.merit import merit_for
 from direct_ray.search.shubert import Shubert
 from direct_ray.search.stuckman import Schedule, Stuckman
-from direct_ray.study.methods import SearchTable
+from direct_ray.study.methods import METHODS, SearchTable
+from direct_ray.study.space import Key
 from direct_ray.study.study import Study, budget_of
+
+if TYPE_CHECKING:
+    from direct_ray.search.auto.search import Auto
 
 
 class Setup(NamedTuple):
@@ -29,13 +34,20 @@ class Setup(NamedTuple):
 
 
 def follower_for(study: Study, store: Store, start: Start, by_hand: bool) -> Follower:
+    if METHODS[study.search.method].stream:
+        kind = OrderedStream if study.search.ordered else Stream
+        return kind(_auto(study, start.allowed), study, store, start)
     one_budget = by_hand and study.search.lookahead is None
     return (RoundsByHand if one_budget else Rounds)(build_search(study), study, store, start)
 
 
 def build_search(study: Study) -> Search:
-    setup = Setup(study.search, study.space.axes, bool(study.goal.constraints), budget_of(study))
-    return _BUILDERS[study.search.method](setup)
+    """The method's search in rounds or, of a stream, its DIRECT."""
+    return _BUILDERS[study.search.method](_setup(study))
+
+
+def _setup(study: Study) -> Setup:
+    return Setup(study.search, study.space.axes, bool(study.goal.constraints), budget_of(study))
 
 
 def _partition_search(setup: Setup, measure: Measure, select: selection.Selection) -> Direct:
@@ -79,6 +91,18 @@ def _hybrid(setup: Setup) -> Search:
     return Hybrid(direct, merit_for(constrained=setup.constrained), runs)
 
 
+def _auto_direct(setup: Setup) -> Direct:
+    return _direct_l(setup._replace(options=setup.options.model_copy(update={"split": "one"})))
+
+
+def _auto(study: Study, allowed: Callable[[Key], bool] | None) -> "Auto[Key]":
+    from direct_ray.search.auto.search import Auto  # SciPy is slow to import
+
+    direct, space = _auto_direct(_setup(study)), study.space
+    constraints, seed = len(study.goal.constraints), study.search.seed
+    return Auto(direct, constraints, lambda point: space.keys([point])[0], allowed, seed)
+
+
 def _shubert(setup: Setup) -> Search:
     (axis,), options = setup.axes, setup.options
     assert isinstance(axis, Interval)
@@ -93,6 +117,7 @@ def _stuckman(setup: Setup) -> Search:
 
 
 _BUILDERS: dict[str, Callable[[Setup], Search]] = {
+    "auto": _auto_direct,
     "direct": _direct,
     "direct-l": _direct_l,
     "aggressive": _aggressive,

@@ -1,11 +1,11 @@
 """How far a search has come, however it is followed: best design, history, and whether to stop."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from direct_ray.engine.stopping import Rules, StopReason
 from direct_ray.engine.store import Entry
-from direct_ray.search.base import FAILED
+from direct_ray.search.base import FAILED, Score
 from direct_ray.search.merit import Merit, merit_for
 from direct_ray.study.study import Study
 
@@ -36,11 +36,21 @@ class Progress:
     def best(self) -> Entry | None:
         return self._merit.best_point
 
+    @property
+    def score(self) -> Score:
+        return self._merit.best
+
     def call_back(self, on_iteration: Callable[[], object] | None) -> None:
         self._on_iteration = on_iteration
 
-    def count(self, entries: Sequence[Entry]) -> None:
+    def reopen(self) -> None:
+        """Take back a rule's verdict; the caller's own stands."""
+        self.stop = self.stop if self.stop is StopReason.CALLBACK else None
+
+    def count(self, entries: Sequence[Entry], barred: Collection[int] = ()) -> None:
+        """Those that are `barred` use up the budget, but cannot be the best."""
         self.counted += entries
+        entries = [entry for entry in entries if entry.id not in barred] if barred else entries
         self._merit.observe(entries, [entry.score for entry in entries])
 
     def add_row(self) -> None:

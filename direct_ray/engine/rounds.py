@@ -192,14 +192,14 @@ class Rounds(Follower):
                 self._search.suggest(self._store.space.point(entry.key), entry.score)
 
     def _verdict(self) -> StopReason | None:
-        best, nfev = self.progress.best, self._used()
+        nfev = self._used()
         if self._cut_short:
             return StopReason.MAX_EVALS
         if self._free_points > FREE_POINTS + FREE_POINTS_PER_EVALUATION * nfev:
             return StopReason.NOTHING_ALLOWED if self._start.allowed else StopReason.EXHAUSTED
         if not self._search.points and not nfev:
             return StopReason.NOTHING_ALLOWED
-        return self.progress.rules.converged(best.score if best else FAILED, self._search)
+        return self.progress.rules.converged(self.progress.score, self._search)
 
 
 class RoundsByHand(Rounds):

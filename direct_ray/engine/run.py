@@ -80,6 +80,9 @@ class Run:
     def fill(self, count: int) -> list[Entry]:
         return self._follower.fill(count)
 
+    def useful(self, workers: int) -> int:
+        return self._follower.useful(workers)
+
     def withdraw_stale(self, workers: int) -> list[Entry]:
         for entry in (stale := self._follower.stale(workers)):
             self.store.withdraw(entry)

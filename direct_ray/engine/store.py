@@ -44,6 +44,7 @@ class Store:
         self.last_id = 0
         self.barred: set[int] = set()
         """The stored evaluations that `feasible` no longer allows."""
+        self.last_inherited = 0
         self._inherited: Entry | None = None
         self._merit: Merit[Entry] = merit_for(constrained=bool(study.goal.constraints))
         self._ranked = 0
@@ -103,9 +104,9 @@ class Store:
         del self.out[guess.id], self.entries[guess.key]
 
     def use(self, entry: Entry) -> None:
-        entry.used = True
         if entry.source == "guess":
-            self.guesses_used += 1
+            self.guesses_used += not entry.used
+        entry.used = True
 
     def disuse(self, entries: Iterable[Entry]) -> None:
         for entry in entries:
@@ -150,7 +151,7 @@ class Store:
         merit: Merit[Entry] = merit_for(constrained=bool(self.goal.constraints))
         earlier = [e for e in self.finished if e.id <= last_id and e.id not in self.barred]
         merit.observe(earlier, [entry.score for entry in earlier])
-        self._inherited = merit.best_point
+        self._inherited, self.last_inherited = merit.best_point, last_id
 
     def answer(self, found: Entry | None) -> Entry | None:
         """The better of what a search has `found` and what it inherited."""

@@ -40,7 +40,11 @@ def convergence_in_time(findings: Findings) -> Figure | None:
 def hull(findings: Findings) -> Figure | None:
     """Jones et al., figure 7, at the end of the run."""
     search = findings.direct
-    if search is None or findings.best is None or findings.study.search.method == "hybrid":
+    if (
+        search is None
+        or findings.best is None
+        or findings.study.search.method in ("auto", "hybrid")
+    ):
         return None
     partition, chosen = search.partition, {each.age for each in search.selected()}
     sign = 1.0 if findings.goal.constraints else findings.goal.sign

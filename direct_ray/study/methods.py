@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from direct_ray import limits
 from direct_ray.errors import suggest
 from direct_ray.search.stuckman import MAX_VARIABLES
 from direct_ray.study.fields import Count, NonNegative, Positive, PositiveCount, SettingError, Table
@@ -34,7 +35,11 @@ class SearchTable(Table):
     local_runs: Annotated[PositiveCount, Field(le=1_000)] = 1
     """For hybrid: how many local refinements share each round."""
     batch: Annotated[PositiveCount, Field(le=10_000)] = 1
-    """Points in each round of shubert or stuckman."""
+    """Evaluations in flight, for auto; points in each round, for shubert and stuckman."""
+    ordered: bool = False
+    """For auto: the same answer on any number of workers. It needs batch."""
+    seed: Annotated[Count, Field(lt=2**63)] = 0
+    """For auto: the seed of whatever is random."""
     discrete: bool = False
     """For stuckman: the objective's values come in steps."""
     stop_probability: Annotated[float, Field(ge=0, lt=1)] = 0.0
@@ -61,6 +66,11 @@ class SearchTable(Table):
             raise SettingError(
                 (key,), f"does not apply to {self.method}, whose options are {', '.join(options)}."
             )
+        if self.ordered and "batch" not in self.model_fields_set:
+            raise SettingError(
+                ("ordered",),
+                "needs batch, which the answer depends on. Set it to about the number of workers.",
+            )
         if self.lipschitz is None and self.method == "shubert":
             raise SettingError(("lipschitz",), "shubert needs a bound on the slope. Give one.")
         if self.lipschitz is None and self.gap_tol is not None:
@@ -74,19 +84,24 @@ class Method:
     rectangles: bool = True
     """Whether it is built on the partition, which constraints and discrete variables need."""
     variables: range = range(10**6)
-    exact: bool = True
-    """Whether it takes the same path whatever the processor and the numerical libraries."""
+    may_stray: bool = False
+    """Whether a replay of its rounds may take another path on another processor."""
+    stream: bool = False
+    """Whether it gives one design at a time, and has no one rectangle about its best."""
 
 
 _CUTS = ("split", "max_depth")
 _BOUND = ("lipschitz", "gap_tol")
 
 METHODS: dict[str, Method] = {
+    "auto": Method(
+        ("batch", "ordered", "seed"), variables=range(limits.AUTO_VARIABLES + 1), stream=True
+    ),
     "direct": Method(("eps", *_CUTS, *_BOUND)),
     "direct-l": Method(("eps", *_CUTS, *_BOUND)),
     "aggressive": Method((*_CUTS, *_BOUND)),
     "direct-gl": Method((*_CUTS, *_BOUND)),
-    "hybrid": Method(("eps", "local_runs"), exact=False),
+    "hybrid": Method(("eps", "local_runs"), may_stray=True),
     "shubert": Method((*_BOUND, "batch"), rectangles=False, variables=range(1, 2)),
     "stuckman": Method(
         ("discrete", "stop_probability", "batch"),

@@ -92,6 +92,9 @@ class Study(Table):
             most = method.variables[-1]
             takes = "exactly 1 free variable" if most == 1 else f"1 to {most} free variables"
             raise SettingError(("search", "method"), f"{name} takes {takes}, not {len(free)}.")
+        for key in ("len_tol", "vol_tol") if method.stream else ():
+            if getattr(self.stop, key) is not None:
+                raise SettingError(("stop", key), f"does not apply to {name}. Use stall_iters.")
         if method.rectangles and not self.search.lipschitz:
             return
         who, key = (name, "method") if not method.rectangles else ("lipschitz", "lipschitz")

@@ -31,17 +31,18 @@ class Licensed:
         return branin(x) if x[0] < 9 else math.nan
 
 
-@pytest.mark.parametrize("method", ["direct", "hybrid"])
+@pytest.mark.parametrize("method", ["direct", "hybrid", "auto"])
 @pytest.mark.parametrize("budget", [60, 300], ids=["at the budget's end", "midway"])
 def test_an_outage_ends_the_run_and_leaves_no_trace(tmp_path, caplog, method, budget):
     settings = {"method": method, "max_evals": budget}
+    settings |= {"options": {"ordered": True, "batch": 2}} if method == "auto" else {}
     with pytest.raises(dr.RunError, match="worked before: OSError: no licence") as caught:
         serial(Licensed(40), branin.bounds, journal=tmp_path, **settings)
     rows, status = stored(tmp_path)
     assert caught.value.result.calls < 80
     assert not any("licence" in (row["error"] or "") for row in rows)
     assert (status["state"], status["stored"]) == ("failed", len(rows))
-    resumed = serial(Licensed(999), branin.bounds, journal=tmp_path, keep_results=True, **settings)
+    resumed = serial(Licensed(999), branin.bounds, journal=tmp_path, **settings)
     assert path_of(resumed) == path_of(serial(Licensed(999), branin.bounds, **settings))
     assert "no longer follows" not in caplog.text
 

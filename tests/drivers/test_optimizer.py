@@ -138,4 +138,5 @@ def test_methods_whose_points_move_with_the_values_get_useful_guesses_too(method
 def test_idle_workers_bring_advice(keywords, setting):
     meter = Meter(study_from_keywords(None, branin.bounds, keywords))
     meter.tick(10**9, [(1, Outcome(0.0, started=5.0, ended=6.0))])
-    assert setting in meter.usage(0).advice
+    assert setting.lower() in meter.usage(0).advice.lower()
+    assert 'method = "auto"' in meter.usage(0).advice

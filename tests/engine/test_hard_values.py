@@ -41,7 +41,7 @@ def test_the_scale_of_the_values_does_not_matter(method, scale):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("value", [0.0, 3.5])
 def test_a_constant_ends_at_the_budget_exactly(method, value):
-    budget = 1100 if method == "stuckman" else 3000
+    budget = 1100 if method in ("stuckman", "auto") else 3000
     result = run(lambda x: value, method, variables=10, max_evals=budget)
     assert (result.nfev, result.stop_reason) == (budget, "max_evals")
 
@@ -55,13 +55,13 @@ def test_a_fixed_variable_costs_nothing(method):
     assert designs(with_fixed) == [(4, *design) for design in designs(without)]
 
 
-@pytest.mark.parametrize("method", ["direct", "hybrid"])
+@pytest.mark.parametrize("method", ["direct", "hybrid", "auto"])
 def test_with_every_variable_fixed_there_is_one_design(method):
     result = serial(sum, [(1, 1), (2, 2)], method=method)
     assert (result.fun, result.nfev, result.stop_reason) == (3, 1, "exhausted")
 
 
-@pytest.mark.parametrize("method", ["direct", "hybrid", "stuckman"])
+@pytest.mark.parametrize("method", ["direct", "hybrid", "stuckman", "auto"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_no_design_leaves_a_log_range(method, sign):
     bounds = {"k": dr.Real(1e-4, 0.2, log=True)}

@@ -41,7 +41,9 @@ GOAL = {"objective": "cost", "constraints": ["stress <= 2.5"], "feasible": lambd
 
 
 def cases():
-    variants = [(method, {}) for method in METHODS]
+    variants = [
+        (method, {"ordered": True, "batch": 4} if method == "auto" else {}) for method in METHODS
+    ]
     for method, options in [*variants, ("direct", {"split": "one"}), ("hybrid", {"local_runs": 3})]:
         name, single = "-".join([method, *options]), method == "shubert"
         keywords = {"method": method, "options": {"lipschitz": 8} if single else options}

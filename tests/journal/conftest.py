@@ -1,3 +1,4 @@
+import logging
 import sys
 import textwrap
 
@@ -45,3 +46,9 @@ def load(tmp_path, monkeypatch):
 
     yield load
     forget()
+
+
+@pytest.fixture(autouse=True)
+def without_notes(monkeypatch):
+    """Several functions here are constant, which is not what their warnings are checked for."""
+    monkeypatch.setattr(logging.getLogger("direct_ray.engine.notes"), "disabled", True)

@@ -139,7 +139,7 @@ def test_sqlites_own_locks_failing_is_told_from_a_busy_journal(tmp_path, lockles
         raise error
 
 
-def test_the_journal_is_importable_without_fcntl():
+def test_without_fcntl_the_journal_names_the_way_on():
     code = "import sys; sys.modules['fcntl'] = None; import direct_ray.journal.archive"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert "WSL" in done.stderr.splitlines()[-1]

@@ -2,13 +2,18 @@
 
 import shutil
 
+import pytest
+
 from direct_ray.problems import branin
+from direct_ray.search.hybrid.refine import RADIUS
 from tests.support import ROOT, cli, cli_json, serial
 
 RELEASED = ROOT / "tests/journal/release-0.1.0"
 
 
-def test_a_hybrid_run_resumes_on_any_processor(tmp_path):
+@pytest.mark.parametrize("radius", [RADIUS, 0.21], ids=["as it was", "with other arithmetic"])
+def test_a_hybrid_run_resumes_on_any_processor(tmp_path, monkeypatch, radius):
+    monkeypatch.setattr("direct_ray.search.hybrid.refine.RADIUS", radius)
     shutil.copytree(RELEASED / "hybrid", tmp_path, dirs_exist_ok=True)
     status = cli_json("status", tmp_path)
     result = serial(branin, branin.bounds, method="hybrid", max_evals=60, journal=tmp_path)

@@ -64,7 +64,8 @@ class Coordinator:
                 while not self._signals.received and not self._may_end():
                     self._hand_out()
                     self._report()
-                    self._collect()
+                    if run.store.out or not self._may_end():
+                        self._collect()
             except UnsoundError as error:
                 run.retract(error.trials)
                 raise
@@ -91,8 +92,7 @@ class Coordinator:
             backend.cancel(entry.id)
             run.add_calls(1 + self._retries.forget(entry.id))
         self._submit(run.take(backend.room - len(out)))
-        if not self._serial:
-            self._submit(run.fill(backend.workers - len(out)))
+        self._submit(run.fill(run.useful(backend.workers) - len(out)))
 
     def _submit(self, entries: list[Entry]) -> None:
         design, submit = self._run.store.space.design, self._backend.submit

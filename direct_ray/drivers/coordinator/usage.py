@@ -36,18 +36,25 @@ class Meter:
         search = self._study.search
         if self._worked / self._count < BRIEF:
             return 'Evaluations this brief may be faster with backend = "serial".'
+        if search.method == "auto":
+            if search.ordered:
+                return (
+                    "ordered leaves workers idle behind slow designs. Raise batch, or drop ordered."
+                )
+            return "Raise max_evals or batch, or lower workers."
+        return f'method = "auto" would keep every worker busy. {self._otherwise(standing_guesses)}'
+
+    def _otherwise(self, standing_guesses: int) -> str:
+        search = self._study.search
         if search.method == "hybrid":
-            return (
-                f"Raise local_runs from {search.local_runs} for wider rounds. With dozens of "
-                'workers, method = "direct" with lookahead is usually sooner.'
-            )
+            return f"Or raise local_runs from {search.local_runs} for wider rounds."
         if search.method in ("shubert", "stuckman"):
-            return f"Raise batch from {search.batch} to {self._workers}, for wider rounds."
+            return f"Or raise batch from {search.batch} to {self._workers}, for wider rounds."
         if not search.lookahead:
             return (
-                f"Set lookahead = {budget_of(self._study)}, so that idle workers evaluate ahead "
+                f"Or set lookahead = {budget_of(self._study)}, so that idle workers evaluate ahead "
                 "of the search."
             )
         if standing_guesses >= search.lookahead:
-            return f"Raise lookahead from {search.lookahead}: it was all spent."
-        return "The budget is small for this many workers. Raise max_evals, or lower workers."
+            return f"Or raise lookahead from {search.lookahead}: it was all spent."
+        return "Or raise max_evals, which is small for this many workers."

@@ -32,6 +32,8 @@ class Start:
     """Names all that decides the search's path, for a method whose arithmetic may drift."""
     reached: int = 0
     """How many evaluations the search of that name had used when the journal was last written."""
+    width: int = 1
+    """How many evaluations a stream had in flight then."""
 
 
 def load_start(
@@ -58,12 +60,12 @@ def load_start(
     named = [store.space.named(key) for key in designs]
     journal.set_meta("study", description_of(study))
     journal.set_meta("initial", {"designs": named, "given": [entry.id for entry in given]})
-    if METHODS[study.search.method].exact:
-        return Start(designs, given, allowed)
+    if not METHODS[study.search.method].may_stray:
+        return Start(designs, given, allowed, width=journal.meta("width", 1))
     deciding = (
         study.variables,
         study.goal.model_dump(exclude={"feasible"}),
-        study.search.model_dump(exclude={"lookahead", "initial"}),
+        study.search.model_dump(exclude={"lookahead", "initial", "ordered", "seed"}),
         (designs, [(entry.key, entry.score) for entry in given]),
         feasible and callable_digest(feasible),
         (journal.meta("retry_before"), journal.meta("corrected")),

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from direct_ray.search.border import border
 from direct_ray.search.hybrid import constants as c
-from direct_ray.search.hybrid.border import border
 from direct_ray.search.hybrid.probe import Array, Asking, Probe, Sample
 from direct_ray.search.hybrid.slopes import Slopes, measure, stencil
 from direct_ray.search.hybrid.sqp import Model
@@ -163,7 +163,13 @@ class Descent:
                 )
                 slopes = yield from self._measure(offsets, model.hessian, central=False)
                 model.jacobian, measured = slopes.jacobian, self._x
-            wall = border(self.at, self._probe.seen, self._sides, c.EDGE_VIEW * reach)
+            xs, ys, _ = zip(*self._probe.seen, strict=True)
+            wall = border(
+                np.array(xs) - self.at.x,
+                np.isnan([y[0] for y in ys]),
+                self._sides,
+                c.EDGE_VIEW * reach,
+            )
             step = model.step(self._x, self.at.y[1:], reach=reach, wall=wall)
             if step is None or idle > 1 + n or not model.usable:
                 reach, idle = reach / 2, 0

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direct_ray.search.base import Point, Score
-from direct_ray.search.hybrid.precision import Precision
 from direct_ray.search.merit import Merit
+from direct_ray.search.precision import Precision
 
 LEAST_JITTER, MOST_JITTER = 1e-100, 1e-3  # never zero; and differences must stay local
 

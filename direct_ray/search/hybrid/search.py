@@ -12,11 +12,11 @@ import numpy as np
 
 from direct_ray.search.base import Point, Score, Search
 from direct_ray.search.direct.search import Direct
-from direct_ray.search.hybrid.precision import Precision
 from direct_ray.search.hybrid.probe import Asking, Probe
 from direct_ray.search.hybrid.refine import Refinement
 from direct_ray.search.hybrid.starts import Starts
 from direct_ray.search.merit import Merit
+from direct_ray.search.precision import Precision
 
 # DIRECT's evaluations: before the first run and between two runs, for each variable, ...
 OPENING, INTERLUDE = 10, 5

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from direct_ray.search.hybrid.probe import Array, Asking, Sample
-from direct_ray.search.hybrid.quadratic import CONDITION
+from direct_ray.search.quadratic import CONDITION
 
 SHORTEST, TINY = 1e-13, 1e-3  # floats resolve no less; over so little, a true bend is upward
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from direct_ray.search.hybrid.border import Wall
+from direct_ray.search.border import Wall
 from direct_ray.search.hybrid.probe import Array
-from direct_ray.search.hybrid.quadratic import Step, best_step, bfgs
 from direct_ray.search.hybrid.slopes import Slopes, along
+from direct_ray.search.quadratic import Step, best_step, bfgs
 
 SOFTEST = 0.05
 """One measurement may stretch an axis of the model by at most its inverse."""

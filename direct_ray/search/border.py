@@ -1,12 +1,12 @@
 """The edge of a failing region, guessed as the plane that best parts failures from successes."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from direct_ray.search.hybrid.probe import Array, Sample
-from direct_ray.search.hybrid.quadratic import FAR, best_step
+from direct_ray.model.local import Array
+from direct_ray.search.quadratic import FAR, best_step
 
 VIEWS = (1.0, 0.5, 0.25)  # a curved edge is flatter from nearer
 OFFSET_WEIGHT = 1e-2  # the margin is in the plane's tilt; its offset is nearly free
@@ -19,12 +19,11 @@ class Wall(NamedTuple):
     room: float
 
 
-def border(at: Sample, seen: Sequence[Sample], sides: list[int], view: float) -> Wall | None:
-    """From the samples within `view`, or the nearer of them if the edge is too curved for that."""
-    offsets = (np.array([sample.x for sample in seen]) - at.x) / view
-    signs = np.array([-1.0 if sample.score.failed else 1.0 for sample in seen])
+def border(offsets: Array, failed: NDArray[np.bool_], sides: list[int], view: float) -> Wall | None:
+    """From the offsets within `view`, or the nearer of them if the edge is too curved for that."""
+    offsets, signs = offsets / view, np.where(failed, -1.0, 1.0)
     distances, n = abs(offsets).max(axis=1), len(sides)
-    rows = signs[:, None] * np.column_stack([offsets[:, sides], np.ones(len(seen))])
+    rows = signs[:, None] * np.column_stack([offsets[:, sides], np.ones(len(signs))])
     widest_margin, loose = np.diag([1.0] * n + [OFFSET_WEIGHT]), np.full(n + 1, FAR)
     for share in VIEWS:
         near = distances <= share

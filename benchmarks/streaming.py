@@ -1,0 +1,86 @@
+"""`auto` on real Ray, what choosing a design costs, and whether it can feed 1,024 workers."""
+
+import statistics
+import time
+
+import numpy as np
+
+import direct_ray as dr
+from benchmarks.scaling import rastrigin
+from benchmarks.support.clock import SimulatedWorkers, drive, duration
+from benchmarks.support.tables import show
+from benchmarks.throughput import BOUNDS, timed
+from direct_ray.backends.connection import start_embedded
+from direct_ray.problems import Problem, hartman3, hartman6
+
+WORKERS, SEEDS = 16, 3
+
+
+def sooner(problem: Problem) -> list[str]:
+    """The mean of a few seeds, for the durations and for `auto` alike."""
+
+    def seconds(seed: int, **keywords: object) -> float:
+        def sleepy(x: np.ndarray) -> float:
+            time.sleep(duration(x, 0.5, seed))
+            return problem(x)
+
+        result = dr.minimize(sleepy, problem.bounds, f_min=problem.minimum, **keywords)
+        assert result.stop_reason == "f_min"
+        return result.usage.elapsed
+
+    ours = statistics.mean(seconds(n, method="auto", options={"seed": n}) for n in range(SEEDS))
+    theirs = statistics.mean(seconds(n, lookahead=1000) for n in range(SEEDS))
+    name = f"Hartman {len(problem.bounds)} to 0.01% on {WORKERS} workers, sleeps near 1 s"
+    return [
+        name,
+        f"{ours:.1f} s",
+        f"direct with look-ahead: {theirs:.1f} s",
+        f"{theirs / ours:.2f}",
+    ]
+
+
+def choosing() -> list[list[str]]:
+    """Each design follows a new result, so every one needs a new fit."""
+    import ray
+
+    optimizer, costs = dr.Optimizer(BOUNDS, method="auto", max_evals=10**6), list[float]()
+
+    def step() -> None:
+        (trial,) = optimizer.ask(1)
+        optimizer.tell(trial, rastrigin(trial.x))
+
+    for _ in range(10_500):
+        costs.append(timed(step))
+    task = ray.remote(lambda: None)
+    trip = statistics.median(timed(lambda: ray.get(task.remote())) for _ in range(300))
+    means = {at: statistics.mean(costs[at - 500 : at + 500]) for at in (1_000, 10_000)}
+    peer = f"round trip: {1000 * trip:.1f} ms"
+    return [
+        [
+            f"Choosing a design, 10 variables, {at:,} stored",
+            f"{1000 * mean:.1f} ms",
+            peer,
+            f"{mean / trip:.1f}",
+        ]
+        for at, mean in means.items()
+    ]
+
+
+def thousand_workers() -> list[str]:
+    clock = SimulatedWorkers(rastrigin, 1024, 0.5, 0, seconds=60)
+    drive(clock, BOUNDS, {"method": "auto", "max_evals": 10**6}, lambda: clock.now > 20)
+    name = "1,024 simulated workers, 60 s evaluations, the coordinator's real time on the clock"
+    return [name, f"{clock.busy:.1%} busy", "", ""]
+
+
+def main() -> None:
+    with start_embedded(num_cpus=WORKERS):
+        dr.minimize(
+            lambda x: time.sleep(3) or x[0], [(0, 1)] * 8, max_iters=1
+        )  # starts the workers
+        rows = [sooner(hartman3), sooner(hartman6), *choosing()]
+    show("auto", ["Measure", "Ours", "Peer", "Ratio"], [*rows, thousand_workers()])
+
+
+if __name__ == "__main__":
+    main()

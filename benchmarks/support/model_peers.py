@@ -1,0 +1,129 @@
+"""Peers that build models, each with its own defaults. They take constraints where they can."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.optimize
+
+from benchmarks.support import peers
+from benchmarks.support.peers import Bounds, Function
+
+Outputs = Callable[[np.ndarray], Sequence[float]]
+"""The value, and then constraints that must not be above 0."""
+
+
+def cobyqa(outputs: Outputs, bounds: Bounds, budget: int, seed: int) -> None:
+    for start in peers.starts(bounds, budget, seed):
+        limits = scipy.optimize.NonlinearConstraint(lambda x: outputs(x)[1:], -np.inf, 0)
+        scipy.optimize.minimize(
+            lambda x: outputs(x)[0],
+            start,
+            method="COBYQA",
+            bounds=bounds,
+            constraints=[limits] if len(outputs(start)) > 1 else [],
+            # In a box scaled to [-1, 1], this first radius is the 1 of BBOB's own units.
+            options={"scale": True, "initial_tr_radius": 0.2, "final_tr_radius": 1e-9},
+        )
+
+
+def nomad(
+    outputs: Outputs, bounds: Bounds, budget: int, seed: int, whole: Sequence[bool] = ()
+) -> None:
+    import PyNomad
+
+    def black_box(point) -> int:  # noqa: ANN001
+        try:
+            found = outputs(np.array([point.get_coord(i) for i in range(point.size())]))
+        except peers.SpentError:  # an exception cannot pass through NOMAD
+            return 0
+        point.setBBO(" ".join(map(str, found)).encode())
+        return 1
+
+    low, high = np.array(bounds, dtype=float).T
+    whole = whole or [False] * len(low)
+    centre = np.where(whole, np.round((low + high) / 2), (low + high) / 2)
+    settings = [
+        f"BB_OUTPUT_TYPE OBJ{' PB' * (len(outputs(centre)) - 1)}",
+        f"BB_INPUT_TYPE ( {' '.join('I' if each else 'R' for each in whole)} )",
+        *(
+            f"MAX_BB_EVAL {budget}",
+            f"SEED {seed}",
+            "DISPLAY_DEGREE 0",
+            "NB_THREADS_PARALLEL_EVAL 1",
+        ),
+    ]
+    PyNomad.optimize(black_box, centre.tolist(), low.tolist(), high.tolist(), settings)
+
+
+def plain(solver: Callable[[Outputs, Bounds, int, int], None]) -> peers.Solver:
+    """Without constraints. A point that is asked for twice in a row is paid for once."""
+
+    def solve(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
+        last: dict[bytes, float] = {}
+
+        def outputs(x: np.ndarray) -> list[float]:
+            if (key := x.tobytes()) not in last:
+                last.clear()
+                last[key] = function(x)
+            return [last[key]]
+
+        solver(outputs, bounds, budget, seed)
+
+    return solve
+
+
+def lq_cma(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
+    import cma
+
+    low, high = np.array(bounds, dtype=float).T
+    options = {"bounds": [low, high], "CMA_stds": high - low, "seed": seed + 1, "verbose": -9}
+    start = iter(peers.starts(bounds, 20, seed))
+    cma.fmin_lq_surr2(function, lambda: next(start), 0.2, options, restarts=9)
+
+
+def bads(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
+    from pybads import BADS
+
+    low, high = np.array(bounds, dtype=float).T
+    inset = (high - low) / 10
+    options = {"display": "off", "random_seed": seed, "uncertainty_handling": False}
+    for start in peers.starts(list(zip(low + inset, high - inset, strict=True)), budget, seed):
+        BADS(function, start, low, high, low + inset, high - inset, options=options).optimize()
+
+
+def asynchronous_cma(
+    function: Callable[[np.ndarray, float], float],
+    bounds: Bounds,
+    workers: int,
+    duration: Callable[[np.ndarray], float],
+    until: float,
+    seed: int,
+) -> None:
+    """Workers never wait: a generation is the next results, from whichever generation sampled them,
+    and the optimum of lq-CMA-ES's model joins each. `function` is also told the time."""
+    from cma.fitness_models import LQModel
+
+    low, high = np.array(bounds, dtype=float).T
+    now, order, running = 0.0, itertools.count(), []
+    for restart, start in enumerate(peers.starts(bounds, 1000, seed)):
+        strategy = peers.new_cma(
+            start, bounds, seed + restart, size := max(workers, 4 + int(3 * np.log(len(low))))
+        )
+        model, ended = LQModel(), []
+        while now < until and (ended or not strategy.stop()):
+            while len(running) < workers:
+                (x,) = strategy.ask(1)
+                heapq.heappush(running, (now + duration(x), next(order), x, restart))
+            now, _, x, sampler = heapq.heappop(running)
+            value = function(x, now)
+            ended += [(x, value)] * (sampler == restart)
+            if len(ended) == size:
+                strategy.tell(*map(list, zip(*ended, strict=True)))
+                for x, value in ended:
+                    model.add_data_row(x, value)
+                strategy.inject([np.clip(np.nan_to_num(model.xopt), low, high)], force=True)
+                ended = []
+        if now >= until:
+            return

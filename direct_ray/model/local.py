@@ -1,0 +1,147 @@
+"""One output about a point: a Gaussian process that is a sum of simple parts.
+
+The parts are a plane, a bowl, separable and full quadratics, higher powers, a rough term (the cubic
+spline's |x - y|³) and noise. None has a length scale, so near and far points serve together. How
+much each part counts comes from the marginal likelihood, by MacKay's (1992) fixed-point updates.
+So the model is Newton's where the output is smooth, and a regression where it ripples.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs, dtrtrs
+
+Array = NDArray[np.float64]
+
+PLANE, BOWL, SEPARABLE, QUADRATIC, HIGHER, ROUGH, RELATIVE, NOISE = range(8)
+SHAPES = RELATIVE
+"""The parts before this one are functions of the point; the others are noise."""
+
+FIRST_WEIGHTS = np.array([10, 1, 1, 0.1, 1e-3, 1e-3, 1e-6, 1e-5])
+UPDATES, FIRST_UPDATES = 1, 6  # weights carry over from fit to fit, so few updates do
+FORGET = 0.1  # they are drawn back toward the first ones, so that a part can revive
+MOST_CHANGE = 100.0
+LEAST, MOST = 1e-15, 1e8  # the range that double precision can factorise
+SMOOTH_FLOOR = 0.7  # low powers count at least as much as the misfit, or the model goes flat
+PLANE_FLOOR = 3.0  # and the plane most, or the model takes the origin for the minimum
+MISFIT_FLOOR = 1e-8  # no kind of misfit is ruled out for good
+QUARTIC = 0.05  # beside the cubic, among the higher powers
+WILDEST = 1e12  # a larger change, such as a penalty, says no more than this one
+JITTERS = (1e-14, 1e-10, 1e-6, 1.0)
+
+
+class Expansion(NamedTuple):
+    value: float
+    gradient: Array
+    hessian: Array
+
+
+class Layout:
+    """Points as offsets from the origin, at a scale near 1. All outputs there share it."""
+
+    def __init__(self, points: Array, axes: Array) -> None:
+        """`axes` turns an offset into the coordinates in which an output may be separable."""
+        self.points, self.axes = points, axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        self.lengths = np.sqrt((points * points).sum(axis=1))
+        self.squares = (points @ self.axes.T) ** 2
+        self.parts = self.kernels(points)
+
+    def kernels(self, others: Array) -> Array:
+        """Each part's covariance between `others` and the points, with the origin's value known."""
+        dot = others @ self.points.T
+        a, b = np.sqrt((others * others).sum(axis=1))[:, None], self.lengths
+        apart = np.maximum(a * a + b * b - 2 * dot, 0)
+        parts = np.empty((SHAPES, *dot.shape))
+        parts[PLANE], parts[BOWL], parts[QUADRATIC] = dot, (a * a) * (b * b), dot * dot
+        parts[SEPARABLE] = (others @ self.axes.T) ** 2 @ self.squares.T
+        parts[HIGHER] = parts[QUADRATIC] * (dot + QUARTIC * parts[QUADRATIC])
+        parts[ROUGH] = apart * np.sqrt(apart) - a**3 - b**3 + 3 * (a + b) * dot
+        return parts
+
+    def variances(self, others: Array) -> Array:
+        """Each part's variance at `others`."""
+        r2, separable = (others * others).sum(axis=1), ((others @ self.axes.T) ** 4).sum(axis=1)
+        return np.array([r2, r2**2, separable, r2**2, r2**3 * (1 + QUARTIC * r2), 4 * r2**1.5])
+
+
+class LocalModel:
+    """It gives changes from the origin's value, in its own `unit`."""
+
+    def __init__(
+        self, layout: Layout, changes: Array, rounding: Array, weights: Array | None = None
+    ) -> None:
+        """Each change is off by about its `rounding`. `weights` are those of the last fit."""
+        self._layout, sizes = layout, np.sort(np.abs(changes))
+        self.unit = float(sizes[len(sizes) // 2] or sizes[-1] or 1)
+        self._y = np.clip(changes / self.unit, -WILDEST, WILDEST)
+        self._floor = np.minimum(rounding / self.unit, WILDEST) ** 2
+        w = FIRST_WEIGHTS if weights is None else weights * (FIRST_WEIGHTS / weights) ** FORGET
+        self._solve(w)
+        for _ in range(FIRST_UPDATES if weights is None else UPDATES):
+            self._solve(self._likelier_weights())
+        w, alpha = self.weights, self._alpha
+        self._plain = (layout.axes.T * (2 * w[SEPARABLE] * (alpha @ layout.squares))) @ layout.axes
+        self._plain += 2 * w[BOWL] * (alpha @ layout.lengths**2) * np.eye(len(self._plain))
+
+    def at(self, z: Array) -> Expansion:
+        """The rough part's curvature is left out, since it changes at every point."""
+        w, alpha, points, lengths = (
+            self.weights,
+            self._alpha,
+            self._layout.points,
+            self._layout.lengths,
+        )
+        dot, offsets, length = points @ z, z - points, np.sqrt(z @ z)
+        apart = np.sqrt((offsets * offsets).sum(axis=1))
+        p, q, h, h4, r = w[PLANE], w[QUADRATIC], w[HIGHER], w[HIGHER] * QUARTIC, w[ROUGH]
+        rough = apart**3 - length**3 - lengths**3 + 3 * (length + lengths) * dot
+        value = alpha @ (dot * (p + dot * (q + dot * (h + h4 * dot))) + r * rough)
+        slopes = p + dot * (2 * q + dot * (3 * h + 4 * h4 * dot)) + 3 * r * (length + lengths)
+        gradient = (alpha * slopes) @ points + self._plain @ z + 3 * r * (alpha * apart) @ offsets
+        gradient += 3 * r * z * ((alpha @ dot) / (length or 1) - length * alpha.sum())
+        hessian = (points.T * (alpha * (2 * q + dot * (6 * h + 12 * h4 * dot)))) @ points
+        return Expansion(float(value + z @ self._plain @ z / 2), gradient, hessian + self._plain)
+
+    def means(self, kernels: Array) -> Array:
+        """At the points for which the layout gave these `kernels`."""
+        means: Array = self.weights[:SHAPES] @ (kernels @ self._alpha)
+        return means
+
+    def deviations(self, others: Array, kernels: Array) -> Array:
+        w = self.weights[:SHAPES]
+        explained = dtrtrs(self._factor, np.tensordot(w, kernels, 1).T, lower=True)[0]
+        left = w @ self._layout.variances(others) - (explained**2).sum(axis=0)
+        deviations: Array = np.sqrt(np.maximum(left, 0))
+        return deviations
+
+    def _solve(self, w: Array) -> None:
+        y, floor, m = self._y, self._floor, len(self._y)
+        # The origin's own noise is in every change.
+        kernel = (w[:SHAPES] @ self._layout.parts.reshape(SHAPES, -1)).reshape(m, m)
+        kernel += w[NOISE] + floor.min()
+        diagonal = kernel.diagonal() + w[RELATIVE] * y * y + w[NOISE] + floor
+        for jitter in JITTERS:
+            kernel.flat[:: m + 1] = diagonal * (1 + jitter)
+            self._factor, failed = dpotrf(kernel, lower=True, clean=True)
+            if not failed:
+                break
+        self._alpha: Array = dpotrs(self._factor, y, lower=True)[0]
+        self.weights = w
+
+    def _likelier_weights(self) -> Array:
+        """Each is scaled by how much its part explains, over how much it was expected to."""
+        lower, alpha, y = dpotri(self._factor, lower=True)[0], self._alpha, self._y
+        parts, own = self._layout.parts, lower.diagonal()
+        flat = parts.reshape(SHAPES, -1)
+        explained = [*flat @ np.outer(alpha, alpha).ravel(), (alpha * y) @ (alpha * y)]
+        expected = [*2 * flat @ lower.ravel() - parts.diagonal(0, 1, 2) @ own, own @ (y * y)]
+        explained.append(alpha @ alpha + alpha.sum() ** 2)
+        expected.append(2 * lower.sum())
+        ratios = [abs(a) / b if b > 0 else 1.0 for a, b in zip(explained, expected, strict=True)]
+        w: Array = (self.weights * np.clip(ratios, 1 / MOST_CHANGE, MOST_CHANGE)).clip(LEAST, MOST)
+        misfit = w[QUADRATIC:].max()
+        w[:HIGHER] = np.maximum(w[:HIGHER], SMOOTH_FLOOR * misfit)
+        w[HIGHER:] = np.maximum(w[HIGHER:], MISFIT_FLOOR * misfit)
+        w[PLANE] = max(w[PLANE], PLANE_FLOOR * w[BOWL:].max())
+        return w

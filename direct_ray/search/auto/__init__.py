@@ -1,0 +1,1 @@
+"""`auto`: DIRECT finds the basins, and trust regions on local models descend them."""

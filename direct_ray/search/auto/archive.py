@@ -1,0 +1,78 @@
+"""Every result that `auto` knows of, whoever asked for it, as arrays."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from direct_ray.model.local import Array
+from direct_ray.search.axes import Axis, Grid
+from direct_ray.search.base import Point, Score
+from direct_ray.search.merit import Merit, merit_for
+from direct_ray.search.precision import Precision
+
+CROWD = 0.003
+"""The points this close to a finished descent's end would only crowd out others in later models."""
+
+
+class Archive:
+    def __init__(self, axes: Sequence[Axis], constraints: int) -> None:
+        self.axes, self.constraints, self.scores = axes, constraints, list[Score]()
+        self.counts = np.array([axis.count if isinstance(axis, Grid) else 0 for axis in axes])
+        self.discrete = self.counts > 0
+        self.cells = self.discrete / np.maximum(self.counts, 1)
+        """The distance between two values of each variable; 0 for a real one."""
+        self.precision = Precision()
+        self.merit: Merit[int] = merit_for(constrained=constraints > 0)
+        self.successes = 0
+        self._x, self._y = np.empty((1, len(axes))), np.empty((1, 1 + constraints))
+        self._useful = np.empty(1, dtype=bool)
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    @property
+    def x(self) -> Array:
+        return self._x[: len(self)]
+
+    @property
+    def y(self) -> Array:
+        """The value and each constraint's excess; NaN throughout for a failure."""
+        return self._y[: len(self)]
+
+    @property
+    def useful(self) -> NDArray[np.bool_]:
+        return self._useful[: len(self)]
+
+    @property
+    def best(self) -> int | None:
+        return self.merit.best_point
+
+    def standing(self, index: int) -> tuple[float, float]:
+        return self.merit.standing(self.scores[index])
+
+    def add(self, point: Point, score: Score) -> int:
+        if (index := len(self)) == len(self._x):
+            self._x, self._y = np.vstack([self._x, self._x]), np.vstack([self._y, self._y])
+            self._useful = np.append(self._useful, self._useful)
+        self._x[index], self._useful[index] = point, True
+        self._y[index] = math.nan if score.failed else [score.value, *score.excess]
+        self.scores.append(score)
+        self.merit.observe([index], [score])
+        self.precision.observe(score.value)
+        self.successes += not score.failed
+        return index
+
+    def thin_about(self, index: int) -> None:
+        crowd = np.abs(self.x - self.x[index]) <= np.where(self.discrete, 0, CROWD)
+        self.useful[crowd.all(axis=1)] = False
+        self.useful[index] = True
+
+    def snap(self, x: Array) -> Array:
+        """Into the cube, and onto the values of the discrete variables."""
+        x = np.clip(x, 0.0, 1.0)
+        if not self.discrete.any():
+            return x
+        index = np.minimum(np.floor(x * self.counts), self.counts - 1)
+        return np.where(self.discrete, (index + 0.5) / np.maximum(self.counts, 1), x)
