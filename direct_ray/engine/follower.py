@@ -47,7 +47,7 @@ class Follower(ABC):
 
     @property
     def nfev(self) -> int:
-        return len(self.progress.counted)
+        return self.progress.nfev
 
     @property
     def best(self) -> Entry | None:

@@ -29,8 +29,12 @@ class Progress:
         self._merit: Merit[Entry] = merit_for(constrained=bool(study.goal.constraints))
         self._merit.observe(given, [entry.score for entry in given])
         self._last_best: Entry | None = None
-        self._stalled = 0
+        self._stalled = self._outside = 0
         self._on_iteration: Callable[[], object] | None = None
+
+    @property
+    def nfev(self) -> int:
+        return len(self.counted) + self._outside
 
     @property
     def best(self) -> Entry | None:
@@ -53,10 +57,14 @@ class Progress:
         entries = [entry for entry in entries if entry.id not in barred] if barred else entries
         self._merit.observe(entries, [entry.score for entry in entries])
 
+    def count_outside(self, count: int) -> None:
+        """Evaluations that used up budget, and that the variables no longer allow."""
+        self._outside = count
+
     def add_row(self) -> None:
         best = self._merit.best
         value = best.value if best.feasible else FAILED.value
-        self.history.append(Iteration(len(self.history), len(self.counted), self._sign * value))
+        self.history.append(Iteration(len(self.history), self.nfev, self._sign * value))
 
     def end_iteration(self, verdict: StopReason | None) -> None:
         """The search's own `verdict` comes after a reached goal, and before the limits."""
@@ -66,7 +74,7 @@ class Progress:
         self.stop = (
             self.rules.reached(self._merit.best)
             or verdict
-            or self.rules.spent(nit, len(self.counted), self._stalled)
+            or self.rules.spent(nit, self.nfev, self._stalled)
         )
         try:
             if self._on_iteration:
@@ -76,6 +84,6 @@ class Progress:
 
     def end(self, reason: StopReason) -> None:
         """Within an iteration. An error overrules any earlier reason."""
-        if self.stop is None and len(self.counted) > (self.history[-1].nfev if self.history else 0):
+        if self.stop is None and self.nfev > (self.history[-1].nfev if self.history else 0):
             self.add_row()
         self.stop = reason if reason is StopReason.ERROR else self.stop or reason

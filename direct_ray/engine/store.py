@@ -35,6 +35,8 @@ class Store:
         self.entries: dict[Key, Entry] = {}
         self.finished: list[Entry] = []
         """In the order of their arrival."""
+        self.outside: list[Record] = []
+        """Evaluations of designs that the variables no longer allow."""
         self.out: dict[int, Entry] = {}
         self.paid = 0
         """The finished evaluations, less the results that the user brought along."""
@@ -58,13 +60,13 @@ class Store:
         """Take in a journal's rows. Left out are the failures that the user wants tried again,
         and results that they brought along and have since `revised`."""
         latest: dict[Key, Record] = {}
-        outside = 0
+        outside: dict[object, Record] = {}
         for record in records:
             self.last_id = max(self.last_id, record.id)
             try:
                 latest[self.space.key_of(record.design)] = record
             except ValueError:
-                outside += 1
+                outside[frozenset(record.design.items())] = record
         for key, (trial, _, source, outcome, seq) in latest.items():
             newer = revised.get(key) if revised and source == "initial" else None
             if newer and not same_outputs(newer.outputs, outcome.outputs):
@@ -72,7 +74,10 @@ class Store:
             if seq > retry_before or not self.goal.score(outcome.outputs).failed:
                 self.fill(self.add(key, source, trial), outcome)
         if outside:
-            log.warning("%d stored evaluations lie outside these variables; they stay.", outside)
+            self.outside = list(outside.values())
+            log.warning(
+                "%d stored evaluations lie outside these variables; they stay.", len(outside)
+            )
 
     def load_pending(self, trials: Iterable[Pending]) -> None:
         for trial in trials:

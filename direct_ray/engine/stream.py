@@ -92,6 +92,8 @@ class Stream(Follower):
         for entry in entries.values():
             if entry.outcome is None:
                 self._search.expect(entry.key)
+                if entry.out:
+                    self._store.use(entry)
                 self._first.append(entry.key)
         for entry in self._store.finished:
             if not entry.used:
@@ -104,6 +106,10 @@ class Stream(Follower):
         for entry in entries:
             self._tell(entry)
             self._store.use(entry)
+        for record in self._store.outside:
+            if (point := self._store.space.place(record.design)) is not None:
+                self._search.tell_outside(point, self._store.goal.score(record.outcome.outputs))
+        self.progress.count_outside(sum(each.source != "initial" for each in self._store.outside))
         paid = [entry for entry in entries if entry.source != "initial"]
         self.progress.count(paid, barred=self._store.barred)
         self.progress.add_row()
@@ -135,7 +141,7 @@ class Stream(Follower):
 
     def _is_open(self, key: Key) -> bool:
         entry, allowed = self._store.entries.get(key), self._start.allowed
-        return not (entry and (entry.used or entry.out)) and (not allowed or allowed(key))
+        return not (entry and entry.used) and (not allowed or allowed(key))
 
     def _tell(self, entry: Entry) -> None:
         score = FAILED if entry.id in self._store.barred else entry.score
@@ -160,7 +166,7 @@ class Stream(Follower):
         return StopReason.MAX_EVALS if self.nfev >= self.progress.rules.budget else None
 
     def _unspent(self) -> int:
-        return self.progress.rules.budget - self._store.paid - len(self._store.out)
+        return self.progress.rules.budget - self.nfev - len(self._store.out)
 
     def _run_dry(self) -> None:
         """As in rounds, a finite space that has been gone through is exhausted."""
@@ -194,6 +200,7 @@ class OrderedStream(Stream):
         return []
 
     def learn(self, entries: Sequence[Entry]) -> None:
+        super().learn([entry for entry in entries if not entry.used])
         self._advance()
 
     def _advance(self) -> None:

@@ -38,6 +38,10 @@ class Scale(ABC):
     def code(self, value: Any) -> float:
         """Raises ValueError, saying what is allowed, if this is not one of the values."""
 
+    def place(self, value: Any) -> float:
+        """On the unit interval's line, even beyond its ends or between two values."""
+        return self.unit(self.code(value))
+
 
 class Linear(Scale):
     def __init__(self, low: float, high: float) -> None:
@@ -57,6 +61,9 @@ class Linear(Scale):
         if not (_is_number(value) and self.low <= value <= self.high):
             raise ValueError(f"{value!r} is not a number from {self.low:g} to {self.high:g}")
         return value + 0.0  # type: ignore[no-any-return]
+
+    def place(self, value: Any) -> float:
+        return self.unit(value)
 
     def _floats(self) -> float:
         """How many of its widest gaps between floats the range spans."""
@@ -102,6 +109,9 @@ class Stepped(Discrete):
 
     def value(self, code: float) -> Value:
         return self._kind(min(float(_EXACT.fma(int(code), self._step, self._low)), self._high))
+
+    def place(self, value: Any) -> float:
+        return float((value - float(self._low)) / float(self._step) + 0.5) / self.axis.count
 
     def code(self, value: Any) -> float:
         if _is_number(value) and math.isfinite(value):

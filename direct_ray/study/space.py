@@ -87,5 +87,14 @@ class Space:
         except KeyError as error:
             raise ValueError(f"has no value for {error.args[0]}.") from None
 
+    def place(self, design: Mapping[str, Any]) -> Point | None:
+        """Where a design would lie, though it be out of range or between steps; if anywhere."""
+        if design.keys() != self.scales.keys() or not self._fixed.items() <= design.items():
+            return None
+        try:
+            return tuple(self.scales[name].place(design[name]) for name in self.free)
+        except (ValueError, TypeError):
+            return None
+
     def centre(self) -> Key:
         return self.keys([tuple(axis.centre for axis in self.axes)])[0]

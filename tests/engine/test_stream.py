@@ -10,6 +10,8 @@ from scipy.spatial.distance import pdist
 import direct_ray as dr
 from benchmarks.support.clock import SimulatedWorkers, drive, simulate
 from direct_ray import report
+from direct_ray.drivers.trials import Trials
+from direct_ray.engine.opening.resume import Resume
 from direct_ray.integrations.tune import DirectSearch
 from direct_ray.problems import branin, hartman3
 from tests.support import cli, cli_json, designs, path_of, serial, write
@@ -163,3 +165,24 @@ def test_tune_gets_a_design_for_every_slot_and_resumes(tmp_path):
         searcher.on_trial_complete(name, {"loss": (x - 0.3) ** 2})
         live[str(n)] = searcher.suggest(str(n))
     assert (len(set(tried)), min(abs(x - 0.3) for x in tried) < 1e-3) == (24, True)
+
+
+def test_designs_from_a_wider_range_teach_it_but_are_never_the_answer(tmp_path):
+    def bowl(x):
+        return (x[0] - 0.55) ** 2 + 30 * (x[0] + x[1] - 1) ** 2 + 5 * (x[2] - x[0]) ** 2
+
+    serial(bowl, [(-1, 2)] * 3, max_evals=60, journal=tmp_path)
+    narrow = [(0.57, 0.6), (0.4, 0.45), (0.5, 0.6)]
+    result = serial(bowl, narrow, method="auto", max_evals=70, journal=tmp_path, keep_results=True)
+    assert (result.calls, result.nfev) == (10, 70)
+    assert result.x == pytest.approx([0.57, 0.43, 0.57], abs=1e-3)
+
+
+@pytest.mark.parametrize("search", [{}, ORDERED["options"]], ids=["as they arrive", "ordered"])
+def test_a_lapsed_trial_is_handed_out_again_after_a_restart(tmp_path, search):
+    tables = {"variables": {"x": [0, 1]}, "search": {"method": "auto", "initial": [0.2], **search}}
+    study, asked = dr.Study.from_dict(tables), []
+    for _ in range(2):
+        with Trials.leased(study, Resume(tmp_path), by_hand=False) as trials:
+            asked.append([(entry.id, entry.key) for entry in trials.ask(5, lease=1e-9)])
+    assert asked[0] == asked[1]

@@ -25,7 +25,7 @@ class Archive:
         """The distance between two values of each variable; 0 for a real one."""
         self.precision = Precision()
         self.merit: Merit[int] = merit_for(constrained=constraints > 0)
-        self.successes = 0
+        self.outside: list[int] = []
         self._x, self._y = np.empty((1, len(axes))), np.empty((1, 1 + constraints))
         self._useful = np.empty(1, dtype=bool)
 
@@ -52,16 +52,19 @@ class Archive:
     def standing(self, index: int) -> tuple[float, float]:
         return self.merit.standing(self.scores[index])
 
-    def add(self, point: Point, score: Score) -> int:
+    def add(self, point: Point, score: Score, *, allowed: bool = True) -> int:
+        """A point that is not `allowed` serves the models, but is never a centre or the best."""
         if (index := len(self)) == len(self._x):
             self._x, self._y = np.vstack([self._x, self._x]), np.vstack([self._y, self._y])
             self._useful = np.append(self._useful, self._useful)
         self._x[index], self._useful[index] = point, True
         self._y[index] = math.nan if score.failed else [score.value, *score.excess]
         self.scores.append(score)
-        self.merit.observe([index], [score])
         self.precision.observe(score.value)
-        self.successes += not score.failed
+        if allowed:
+            self.merit.observe([index], [score])
+        else:
+            self.outside.append(index)
         return index
 
     def thin_about(self, index: int) -> None:

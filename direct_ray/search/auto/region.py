@@ -98,13 +98,13 @@ class Region:
         self.trust.weigh_promise(self.centre, fit.promise(z), inside=length < 0.9 * radius)
         if self.width == 1 and self.trust.needs_mending(tiny=length < TINY * radius):
             return
+        if self._stepping() > STEPPING * self.width:
+            return
         if self.trust.is_coarse(COARSE):
             for z in self._moves:
                 same = not np.any((fit.x(z) != fit.origin) & self._archive.discrete)
                 if not same or cdist([z], [*taken, 0 * z]).min() > APART * radius:
                     yield self._plan(z, max(fit.promise(z), 0))
-            return
-        if self._stepping() > STEPPING * self.width:
             return
         for factor in FACTORS if self.width > len(FACTORS) else FACTORS[:1]:
             z = self._step(factor, radius)

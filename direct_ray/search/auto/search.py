@@ -78,6 +78,10 @@ class Auto(Generic[Key]):
             ):
                 self._retire(region)
 
+    def tell_outside(self, point: Point, score: Score) -> None:
+        """A result from beyond the box, or between steps."""
+        self._archive.add(point, score, allowed=False)
+
     def ask(self, width: int) -> Key | None:
         """A new design, one of about `width` in flight. None if there is none to be found."""
         self._width, rejected = width, 0
@@ -100,7 +104,7 @@ class Auto(Generic[Key]):
     def _candidates(self) -> Iterator[tuple[Point, Region | None, Plan | None]]:
         """In order of preference."""
         archive, explorer, n = self._archive, self._explorer, self._n
-        if len(archive) <= 2 * n:
+        if len(self._known) <= 2 * n:
             yield from ((point, None, None) for point in self._opening)
         ready = len(archive) >= min(2 * n + 1, max(n + 2, self._width)) or not self._out
         while self._scouts:
@@ -110,7 +114,9 @@ class Auto(Generic[Key]):
             self._owed -= 1
             yield from ((point, None, None) for point in explorer.rectangles())
             self._owed += 1
-        for _ in range(LESSONS) if (ready or self._regions) and archive.successes and n else ():
+        for _ in (
+            range(LESSONS) if (ready or self._regions) and archive.best is not None and n else ()
+        ):
             if (region := self._free_region()) is None:
                 break
             self._owed += SHARE * (self._width > 1)

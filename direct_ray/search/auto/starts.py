@@ -111,7 +111,7 @@ class Starts:
     def _best_apart(self, places: list[int]) -> int:
         archive, x = self._archive, self._archive.x * self._stretch
         gaps = cdist(x, x[places], "chebyshev").min(axis=1)
-        gaps[np.isnan(archive.y[:, 0])] = -1
+        gaps[np.isnan(archive.y[:, 0])] = gaps[archive.outside] = -1
         far = np.flatnonzero(gaps >= min(FAR, gaps.max() * CROWDED))
         if not archive.constraints:
             return int(far[archive.y[far, 0].argmin()])
