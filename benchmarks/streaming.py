@@ -1,5 +1,6 @@
 """`auto` on real Ray, what choosing a design costs, and whether it can feed 1,024 workers."""
 
+import random
 import statistics
 import time
 
@@ -7,7 +8,7 @@ import numpy as np
 
 import direct_ray as dr
 from benchmarks.scaling import rastrigin
-from benchmarks.support.clock import SimulatedWorkers, drive, duration
+from benchmarks.support.clock import SimulatedWorkers, drive
 from benchmarks.support.tables import show
 from benchmarks.throughput import BOUNDS, timed
 from direct_ray.backends.connection import start_embedded
@@ -21,7 +22,8 @@ def sooner(problem: Problem) -> list[str]:
 
     def seconds(seed: int, **keywords: object) -> float:
         def sleepy(x: np.ndarray) -> float:
-            time.sleep(duration(x, 0.5, seed))
+            # Not the clock's `duration`, whose module would take each worker a second to import.
+            time.sleep(random.Random(f"{seed} {x}").lognormvariate(0, 0.5))
             return problem(x)
 
         result = dr.minimize(sleepy, problem.bounds, f_min=problem.minimum, **keywords)
@@ -76,7 +78,7 @@ def thousand_workers() -> list[str]:
 def main() -> None:
     with start_embedded(num_cpus=WORKERS):
         dr.minimize(
-            lambda x: time.sleep(3) or x[0], [(0, 1)] * 8, max_iters=1
+            lambda x: time.sleep(3) or sum(x), [(0, 1)] * 8, max_iters=1
         )  # starts the workers
         rows = [sooner(hartman3), sooner(hartman6), *choosing()]
     show("auto", ["Measure", "Ours", "Peer", "Ratio"], [*rows, thousand_workers()])

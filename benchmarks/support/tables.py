@@ -1,6 +1,7 @@
 """Results as Markdown, ready for the docs."""
 
 import itertools
+import logging
 import multiprocessing
 import statistics
 from collections.abc import Callable, Iterable, Sequence
@@ -32,5 +33,11 @@ def geometric_mean(values: Iterable[float]) -> float:
 
 def in_parallel(function: Callable[..., T], cases: Sequence[tuple[Any, ...]]) -> list[T]:
     """For counts and scores, never for timings."""
-    with multiprocessing.Pool(initializer=threadpool_limits, initargs=(1,)) as pool:
+    with multiprocessing.Pool(initializer=_prepare_worker) as pool:
         return pool.starmap(function, cases, chunksize=1)
+
+
+def _prepare_worker() -> None:
+    threadpool_limits(1)
+    # Notes on plateaus and failures are expected here, and would break up the tables.
+    logging.getLogger("direct_ray.engine.notes").disabled = True

@@ -20,7 +20,7 @@ def test_the_coating_reflects_a_tenth_of_what_bare_glass_does(own_ray):
 
 @pytest.mark.needs("ngspice")
 def test_the_filter_meets_its_mask(own_ray):
-    outputs = run("filter", target=0.5).outputs
+    outputs = run("filter", target=0.5, max_evals=1500).outputs
     assert outputs["ripple"] <= 0.5
     assert outputs["attenuation"] >= 38
 
