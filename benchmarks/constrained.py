@@ -37,6 +37,7 @@ def score(solver: str, design: Design) -> list[float]:
         nonlocal asked
         if len(gaps) >= MARKS[-1] * n or (asked := asked + 1) > 20 * MARKS[-1] * n:
             raise SpentError
+        x = np.clip(x, *np.array(box).T)
         x = np.array([round(v) * step if step else v for v, step in zip(x, steps, strict=True)])
         return np.nan_to_num(list(printed(x).values()), nan=1e20).tolist()
 
@@ -53,14 +54,16 @@ def score(solver: str, design: Design) -> list[float]:
     return [float((min(list(gaps.values())[: mark * n]) <= GAPS).mean()) for mark in MARKS]
 
 
+def row(solver: str) -> list[str]:
+    found = np.array(in_parallel(score, [(solver, each) for each in (*DESIGNS, *UNSEEN)]))
+    halves = found[: len(DESIGNS)].mean(axis=0), found[len(DESIGNS) :].mean(axis=0)
+    return [solver, *(f"{each:.2f}" for each in np.concatenate(halves))]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=SOLVERS, help="these solvers")
-    rows = []
-    for solver in parser.parse_args().only:
-        found = np.array(in_parallel(score, [(solver, each) for each in (*DESIGNS, *UNSEEN)]))
-        halves = found[: len(DESIGNS)].mean(axis=0), found[len(DESIGNS) :].mean(axis=0)
-        rows.append([solver, *(f"{each:.2f}" for each in np.concatenate(halves))])
+    rows = map(row, parser.parse_args().only)
     header = [f"{kind}, {mark}n" for kind in ("Tuned on", "Unseen") for mark in MARKS]
     show(f"{len(DESIGNS)} and {len(UNSEEN)} problems", ["Solver", *header], rows)
 

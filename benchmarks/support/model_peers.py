@@ -111,10 +111,10 @@ def asynchronous_cma(
         strategy = peers.new_cma(
             start, bounds, seed + restart, size := max(workers, 4 + int(3 * np.log(len(low))))
         )
-        model, ended = LQModel(), []
+        model, ended, optima = LQModel(), [], []
         while now < until and (ended or not strategy.stop()):
             while len(running) < workers:
-                (x,) = strategy.ask(1)
+                x = optima.pop() if optima else strategy.ask(1)[0]
                 heapq.heappush(running, (now + duration(x), next(order), x, restart))
             now, _, x, sampler = heapq.heappop(running)
             value = function(x, now)
@@ -123,7 +123,7 @@ def asynchronous_cma(
                 strategy.tell(*map(list, zip(*ended, strict=True)))
                 for x, value in ended:
                     model.add_data_row(x, value)
-                strategy.inject([np.clip(np.nan_to_num(model.xopt), low, high)], force=True)
+                optima = [np.clip(np.nan_to_num(model.xopt), low, high)]
                 ended = []
         if now >= until:
             return
