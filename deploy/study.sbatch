@@ -25,6 +25,12 @@ temp=$(mktemp -d /tmp/ray-XXXXXX)
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 
+# Ray's workers are a job step that holds every CPU, so a step started below them would wait for
+# ever. MPI launchers are kept on their own node and away from Slurm, and an srun may overlap.
+export OMPI_MCA_plm=^slurm OMPI_MCA_ras=^slurm PRTE_MCA_plm=^slurm PRTE_MCA_ras=^slurm
+export HYDRA_RMK=user HYDRA_LAUNCHER=fork I_MPI_HYDRA_RMK=user I_MPI_HYDRA_BOOTSTRAP=fork
+export SLURM_OVERLAP=1
+
 started=() out_of_time=
 trap 'kill "${started[@]}" 2>/dev/null || true; wait; rm -rf "$temp"' EXIT
 trap 'out_of_time=yes; kill "${coordinator:-}" 2>/dev/null || true' USR1

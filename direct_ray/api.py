@@ -20,11 +20,11 @@ def minimize(func: Callable[..., Any], bounds: Any, **keywords: Any) -> Result:
 
     With `bounds` as (low, high) pairs or `scipy.optimize.Bounds`, `func` gets a NumPy array. With
     a mapping from names to pairs, `Real`, `Integer` or `Choice`, it gets a dict. It returns a
-    number, or a mapping of named numbers.
+    number, or a mapping of named numbers and series.
 
     The keywords, which docs/reference.md describes:
 
-    - Problem: args, objective, maximize, constraints, feasible, initial
+    - Problem: args, objective, maximize, constraints, feasible, derived, cases, initial
     - Search: method, options, lookahead
     - Stop: max_evals, max_iters, max_time, target, f_min, f_min_rtol, len_tol, vol_tol,
       stall_iters, finish_iteration, give_up_after

@@ -12,6 +12,12 @@ WORKERS = 100_000
 EMBEDDED_WORKERS = 32
 """How far `workers` may go past the CPUs of an embedded Ray."""
 OUTPUTS = 1_000
+SERIES = 100_000
+"""The numbers in all series of one evaluation, or of one case."""
+TABLE_CELLS = 20_000_000
+CASES = 1_000
+STEPS = 100
+EXPRESSION_LENGTH, EXPRESSION_DEPTH, EXPRESSION_PARTS = 4096, 200, 20_000
 BATCH = 10_000
 BODY_BYTES = MB
 FETCHED_BYTES = 128 * MB

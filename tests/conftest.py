@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from benchmarks.support.cluster import Cluster, processes_marked
-from direct_ray.sandbox.sandbox import THREAD_VARIABLES
+from direct_ray.objectives.base import THREAD_VARIABLES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

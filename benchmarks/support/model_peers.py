@@ -15,16 +15,22 @@ Outputs = Callable[[np.ndarray], Sequence[float]]
 
 
 def cobyqa(outputs: Outputs, bounds: Bounds, budget: int, seed: int) -> None:
-    for start in peers.starts(bounds, budget, seed):
-        limits = scipy.optimize.NonlinearConstraint(lambda x: outputs(x)[1:], -np.inf, 0)
+    """In the unit cube, since its own `scale` does not reach the constraints."""
+    low, high = np.array(bounds, dtype=float).T
+
+    def scaled(u: np.ndarray) -> Sequence[float]:
+        return outputs(low + u * (high - low))
+
+    # It ends within its tolerance of a constraint, on either side.
+    limits = scipy.optimize.NonlinearConstraint(lambda u: scaled(u)[1:], -np.inf, -1e-6)
+    for start in peers.starts([(0, 1)] * len(low), budget, seed):
         scipy.optimize.minimize(
-            lambda x: outputs(x)[0],
+            lambda u: scaled(u)[0],
             start,
             method="COBYQA",
-            bounds=bounds,
-            constraints=[limits] if len(outputs(start)) > 1 else [],
-            # In a box scaled to [-1, 1], this first radius is the 1 of BBOB's own units.
-            options={"scale": True, "initial_tr_radius": 0.2, "final_tr_radius": 1e-9},
+            bounds=[(0, 1)] * len(low),
+            constraints=[limits] if len(scaled(start)) > 1 else [],
+            options={"initial_tr_radius": 0.1, "final_tr_radius": 1e-9},
         )
 
 

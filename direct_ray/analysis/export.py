@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
@@ -20,6 +20,9 @@ from direct_ray.formats.headings import (
 from direct_ray.formats.text import has_content, replacing
 from direct_ray.inputs.rows import shows
 
+CELL = 32_000
+"""Characters."""
+
 _NO_EXPORT = "is no earlier export"
 
 
@@ -29,6 +32,8 @@ def export(run: StoredRun, path: Path) -> int:
     if suffix not in (".csv", ".jsonl", ".ndjson"):
         raise ConfigError(f"{path}: the name must end in .csv or .jsonl, to say which to write.")
     rows = run.rows()
+    if suffix == ".csv":
+        rows = [row | {"outputs": _as_cells(row["outputs"], run.study.cases)} for row in rows]
     if has_content(path) and (loss := _loss(path, rows)):
         raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
     with replacing(path) as file:
@@ -58,6 +63,19 @@ def write_csv(file: TextIO, rows: Sequence[dict[str, Any]], variables: Sequence[
         for row in rows
     )
     write_sheet(file, [*first, *own, *last], cells)
+
+
+def _as_cells(outputs: Mapping[str, Any], cases: Collection[str]) -> dict[str, Any]:
+    """A column for each case, and a series as a JSON list if a spreadsheet's cell can hold it."""
+    cells = {}
+    for name, value in outputs.items():
+        by_case = cases and isinstance(value, list) and len(value) == len(cases)
+        names = [f"{name}[{case}]" for case in cases] if by_case else [name]
+        for heading, each in zip(names, value if by_case else [value], strict=True):
+            if isinstance(each, list) and len(text := json.dumps(each)) > CELL:
+                text = f"{len(each):,} numbers; a .jsonl export has them"
+            cells[heading] = text if isinstance(each, list) else each
+    return cells
 
 
 def _loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
@@ -98,7 +116,8 @@ def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]
     outputs = {escaped(output_heading(n, row["x"])): each for n, each in row["outputs"].items()}
     headings = (escaped(cell_text(heading)) for heading in header[: -len(EXPORT_LAST)])
     return any(
-        (value := outputs.get(heading)) is None or not shows(cell, value, 1e-6 * abs(value))
+        (value := outputs.get(heading)) is None
+        or not shows(cell, value, 0 if isinstance(value, str) else 1e-6 * abs(value))
         for heading, cell in list(zip(headings, cells, strict=False))[len(EXPORT_FIRST) :]
         if cell and heading not in variables
     )

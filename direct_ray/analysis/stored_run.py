@@ -9,13 +9,14 @@ from direct_ray.engine.methods import build_search
 from direct_ray.engine.result import jsonable, judged
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Store
-from direct_ray.journal.format import Record, reading
+from direct_ray.errors import ConfigError
+from direct_ray.journal.format import Record, reading, whole_designs
 from direct_ray.journal.reader import Reader, has_writer
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.search.base import FAILED
 from direct_ray.search.direct.search import Direct
 from direct_ray.study.description import study_of
-from direct_ray.study.goal import Goal
+from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.methods import METHODS
 from direct_ray.study.study import default_run_directory
 
@@ -31,6 +32,8 @@ class StoredRun:
         self.description: dict[str, Any] = reader.meta("study")
         with reading(reader.path):
             self.study = study_of(self.description)
+        self.goal = self.study.scorer()
+        self.goal.learn(reader.first_outputs())
 
     @classmethod
     def open(cls, place: str | os.PathLike[str]) -> Self:
@@ -70,8 +73,37 @@ class StoredRun:
 
     def rows(self) -> list[dict[str, Any]]:
         """Every stored design with its latest outcome, in the order of handing out."""
-        latest = {frozenset(record.design.items()): record for record in self.reader.records()}
-        return rows_of(sorted(latest.values(), key=lambda record: record.id), self.study.goal)
+        records = self._finished(self.reader.records())
+        latest = {(frozenset(each.design.items()), each.repeat): each for each in records}
+        return rows_of(sorted(latest.values(), key=lambda record: record.id), self.goal)
+
+    def page(self, after: int, size: int) -> tuple[list[dict[str, Any]], int]:
+        """In the order of storing, and where the next page begins. Only the last page is empty."""
+        while records := self.reader.page(after, size):
+            after = records[-1].seq
+            if self.study.cases:
+                whole = self._finished(self.reader.of_trials({record.id for record in records}))
+                records = sorted((r for r in whole if r.seq <= after), key=lambda each: each.seq)
+            if records:
+                break
+        return rows_of(records, self.goal), after
+
+    def record(self, trial: int | None) -> Record:
+        """The best design's, if no trial is named."""
+        if trial is None:
+            if (best := (status := self.status())["x"]) is None:
+                raise ConfigError(f"{self.reader.folder}: no design has a value yet. Name an id.")
+            trial = status.get("id") or max(r.id for r in self.reader.records() if r.design == best)
+        found = self._finished(self.reader.of_trials([trial]) if 0 < trial < 2**62 else [])
+        if not found:
+            raise ConfigError(
+                f"{self.reader.folder}: holds no finished evaluation with id {trial}."
+            )
+        return found[-1]
+
+    def _finished(self, records: Iterable[Record]) -> list[Record]:
+        whole = whole_designs(records, self.study.cases)
+        return [r for r in whole if r.outcome.outputs is not None or r.outcome.error]
 
     def store(self) -> Store:
         store = Store(self.study)
@@ -82,11 +114,15 @@ class StoredRun:
     def partition(self, store: Store) -> Direct | None:
         """DIRECT's rectangles, if the method has any. Unlike those of a local search, its steps
         come out the same on every processor, so they can be taken again."""
-        search = build_search(self.study)
-        if not isinstance(direct := getattr(search, "direct", search), Direct):
+        search = build_search(self.study, store)
+        direct = getattr(search, "direct", search)
+        if not isinstance(direct, Direct) or store.chart is not store.space:
             return None
         # The user's check is not at hand, but whatever it allowed was evaluated.
-        checked, left = "feasible" in self.description.get("goal", {}), self.status()["nit"]
+        checked, left = (
+            "feasible" in self.description.get("goal", {}) or store.goal.prechecks,
+            self.status()["nit"],
+        )
         alone = search is direct and not METHODS[self.study.search.method].stream
         while left > 0 and direct.points:
             entries = [store.entries.get(key) for key in store.space.keys(direct.points)]
@@ -97,10 +133,10 @@ class StoredRun:
         return direct
 
 
-def rows_of(records: Iterable[Record], goal: Goal) -> list[dict[str, Any]]:
+def rows_of(records: Iterable[Record], goal: Scorer) -> list[dict[str, Any]]:
     """Evaluations as JSON, judged by today's goal."""
     rows = []
-    for trial, design, source, outcome, _ in records:
-        facts = judged(trial, design, outcome, goal)._asdict() | {"source": source}
+    for trial, design, source, outcome, *_ in records:
+        facts = judged(trial, design, design, outcome, goal)._asdict() | {"source": source}
         rows.append({key: jsonable(facts[key]) for key in _ROW_KEYS})
     return rows

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from direct_ray import __version__
-from direct_ray.cli import reading, running, serving, sheets, submitting
+from direct_ray.cli import drafting, reading, running, serving, sheets, submitting
 from direct_ray.cli.output import BAD_INPUT, FAILED, INTERRUPTED, Warnings, complain
 from direct_ray.errors import ConfigError, RunError, check_platform
 
@@ -21,10 +21,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+app.command(cls=drafting.WithCommand)(drafting.init)
 for command in (
     running.run,
     running.check,
+    running.rerun,
     reading.status,
+    reading.show,
     reading.export,
     reading.report,
     sheets.ask,

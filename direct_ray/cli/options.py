@@ -21,3 +21,4 @@ RetryFailed = Annotated[
 ]
 MaxEvals = Annotated[int | None, Option(metavar="N", help="The budget of evaluations.")]
 Workers = Annotated[int | None, Option(metavar="N", help="The most evaluations in flight.")]
+Id = Annotated[int | None, Argument(metavar="[ID]", help="An evaluation; the best if left out.")]

@@ -1,4 +1,4 @@
-"""The commands that only read: status, export, report and schema."""
+"""The commands that only read: status, show, export, report and schema."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -21,7 +21,24 @@ def status(directory: options.RunDirectory, as_json: options.Json = False) -> No
         if as_json:
             say_json(summary | {"history": stored.reader.history()})
         else:
-            say(status_text(summary, stored.study.goal))
+            say(status_text(summary, stored.goal))
+
+
+def show(
+    directory: options.RunDirectory, trial: options.Id = None, as_json: options.Json = False
+) -> None:
+    """Show one evaluation whole: design, outputs, margins, log and kept files."""
+    from direct_ray.analysis.stored_run import rows_of
+    from direct_ray.display.evaluation import stored_text
+    from direct_ray.journal.format import FILES_NAME
+
+    with _stored(directory) as stored:
+        (row,) = rows_of([record := stored.record(trial)], stored.goal)
+    if as_json:
+        say_json(row)
+        return
+    logs = {case: part.log for case, part in (record.outcome.cases or {"": record.outcome}).items()}
+    say(stored_text(row, logs, stored.reader.folder / FILES_NAME / str(record.id), stored.goal))
 
 
 def export(

@@ -1,8 +1,9 @@
-"""The commands that evaluate: run and check."""
+"""The commands that evaluate: run, check and rerun."""
 
 import shlex
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
@@ -10,6 +11,9 @@ from typer import Option
 from direct_ray.cli import options
 from direct_ray.cli.output import FAILED, INTERRUPTED, complain, say, say_json, stdout_reserved
 from direct_ray.errors import Interrupted
+
+if TYPE_CHECKING:
+    from direct_ray.engine.result import Evaluation
 
 
 def run(
@@ -52,7 +56,7 @@ def run(
         for note in summary["notes"]:
             complain(note)
     elif summary["x"] is not None:
-        say(summary_text(summary, study.goal, folder))
+        say(summary_text(summary, ended.store.goal, folder))
     try:
         result = check_ending(ended)
     except Interrupted:
@@ -64,16 +68,55 @@ def run(
         raise typer.Exit(FAILED)
 
 
-def check(study_file: options.StudyFile) -> None:
+def check(
+    study_file: options.StudyFile,
+    to: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Where to evaluate; a temporary one if left out."),
+    ] = None,
+) -> None:
     """Validate a study, show what was parsed, and evaluate its centre once."""
-    from direct_ray.display.study import study_text, trial_text
-    from direct_ray.drivers.check import try_centre
+    from direct_ray.display.evaluation import tried_text
+    from direct_ray.display.study import study_text
+    from direct_ray.drivers.single import try_centre
     from direct_ray.study.study import Study
 
     study = Study.load(study_file)
     with stdout_reserved():
-        trial = try_centre(study)
-    say(f"{study_text(study)}\n\n{trial_text(trial, study)}")
-    if trial is not None and trial.status == "failed":
-        complain(f"The evaluation failed: {trial.error}\n{trial.log}".strip())
+        tried = try_centre(study, to)
+    say(f"{study_text(study)}\n")
+    if tried is None:
+        say("There is no [objective], so nothing was evaluated. Use ask and tell.")
+        return
+    centre = tried.evaluation.x == study.space.named(study.space.centre())
+    say(tried_text("The centre" if centre else "The first design that is allowed", tried))
+    _fail_with(tried.evaluation)
+
+
+def rerun(
+    study_file: options.StudyFile,
+    to: Annotated[Path, Option(metavar="FOLDER", help="A new or empty folder.")],
+    trial: options.Id = None,
+    out: options.Out = None,
+) -> None:
+    """Evaluate a stored design again in a folder, and leave all its files there."""
+    from direct_ray.analysis.stored_run import StoredRun
+    from direct_ray.display.evaluation import differences, tried_text
+    from direct_ray.drivers import single
+    from direct_ray.study.study import Study, default_run_directory
+
+    study = Study.load(study_file)
+    with StoredRun.open(out or default_run_directory(study_file)) as stored:
+        record = stored.record(trial)
+    with stdout_reserved():
+        tried = single.rerun(study, record.id, record.design, to)
+    say(tried_text(f"Evaluation {record.id}", tried))
+    if changed := differences(stored.goal.shown(record.outcome.outputs, record.design), tried):
+        complain(f"These differ from what is stored, which stays as it is: {changed}.")
+    _fail_with(tried.evaluation)
+
+
+def _fail_with(evaluation: "Evaluation") -> None:
+    if evaluation.status == "failed":
+        complain(f"The evaluation failed: {evaluation.error}\n{evaluation.log}".strip())
         raise typer.Exit(FAILED)

@@ -90,4 +90,4 @@ def _say_standing(trials: "Trials", *, best: bool) -> None:
     else:
         say("0 pending. Ask for the next batch.")
     if best:
-        say(f"\n{summary_text(run.summary.as_json(), run.study.goal)}")
+        say(f"\n{summary_text(run.summary.as_json(), run.store.goal)}")

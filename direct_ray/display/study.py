@@ -3,10 +3,9 @@
 import shlex
 
 from direct_ray.display import words
-from direct_ray.display.summary import aligned, design_text
-from direct_ray.engine.result import Evaluation
-from direct_ray.inputs.initial import result_columns
+from direct_ray.display.summary import aligned
 from direct_ray.study.fields import Table
+from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.study import Study, budget_of
 from direct_ray.study.variables import Variable
 
@@ -15,7 +14,7 @@ def study_text(study: Study) -> str:
     variables = [(name, range_text(each)) for name, each in study.variables.items()]
     objective, cluster = study.objective, study.cluster
     rows = [
-        ("Goal", goal_text(study, result_columns(study)[1][0])),
+        ("Goal", goal_text(study.scorer(), study.goal.output or study.formulas.bare_name)),
         ("Search", ", ".join([study.search.method, *_settings(study.search, "method", "initial")])),
         (
             "Stop",
@@ -23,17 +22,21 @@ def study_text(study: Study) -> str:
         ),
     ]
     if objective:
-        runs = shlex.join(objective.command) if objective.command else str(objective.function)
-        rows.insert(0, ("Objective", runs))
+        runs = ", then ".join(shlex.join(step.command or ()) for step in objective.programs)
+        rows.insert(0, ("Objective", runs or str(objective.function)))
         rows.append(("Backend", ", ".join([cluster.backend, *_settings(cluster, "backend")])))
-    return f"Variables\n{aligned(variables, '  ')}\n\n{aligned(rows, '')}"
+    tables = {
+        "Variables": variables,
+        "Derived": [(name, str(text)) for name, text in study.derived.items()],
+        "Cases": [(name, words.design(values)) for name, values in study.cases.items()],
+    }
+    blocks = [f"{title}\n{aligned(table, '  ')}" for title, table in tables.items() if table]
+    return "\n\n".join([*blocks, aligned(rows, "")])
 
 
-def goal_text(study: Study, output: str) -> str:
-    goal = study.goal
-    verb = "maximize" if goal.maximize else "minimize"
-    limits = f", subject to {', '.join(map(str, goal.limits))}" if goal.limits else ""
-    return f"{verb} {output}{limits}"
+def goal_text(goal: Scorer, output: str) -> str:
+    verb, limits = "maximize" if goal.sign < 0 else "minimize", goal.formulas.limits
+    return f"{verb} {output}" + f", subject to {', '.join(map(str, limits))}" * bool(limits)
 
 
 def range_text(variable: Variable) -> str:
@@ -46,16 +49,6 @@ def range_text(variable: Variable) -> str:
     kind = ", log scale" if variable.log else ", whole numbers" if variable.integer else ""
     step = f", in steps of {variable.step:.10g}" if variable.step else ""
     return f"{variable.low:.10g} to {variable.high:.10g}{kind}{step}"
-
-
-def trial_text(trial: Evaluation | None, study: Study) -> str:
-    if trial is None:
-        return "There is no [objective], so nothing was evaluated. Use ask and tell."
-    centre = trial.x == study.space.named(study.space.centre())
-    title = "The centre" if centre else "The first design that feasible allows"
-    took = words.duration((trial.ended or 0) - (trial.started or 0))
-    verb = "failed after" if trial.status == "failed" else "took"
-    return f"{title} {verb} {took}\n{design_text(trial.x, trial.outputs, study.goal)}"
 
 
 def _settings(table: Table, *skipped: str) -> list[str]:

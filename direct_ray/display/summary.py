@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from direct_ray.display import words
-from direct_ray.study.goal import Goal
+from direct_ray.objectives.outcome import ByCase
+from direct_ray.study.goal.scorer import Scorer
 
 
-def summary_text(summary: Mapping[str, Any], goal: Goal, folder: Path | None = None) -> str:
+def summary_text(summary: Mapping[str, Any], goal: Scorer, folder: Path | None = None) -> str:
     facts = run_facts(summary) + ([("Stored in", str(folder))] if folder else [])
     return f"{_best(summary, goal)}\n\n{aligned(facts, '')}".strip()
 
 
-def status_text(status: Mapping[str, Any], goal: Goal) -> str:
+def status_text(status: Mapping[str, Any], goal: Scorer) -> str:
     return f"{state_line(status)}\n\n{summary_text(status, goal)}"
 
 
@@ -42,16 +43,31 @@ def counts(summary: Mapping[str, Any]) -> str:
     return ", ".join(parts)
 
 
-def margins(goal: Goal, outputs: Mapping[str, float | None]) -> dict[str, str]:
-    """For each constrained output, its limits and how they stand."""
-    notes: dict[str, list[str]] = {}
-    for limit in goal.limits:
-        if (value := outputs.get(limit.output)) is not None:
-            excess = limit.excess(value)
-            verdict = f"violated by {excess:.3g}" if excess > 0 else f"margin {abs(excess):.3g}"
-            relation = str(limit).removeprefix(limit.output).strip()
-            notes.setdefault(limit.output, []).append(f"{relation}, {verdict}")
-    return {name: "; ".join(each) for name, each in notes.items()}
+class Line(NamedTuple):
+    name: str
+    value: Any
+    note: str = ""
+    """Its limits, and how they stand."""
+    violated: bool = False
+
+
+def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
+    """Of a summary or an evaluation: the objective, outputs, derived values and constraints."""
+    values, cases = dict(found["outputs"]), list(goal.names.cases)
+    if values and goal.output and goal.output not in values:
+        values = {goal.output: found["fun"]} | values
+    for name, each in values.items():
+        if isinstance(each, list) and len(each) == len(cases):
+            values[name] = ByCase(dict(zip(cases, each, strict=True)))
+    lines = {name: Line(name, each) for name, each in values.items()}
+    for limit, value, excess, case in goal.margins(found["outputs"], found["x"]) if values else ():
+        verdict = f"violated by {excess:.3g}" if excess > 0 else f"margin {abs(excess):.3g}"
+        note = f"{limit.sign} {limit.right.text}, {verdict}" + f" in {case}" * bool(case)
+        name, value, before, violated = lines.get(limit.left.text, Line(limit.left.text, value))
+        lines[name] = Line(
+            name, value, "; ".join(filter(None, (before, note))), violated or excess > 0
+        )
+    return list(lines.values())
 
 
 def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -79,13 +95,12 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     return facts + ([("Advice", usage["advice"])] if usage["advice"] else [])
 
 
-def design_text(x: Mapping[str, Any], outputs: Mapping[str, Any], goal: Goal) -> str:
-    notes = margins(goal, outputs)
+def design_text(found: Mapping[str, Any], goal: Scorer) -> str:
     shown = [
-        (name, words.value(value, 10) + (f"  ({notes[name]})" if name in notes else ""))
-        for name, value in outputs.items()
+        (line.name, words.value(line.value, 10) + f"  ({line.note})" * bool(line.note))
+        for line in results(found, goal)
     ]
-    text = aligned([(name, words.value(value, 10)) for name, value in x.items()], "  ")
+    text = aligned([(name, words.value(value, 10)) for name, value in found["x"].items()], "  ")
     return f"{text}\nOutputs\n{aligned(shown, '  ')}" if shown else text
 
 
@@ -94,8 +109,9 @@ def aligned(rows: list[tuple[str, str]], indent: str) -> str:
     return "\n".join(words.harmless(f"{indent}{name:<{width}}  {text}") for name, text in rows)
 
 
-def _best(summary: Mapping[str, Any], goal: Goal) -> str:
+def _best(summary: Mapping[str, Any], goal: Scorer) -> str:
     if summary["x"] is None:
         return ""
     title = "Best design" if summary["feasible"] else "Least infeasible design"
-    return f"{title}\n{design_text(summary['x'], summary['outputs'], goal)}"
+    title += f" (id {summary['id']})" if summary.get("id") else ""
+    return f"{title}\n{design_text(summary, goal)}"

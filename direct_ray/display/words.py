@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from direct_ray.objectives.outcome import ByCase
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -15,6 +17,16 @@ def harmless(text: object) -> str:
 def value(number: Any, digits: int = 6) -> str:
     if isinstance(number, bool):
         return str(number).lower()
+    if isinstance(number, ByCase):
+        return ", ".join(
+            f"{harmless(case)}: {value(each, min(digits, 6))}" for case, each in number.items()
+        )
+    if isinstance(number, list):
+        shown = [
+            value(each, min(digits, 6)) for each in (number if len(number) <= 6 else number[:3])
+        ]
+        more = f", ... {value(number[-1])}; {len(number):,} in all" if len(number) > 6 else ""
+        return f"[{', '.join(shown)}{more}]"
     if isinstance(number, float):
         return f"{number:.{digits}g}"
     return "-" if number is None else harmless(number)

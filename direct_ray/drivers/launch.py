@@ -79,7 +79,9 @@ def _backend(study: Study, objective: Objective, signals: Signals, *, stored: bo
     table, cluster = study.objective, study.cluster
     assert table is not None
     serial = cluster.backend == "serial"
-    if serial and not (objective.external or table.timeout or table.keep or table.files):
+    if serial and not (
+        objective.external or table.timeout or table.keep or table.files or table.links
+    ):
         one_by_one = stored or table.on_error == "raise"
         return InProcess(objective, signals.interruptible, one_by_one=one_by_one)
     try:

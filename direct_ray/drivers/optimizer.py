@@ -68,7 +68,7 @@ class Optimizer:
         """Give a trial's result: a number or a mapping of named ones. None or NaN means failed."""
         entry = self._entry(trial)
         try:
-            needed = self._run.study.goal.needed or None
+            needed = self._run.store.goal.needed or None
             outputs = None if value is None else as_outputs(value, needed)
         except EvaluationError as error:
             raise ConfigError(f"trial {entry.id}: {error}.") from None

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from direct_ray.drivers.trials import Told, Trials
@@ -27,7 +27,8 @@ LEEWAY = 0.05
 class Sheets:
     def __init__(self, study: Study) -> None:
         self._study, self._space = study, study.space
-        self._outputs, self._needed = result_columns(study)
+        self._goal = study.scorer()
+        self._outputs, self._needed = result_columns(self._goal)
         for name in self._outputs:
             if name in study.variables:
                 raise study.error(
@@ -48,6 +49,7 @@ class Sheets:
 
     def make_way(self, trials: Trials, path: Path) -> None:
         """Never write over results that were not told, or over a file that is something else."""
+        self._follow(trials.run.store.goal.seen)
         if not has_content(path):
             return
         try:
@@ -78,6 +80,7 @@ class Sheets:
             write_sheet(file, header, rows)
 
     def tell(self, trials: Trials, path: Path, *, correct: bool) -> Told:
+        self._follow(trials.run.store.goal.seen)
         sheet = self._read(path)
         results: dict[Entry, Outcome] = {}
         lines: dict[Entry, int] = {}
@@ -97,8 +100,30 @@ class Sheets:
         return trials.tell(results, correct=correct)
 
     def _read(self, path: Path) -> Sheet:
+        """A sheet may have a column for the whole of a text that could be an expression."""
+        try:
+            return self._sheet(path)
+        except ConfigError as error:
+            self._follow(
+                [
+                    each.text
+                    for each in self._goal.formulas.all
+                    if each.text not in self._space.names
+                    and not self._goal.names.is_ahead(each.node)
+                ]
+            )
+            try:
+                return self._sheet(path)
+            except ConfigError:
+                raise error from None
+
+    def _sheet(self, path: Path) -> Sheet:
         required = [self._id, *self._space.free, *self._needed]
         return Sheet(path, required, [*self._space.names, *self._outputs])
+
+    def _follow(self, outputs: Iterable[str]) -> None:
+        self._goal.learn(dict.fromkeys(outputs, 0.0))
+        self._outputs, self._needed = result_columns(self._goal)
 
     def _trial_rows(self, sheet: Sheet) -> list[Row]:
         rows = (row for row in sheet.rows if not is_summary(row[self._id]))
@@ -110,7 +135,7 @@ class Sheets:
             return False
         if outcome is None:
             return True
-        told, typed = (self._study.goal.named(o.outputs) for o in (entry.outcome, outcome))
+        told, typed = (self._goal.named(o.outputs) for o in (entry.outcome, outcome))
         return same_outputs({name: told[name] for name in told if row[name]}, typed)
 
     def _entry(self, trials: Trials, row: Row) -> Entry | None:

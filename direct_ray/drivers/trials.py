@@ -30,6 +30,12 @@ class Lease(NamedTuple):
 class Trials:
     def __init__(self, run: Run, out: Mapping[int, float] | None = None) -> None:
         """Begin the run. `out` has the trials that somebody still holds, and until when."""
+        if run.study.cases:
+            run.close()
+            raise run.study.error(
+                ("cases",),
+                "need an objective. With ask and tell, give each case's result its own name.",
+            )
         self._begin(run, out or {})
 
     @classmethod
@@ -78,7 +84,7 @@ class Trials:
         """How an outcome differs from the one that a trial was told before, if it does."""
         if entry.outcome is None or same_outputs(entry.outcome.outputs, outcome.outputs):
             return None
-        before, after = (self.run.study.goal.named(o.outputs) for o in (entry.outcome, outcome))
+        before, after = (self.run.store.goal.named(o.outputs) for o in (entry.outcome, outcome))
         if same_outputs(before, after):
             return None
         return f"id {entry.id} was already told {before or 'failed'}, not {after or 'failed'}."

@@ -32,8 +32,8 @@ class Lookahead:
 
         self._search, self._progress, self._store = search, progress, store
         self._allowed, self._used = allowed, used
-        self._width = 1 + len(store.goal.constraints)
-        self._predictor = Predictor(len(store.space.free), self._width)
+        self._width = 1 + len(store.goal.limits)
+        self._predictor = Predictor(len(store.chart.axes), self._width)
         self._learnt = -1
         self._rounds: Iterator[list[Key]] = iter(())
         self._coming: deque[Key] = deque()
@@ -65,7 +65,7 @@ class Lookahead:
             [math.nan] * self._width if e.score.failed else [e.score.value, *e.score.excess]
             for e in new
         ]
-        self._predictor.learn([store.space.point(entry.key) for entry in new], rows)
+        self._predictor.learn([store.chart.point(entry.key) for entry in new], rows)
         self._rounds, self._coming, self._foreseen = self._forecast(), deque(), set()
 
     def _extend(self) -> bool:
@@ -116,7 +116,7 @@ class Lookahead:
         return any(rules.reached(entries[key].score) for key in round_ if key in entries)
 
     def _keys(self, search: Search) -> list[Key]:
-        return self._store.space.keys(search.points)
+        return self._store.chart.keys(search.points)
 
     def _unused(self, round_: list[Key], counted: set[Key]) -> list[Key]:
         entries, allowed, keys = self._store.entries, self._allowed, []

@@ -18,6 +18,7 @@ from direct_ray.search.direct.search import Direct, Variant
 from direct_ray.search.merit import merit_for
 from direct_ray.search.shubert import Shubert
 from direct_ray.search.stuckman import Schedule, Stuckman
+from direct_ray.study.goal.composite import Composite
 from direct_ray.study.methods import METHODS, SearchTable
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study, budget_of
@@ -36,18 +37,19 @@ class Setup(NamedTuple):
 def follower_for(study: Study, store: Store, start: Start, by_hand: bool) -> Follower:
     if METHODS[study.search.method].stream:
         kind = OrderedStream if study.search.ordered else Stream
-        return kind(_auto(study, start.allowed), study, store, start)
+        formula = Composite(store.goal, store.chart)
+        return kind(_auto(study, store, formula, start.allowed), formula, study, store, start)
     one_budget = by_hand and study.search.lookahead is None
-    return (RoundsByHand if one_budget else Rounds)(build_search(study), study, store, start)
+    return (RoundsByHand if one_budget else Rounds)(build_search(study, store), study, store, start)
 
 
-def build_search(study: Study) -> Search:
+def build_search(study: Study, store: Store) -> Search:
     """The method's search in rounds or, of a stream, its DIRECT."""
-    return _BUILDERS[study.search.method](_setup(study))
+    return _BUILDERS[study.search.method](_setup(study, store))
 
 
-def _setup(study: Study) -> Setup:
-    return Setup(study.search, study.space.axes, bool(study.goal.constraints), budget_of(study))
+def _setup(study: Study, store: Store) -> Setup:
+    return Setup(study.search, store.chart.axes, bool(store.goal.limits), budget_of(study))
 
 
 def _partition_search(setup: Setup, measure: Measure, select: selection.Selection) -> Direct:
@@ -95,12 +97,14 @@ def _auto_direct(setup: Setup) -> Direct:
     return _direct_l(setup._replace(options=setup.options.model_copy(update={"split": "one"})))
 
 
-def _auto(study: Study, allowed: Callable[[Key], bool] | None) -> "Auto[Key]":
+def _auto(
+    study: Study, store: Store, formula: Composite, allowed: Callable[[Key], bool] | None
+) -> "Auto[Key]":
     from direct_ray.search.auto.search import Auto  # SciPy is slow to import
 
-    direct, space = _auto_direct(_setup(study)), study.space
-    constraints, seed = len(study.goal.constraints), study.search.seed
-    return Auto(direct, constraints, lambda point: space.keys([point])[0], allowed, seed)
+    direct, chart = _auto_direct(_setup(study, store)), store.chart
+    constraints, seed = len(store.goal.limits), study.search.seed
+    return Auto(direct, constraints, lambda point: chart.keys([point])[0], allowed, seed, formula)
 
 
 def _shubert(setup: Setup) -> Search:

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
-from direct_ray.study.goal import Goal
+from direct_ray.objectives.outcome import same_outputs
+from direct_ray.study.goal.scorer import Scorer
 
 log = logging.getLogger(__name__)
 
@@ -47,12 +48,14 @@ def cause_kind(cause: str) -> str:
     return re.sub(r"(?<!status )0x\w+|(?<!status )-?\b\d[\d.]*(e[-+]?\d+)?", "#", cause)
 
 
-def failures_by_cause(entries: Iterable[Entry], goal: Goal) -> list[list[Entry]]:
+def failures_by_cause(entries: Iterable[Entry], goal: Scorer) -> list[list[Entry]]:
     """The commonest cause first."""
     groups: dict[str, list[Entry]] = {}
     for entry in entries:
         if entry.outcome and entry.score.failed:
-            groups.setdefault(cause_kind(goal.failure(entry.outcome) or ""), []).append(entry)
+            groups.setdefault(cause_kind(goal.failure(entry.outcome, entry.key) or ""), []).append(
+                entry
+            )
     return sorted(groups.values(), key=len, reverse=True)
 
 
@@ -97,7 +100,10 @@ def _has_no_effect(entries: Sequence[Entry], side: int) -> bool:
     for entry in entries:
         other = first.setdefault(entry.key[:start] + entry.key[start + _CODE_BYTES :], entry)
         if other is not entry and entry.outcome and other.outcome:
-            if repr(entry.outcome.outputs) != repr(other.outcome.outputs):
+            if (
+                not same_outputs(entry.outcome.outputs, other.outcome.outputs)
+                or entry.score != other.score
+            ):
                 return False
             same += not entry.score.failed
     return same >= 2
@@ -109,7 +115,7 @@ def _on_failures(store: Store) -> Iterator[str]:
     commonest, *others = failures_by_cause(store.finished, store.goal)
     entry = commonest[0]
     assert entry.outcome
-    cause = shorten(" ".join((store.goal.failure(entry.outcome) or "").split()), 300)
+    cause = shorten(" ".join((store.goal.failure(entry.outcome, entry.key) or "").split()), 300)
     last_words = " ".join("".join(entry.outcome.log.strip().splitlines()[-1:]).split())
     if last_words and last_words not in cause and cause not in last_words:
         cause += f" (its log ends: {shorten(last_words, 120)})"

@@ -4,9 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from direct_ray.engine.stopping import Rules, StopReason
-from direct_ray.engine.store import Entry
+from direct_ray.engine.store import Entry, Store
 from direct_ray.search.base import FAILED, Score
-from direct_ray.search.merit import Merit, merit_for
 from direct_ray.study.study import Study
 
 
@@ -19,14 +18,14 @@ class Iteration(NamedTuple):
 
 
 class Progress:
-    def __init__(self, study: Study, given: Sequence[Entry]) -> None:
+    def __init__(self, study: Study, store: Store, given: Sequence[Entry]) -> None:
         """The results that were `given` count for the best, and cost nothing."""
         self.rules = Rules(study)
         self.counted: list[Entry] = []
         self.history: list[Iteration] = []
         self.stop: StopReason | None = None
         self._sign = study.goal.sign
-        self._merit: Merit[Entry] = merit_for(constrained=bool(study.goal.constraints))
+        self._merit = store.new_merit()
         self._merit.observe(given, [entry.score for entry in given])
         self._last_best: Entry | None = None
         self._stalled = self._outside = 0

@@ -9,7 +9,7 @@ from direct_ray.engine.progress import Iteration
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
 from direct_ray.objectives.outcome import Outcome
-from direct_ray.study.goal import Goal
+from direct_ray.study.goal.scorer import Design, Scorer
 from direct_ray.study.space import Space
 
 
@@ -19,7 +19,8 @@ class Evaluation(NamedTuple):
     id: int
     x: Any
     fun: float
-    outputs: dict[str, float]
+    outputs: dict[str, Any]
+    """Numbers, and lists for series and cases; then the derived values."""
     status: str
     """"ok", "infeasible" or "failed"."""
     error: str | None
@@ -55,7 +56,7 @@ class Result:
 
     x: Any
     fun: float
-    outputs: dict[str, float]
+    outputs: dict[str, Any]
     feasible: bool
     nfev: int
     nit: int
@@ -73,23 +74,25 @@ class Result:
     history: list[Iteration] = field(repr=False)
     evaluations: Sequence[Evaluation] = field(repr=False)
     """The `nfev` designs that the search used, in its own order."""
+    id: int | None = field(default=None, repr=False)
+    """Of the best design's evaluation."""
 
 
-def evaluation_of(entry: Entry, space: Space, goal: Goal, *, named: bool = False) -> Evaluation:
+def evaluation_of(entry: Entry, space: Space, goal: Scorer, *, named: bool = False) -> Evaluation:
     assert entry.outcome is not None
     x = space.named(entry.key) if named else space.design(entry.key)
-    return judged(entry.id, x, entry.outcome, goal)
+    return judged(entry.id, x, entry.key, entry.outcome, goal)
 
 
-def judged(trial: int, x: Any, outcome: Outcome, goal: Goal) -> Evaluation:
-    score = goal.score(outcome.outputs)
+def judged(trial: int, x: Any, design: Design, outcome: Outcome, goal: Scorer) -> Evaluation:
+    score = goal.score(outcome.outputs, design)
     return Evaluation(
         trial,
         x,
         math.nan if score.failed else goal.sign * score.value,
-        goal.named(outcome.outputs),
+        goal.shown(outcome.outputs, design),
         "failed" if score.failed else "ok" if score.feasible else "infeasible",
-        goal.failure(outcome) if score.failed else None,
+        goal.failure(outcome, design) if score.failed else None,
         outcome.log,
         outcome.attempts,
         outcome.node,
@@ -101,7 +104,7 @@ def judged(trial: int, x: Any, outcome: Outcome, goal: Goal) -> Evaluation:
 class Evaluations(Sequence[Evaluation]):
     """The first `count` entries, built on demand: a result costs nothing for a long run."""
 
-    def __init__(self, entries: Sequence[Entry], count: int, space: Space, goal: Goal) -> None:
+    def __init__(self, entries: Sequence[Entry], count: int, space: Space, goal: Scorer) -> None:
         self._entries, self._indices, self._space, self._goal = entries, range(count), space, goal
 
     def __len__(self) -> int:

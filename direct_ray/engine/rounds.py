@@ -32,7 +32,7 @@ REJECTED = Entry(b"")
 
 class Rounds(Follower):
     def __init__(self, search: Search, study: Study, store: Store, start: Start) -> None:
-        self.progress = Progress(study, start.given)
+        self.progress = Progress(study, store, start.given)
         self._search, self._store, self._start = search, store, start
         self._allowance = study.search.lookahead or 0
         self._strays = Strays(store, start)
@@ -46,7 +46,7 @@ class Rounds(Follower):
 
     def begin(self) -> None:
         self._initial = self._admit(self._start.designs)
-        self._round = self._admit(self._store.space.keys(self._search.points))
+        self._round = self._admit(self._store.chart.keys(self._search.points))
         self.learn([])
 
     def take(self, count: float) -> list[Entry]:
@@ -179,7 +179,7 @@ class Rounds(Follower):
         if self._cut_short or not search.mid_iteration:
             progress.end_iteration(self._verdict())
         if progress.stop is None:
-            self._round = self._admit(self._store.space.keys(search.points))
+            self._round = self._admit(self._store.chart.keys(search.points))
 
     def _first_row(self) -> None:
         """Row 0 holds the initial designs and the search's first point, which is the centre."""
@@ -189,7 +189,7 @@ class Rounds(Follower):
         self.progress.add_row()
         for entry in (*self._start.given, *self._initial):
             if entry is not REJECTED:
-                self._search.suggest(self._store.space.point(entry.key), entry.score)
+                self._search.suggest(self._store.chart.point(entry.key), entry.score)
 
     def _verdict(self) -> StopReason | None:
         nfev = self._used()

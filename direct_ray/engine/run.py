@@ -20,7 +20,7 @@ from direct_ray.engine.store import Entry, Store
 from direct_ray.engine.summary import Effort, Summary
 from direct_ray.inputs.initial import load_initial
 from direct_ray.inputs.objective import prepare_feasible
-from direct_ray.journal.format import Pending
+from direct_ray.journal.format import Pending, Record
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.study import Study
 
@@ -100,12 +100,26 @@ class Run:
         if self.journal:
             self.journal.append(self.store.records(results))
             self.save()
+        limits = len(self.store.goal.limits)
         for entry, outcome in results:
-            if outcome.files or outcome.raised or outcome.scratch:
-                outcome = outcome._replace(files=None, raised=None, scratch=None)
-            self.store.fill(entry, outcome)
+            heavy = outcome.files or outcome.raised or outcome.scratch or outcome.sources
+            self.store.fill(entry, _light(outcome) if heavy or outcome.cases else outcome)
         self.add_calls(sum([outcome.attempts for _, outcome in results]))
-        self._follower.learn([entry for entry, _ in results])
+        if len(self.store.goal.limits) == limits:
+            self._follower.learn([entry for entry, _ in results])
+        else:  # a constraint has proved to be on an output, so this is another search
+            self.retract(())
+
+    def record_cases(self, results: Sequence[tuple[Entry, str, Outcome]]) -> None:
+        """Cases that ended well, of designs that may still be out."""
+        if self.journal and results:
+            named = self.store.space.named
+            self.journal.append(
+                [Record(e.id, named(e.key), e.source, o, case=c) for e, c, o in results]
+            )
+            self.save()
+        for entry, case, outcome in results:
+            self.store.fill_case(entry, case, _light(outcome))
 
     def corrected(self, results: Results) -> "Run":
         """The search has used the old values, so a new run takes this one's place."""
@@ -163,3 +177,9 @@ class Run:
         if self.journal:
             self.journal.close()
             self.journal = None
+
+
+def _light(outcome: Outcome) -> Outcome:
+    """Without what only travels with it."""
+    cases = outcome.cases and {case: _light(part) for case, part in outcome.cases.items()}
+    return outcome._replace(files=None, raised=None, scratch=None, sources=None, cases=cases)

@@ -45,7 +45,8 @@ _MESSAGES = {
     StopReason.MAX_TIME: "Used the {stop.max_time:g} s of max_time.",
     StopReason.CALLBACK: "The callback ended the run.",
     StopReason.NOTHING_ALLOWED: (
-        "The search found nothing more that feasible allows. Loosen it or narrow the bounds."
+        "The search found nothing more that feasible and the constraints on the variables allow. "
+        "Loosen them or narrow the bounds."
     ),
     StopReason.ALL_FAILED: (
         "The first {stop.give_up_after} evaluations all failed. Raise give_up_after to try more, "

@@ -1,9 +1,10 @@
 """Every design that a run knows of, once each. A search only ever reads from here."""
 
 import logging
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from direct_ray.journal.format import Pending, Record, Source
+from direct_ray.journal.format import Pending, Record, Source, whole_designs
+from direct_ray.objectives.cases import sound_parts
 from direct_ray.objectives.outcome import Outcome, same_outputs
 from direct_ray.search.base import FAILED
 from direct_ray.search.merit import Merit, merit_for
@@ -16,7 +17,7 @@ log = logging.getLogger(__name__)
 class Entry:
     """A design: first wanted, then `out` as a trial, then an evaluation with its outcome."""
 
-    __slots__ = ("id", "key", "out", "outcome", "score", "source", "used")
+    __slots__ = ("id", "key", "out", "outcome", "parts", "score", "source", "used")
 
     def __init__(self, key: Key, source: Source = "search", trial: int = 0) -> None:
         self.key = key
@@ -24,6 +25,8 @@ class Entry:
         self.id = trial
         self.out = False
         self.outcome: Outcome | None = None
+        self.parts: dict[str, Outcome] | None = None
+        """The cases that have ended well, while others are missing."""
         self.score = FAILED
         self.used = False
         """Whether the search has asked for it."""
@@ -31,7 +34,8 @@ class Entry:
 
 class Store:
     def __init__(self, study: Study) -> None:
-        self.space, self.goal = study.space, study.goal
+        self.space, self.chart, self.goal = study.space, study.chart, study.scorer()
+        self._cases = study.cases
         self.entries: dict[Key, Entry] = {}
         self.finished: list[Entry] = []
         """In the order of their arrival."""
@@ -48,7 +52,7 @@ class Store:
         """The stored evaluations that `feasible` no longer allows."""
         self.last_inherited = 0
         self._inherited: Entry | None = None
-        self._merit: Merit[Entry] = merit_for(constrained=bool(study.goal.constraints))
+        self._merit = self.new_merit()
         self._ranked = 0
 
     def load(
@@ -61,18 +65,23 @@ class Store:
         and results that they brought along and have since `revised`."""
         latest: dict[Key, Record] = {}
         outside: dict[object, Record] = {}
-        for record in records:
-            self.last_id = max(self.last_id, record.id)
+        for record in whole_designs(self._counted(records), self._cases):
             try:
                 latest[self.space.key_of(record.design)] = record
             except ValueError:
-                outside[frozenset(record.design.items())] = record
-        for key, (trial, _, source, outcome, seq) in latest.items():
+                if record.outcome.outputs is not None or record.outcome.error:
+                    outside[frozenset(record.design.items())] = record
+        for key, (trial, _, source, outcome, seq, *_) in latest.items():
             newer = revised.get(key) if revised and source == "initial" else None
             if newer and not same_outputs(newer.outputs, outcome.outputs):
                 continue
-            if seq > retry_before or not self.goal.score(outcome.outputs).failed:
+            unfinished = outcome.outputs is None and not outcome.error
+            if not unfinished and (
+                seq > retry_before or not self.goal.score(outcome.outputs, key).failed
+            ):
                 self.fill(self.add(key, source, trial), outcome)
+            elif parts := sound_parts(outcome):
+                self.add(key, source, trial).parts = parts
         if outside:
             self.outside = list(outside.values())
             log.warning(
@@ -119,7 +128,10 @@ class Store:
             entry.used = False
 
     def fill(self, entry: Entry, outcome: Outcome) -> None:
-        entry.outcome, entry.score = outcome, self.goal.score(outcome.outputs)
+        if self.goal.learn(outcome.outputs):
+            self._score_again()
+        entry.outcome, entry.score = outcome, self.goal.score(outcome.outputs, entry.key)
+        entry.parts = None
         self.failed += entry.score is FAILED
         self.paid += entry.source != "initial"
         self.finished.append(entry)
@@ -127,33 +139,56 @@ class Store:
             entry.out = False
             del self.out[entry.id]
 
+    def fill_case(self, entry: Entry, case: str, outcome: Outcome) -> None:
+        entry.parts = (entry.parts or {}) | {case: outcome}
+
+    def new_merit(self) -> Merit[Entry]:
+        return merit_for(constrained=bool(self.goal.limits))
+
+    def _score_again(self) -> None:
+        for entry in self.finished:
+            entry.score = self.goal.score(entry.outcome and entry.outcome.outputs, entry.key)
+        self.failed = sum(entry.score.failed for entry in self.finished)
+        self._merit, self._ranked = self.new_merit(), 0
+
     def forget(self, trials: Collection[int]) -> None:
         """Drop these evaluations, and all marks of a search's use."""
         self.finished = [entry for entry in self.finished if entry.id not in trials]
-        self.entries = {entry.key: entry for entry in (*self.finished, *self.out.values())}
+        begun = (entry for entry in self.entries.values() if entry.parts)
+        self.entries = {entry.key: entry for entry in (*self.finished, *self.out.values(), *begun)}
         self.disuse(self.entries.values())
         self.failed = sum(entry.score.failed for entry in self.finished)
         self.paid = sum(entry.source != "initial" for entry in self.finished)
-        self._merit, self._ranked = merit_for(constrained=bool(self.goal.constraints)), 0
+        self._merit, self._ranked = self.new_merit(), 0
         self.guesses_used = 0
 
     def records(self, results: Sequence[tuple[Entry, Outcome]]) -> list[Record]:
-        return [
-            Record(
-                entry.id,
-                self.space.named(entry.key),
-                entry.source,
-                outcome._replace(error=self.goal.failure(outcome)),
-            )
-            for entry, outcome in results
-        ]
+        """Of a design with cases, those that ended well are stored already."""
+        records = []
+        for entry, outcome in results:
+            head = entry.id, self.space.named(entry.key), entry.source
+            if outcome.cases is None:
+                records.append(
+                    Record(*head, outcome._replace(error=self.goal.failure(outcome, entry.key)))
+                )
+            for case, part in (outcome.cases or {}).items():
+                if part.outputs is None:
+                    records.append(
+                        Record(*head, part._replace(attempts=outcome.attempts), case=case)
+                    )
+        return records
+
+    def _counted(self, records: Iterable[Record]) -> Iterator[Record]:
+        for record in records:
+            self.last_id = max(self.last_id, record.id)
+            yield record
 
     def bar(self, trials: Iterable[int]) -> None:
         self.barred = set(trials)
 
     def inherit(self, last_id: int) -> None:
         """The evaluations up to this one count for the answer, even if no search uses them."""
-        merit: Merit[Entry] = merit_for(constrained=bool(self.goal.constraints))
+        merit = self.new_merit()
         earlier = [e for e in self.finished if e.id <= last_id and e.id not in self.barred]
         merit.observe(earlier, [entry.score for entry in earlier])
         self._inherited, self.last_inherited = merit.best_point, last_id

@@ -17,8 +17,12 @@ from direct_ray.engine.opening.initial import Start
 from direct_ray.engine.progress import Progress
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry, Store
+from direct_ray.expressions.values import Array
+from direct_ray.objectives.outcome import Outcome
 from direct_ray.search.axes import Grid
-from direct_ray.search.base import FAILED
+from direct_ray.search.base import FAILED, Score
+from direct_ray.study.goal.composite import Composite
+from direct_ray.study.goal.scorer import Design
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study
 
@@ -35,8 +39,11 @@ LAG = 1.4
 
 
 class Stream(Follower):
-    def __init__(self, search: "Auto[Key]", study: Study, store: Store, start: Start) -> None:
-        self.progress = Progress(study, start.given)
+    def __init__(
+        self, search: "Auto[Key]", formula: Composite, study: Study, store: Store, start: Start
+    ) -> None:
+        self._formula = formula
+        self.progress = Progress(study, store, start.given)
         self._search, self._store, self._start = search, store, start
         given = "batch" in study.search.model_fields_set
         self._batch = study.search.batch if given else None
@@ -48,8 +55,10 @@ class Stream(Follower):
 
     def begin(self) -> None:
         store = self._store
-        if anchor := next(iter(self._first), None) or (self.best and self.best.key):
-            self._search.start_from(store.space.point(anchor))
+        if anchor := next(filter(store.chart.holds, self._first), None) or (
+            self.best and self.best.key
+        ):
+            self._search.start_from(store.chart.point(anchor))
         self._take_in(
             [e for e in store.finished if e.source == "initial" or e.id <= store.last_inherited]
         )
@@ -106,9 +115,10 @@ class Stream(Follower):
         for entry in entries:
             self._tell(entry)
             self._store.use(entry)
-        for record in self._store.outside:
-            if (point := self._store.space.place(record.design)) is not None:
-                self._search.tell_outside(point, self._store.goal.score(record.outcome.outputs))
+        for _, design, _, outcome, *_ in self._store.outside:
+            if (point := self._store.chart.place(design)) is not None:
+                score = self._store.goal.score(outcome.outputs, design)
+                self._search.tell_outside(point, score, self._quantities(score, outcome, design))
         self.progress.count_outside(sum(each.source != "initial" for each in self._store.outside))
         paid = [entry for entry in entries if entry.source != "initial"]
         self.progress.count(paid, barred=self._store.barred)
@@ -144,8 +154,25 @@ class Stream(Follower):
         return not (entry and entry.used) and (not allowed or allowed(key))
 
     def _tell(self, entry: Entry) -> None:
-        score = FAILED if entry.id in self._store.barred else entry.score
-        self._search.tell(entry.key, self._store.space.point(entry.key), score)
+        store, key = self._store, entry.key
+        if entry.id not in store.barred:
+            found = self._quantities(entry.score, entry.outcome, key)
+            self._search.tell(key, store.chart.point(key), entry.score, found)
+        elif not store.goal.allows(key):
+            # A constraint on the variables says nothing against the result, so the models have it.
+            if (point := store.chart.place(store.space.named(key))) is not None:
+                self._search.tell_outside(
+                    point, entry.score, self._quantities(entry.score, entry.outcome, key)
+                )
+        elif store.chart.holds(key):
+            self._search.tell(key, store.chart.point(key), FAILED)
+
+    def _quantities(self, score: Score, outcome: Outcome | None, design: Design) -> Array | None:
+        return (
+            None
+            if score.failed or not outcome
+            else self._formula.quantities(outcome.outputs, design)
+        )
 
     def _count(self, entry: Entry) -> None:
         progress = self.progress
@@ -170,14 +197,16 @@ class Stream(Follower):
 
     def _run_dry(self) -> None:
         """As in rounds, a finite space that has been gone through is exhausted."""
-        finite = all(isinstance(axis, Grid) for axis in self._store.space.axes)
+        finite = all(isinstance(axis, Grid) for axis in self._store.chart.axes)
         barred = self._start.allowed and not (finite and self.nfev)
         self.progress.end(StopReason.NOTHING_ALLOWED if barred else StopReason.EXHAUSTED)
 
 
 class OrderedStream(Stream):
-    def __init__(self, search: "Auto[Key]", study: Study, store: Store, start: Start) -> None:
-        super().__init__(search, study, store, start)
+    def __init__(
+        self, search: "Auto[Key]", formula: Composite, study: Study, store: Store, start: Start
+    ) -> None:
+        super().__init__(search, formula, study, store, start)
         self._lag = math.floor(LAG * self._width)
         self._window: deque[Entry] = deque()
         """Proposed, and not yet told to the search."""

@@ -34,7 +34,7 @@ class Summary(NamedTuple):
 
     def result(self) -> Result:
         used, history = self.follower.evaluations(), self.follower.progress.history.copy()
-        evaluations = Evaluations(used, len(used), self.store.space, self.study.goal)
+        evaluations = Evaluations(used, len(used), self.store.space, self.store.goal)
         return Result(**self._facts(named=False), history=history, evaluations=evaluations)
 
     def as_json(self) -> dict[str, Any]:
@@ -67,6 +67,7 @@ class Summary(NamedTuple):
         feasible = best is not None and best.status == "ok"
         bound = follower.lower_bound
         return {
+            "id": best.id if best else None,
             "x": best.x if best else None,
             "fun": best.fun if best else math.nan,
             "outputs": best.outputs if best else {},
@@ -100,4 +101,4 @@ class Summary(NamedTuple):
     def _evaluation(self, entry: Entry | None, *, named: bool) -> Evaluation | None:
         if entry is None:
             return None
-        return evaluation_of(entry, self.store.space, self.study.goal, named=named)
+        return evaluation_of(entry, self.store.space, self.store.goal, named=named)

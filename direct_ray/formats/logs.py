@@ -34,21 +34,21 @@ def tail(path: Path, size: int) -> str:
         return ""
 
 
-def windows(path: Path) -> Iterator[str]:
+def windows(path: Path, begin: int = 0) -> Iterator[str]:
     """Overlapping stretches of a file, the last first, cut at line ends where there are any."""
     end = length = path.stat().st_size
-    while end > 0:
-        start = max(0, end - WINDOW)
+    while end > begin:
+        start = max(begin, end - WINDOW)
         text = _stretch(path, start, end)
-        first = text.find("\n", 0, OVERLAP) + 1 if start else 0
+        first = text.find("\n", 0, OVERLAP) + 1 if start > begin else 0
         last = text.rfind("\n", -OVERLAP) + 1 if end < length else 0
         yield text[first : last or None]
-        end = start and start + WINDOW // 4
+        end = start + WINDOW // 4 * (start > begin)
 
 
 def _stretch(path: Path, start: int, end: int) -> str:
     with path.open("rb") as file:
         encoding = encoding_of(file.read(_SAMPLE))
-        file.seek(start := start - start % 4)
+        file.seek(start := start if encoding == "utf-8" else start - start % 4)
         text = file.read(end - start).decode(encoding, "replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\0", "\ufffd")

@@ -3,6 +3,9 @@
 import re
 import statistics
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from direct_ray import limits
 from direct_ray.errors import shorten
@@ -17,7 +20,7 @@ from direct_ray.formats.headings import (
 from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.inputs import rows
 from direct_ray.objectives.outcome import Outcome, same_outputs
-from direct_ray.study.goal import UNNAMED
+from direct_ray.study.goal.formulas import UNNAMED
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study
 
@@ -26,7 +29,7 @@ _MEASURED = re.compile(r"[+-]?\d[\d.,]* ?[^\d\s.,:/-]*$")
 
 class EarlierResults:
     def __init__(self, study: Study, path: Path, outputs: list[str], needed: list[str]) -> None:
-        self._space, self._goal = space, goal = study.space, study.goal
+        self._space, self._goal = space, goal = study.space, study.scorer()
         self._names = {output_heading(name, space.names): name for name in outputs}
         """The outputs that the study knows of, by heading."""
         self._needed = [output_heading(name, space.names) for name in needed]
@@ -34,7 +37,11 @@ class EarlierResults:
         self._rows = [row for row in sheet.rows if rows.is_trial(row, space, list(self._names))]
         self._status = next((h for h in sheet.others if fold(h).lstrip("_") == "status"), "")
         self._spare = _spare_columns(sheet)
-        further = (h for h, i in sheet.others.items() if i in self._spare and self._is_numeric(h))
+        further = (
+            h
+            for h, i in sheet.others.items()
+            if i in self._spare and h not in study.derived and self._is_numeric(h)
+        )
         self._further = list(further)[: limits.OUTPUTS - len(outputs)]
         """The headings of outputs that the study does not name."""
         if outputs == [UNNAMED] and not goal.needed:
@@ -55,7 +62,7 @@ class EarlierResults:
                 continue
             if outcome:
                 results[row.line] = outcome
-        merged = {key: self._merge(results) for key, results in repeats.items()}
+        merged = {key: self._merge(key, results) for key, results in repeats.items()}
         if not self._rows:
             self._sheet.remarks.warn("has no designs under its header.")
         self._sheet.remarks.settle()
@@ -107,7 +114,11 @@ class EarlierResults:
         outputs = {self._names[heading]: value for heading, value in outcome.outputs.items()}
         # A goal that names no output can have only one.
         for heading in (h for h in self._further if row[h] and self._goal.output):
-            if row.flaw(heading) and fold(row[heading]) not in rows.FAILED_WORDS:
+            if (
+                row.flaw(heading)
+                and rows.series_in(row[heading]) is None
+                and fold(row[heading]) not in rows.FAILED_WORDS
+            ):
                 row.warn("these cells are no clear numbers, and were left out.", row.quote(heading))
             elif (value := rows.read_result(row, heading)) is not None:
                 outputs[self._name(heading)] = value
@@ -117,23 +128,31 @@ class EarlierResults:
         name = heading.removeprefix("output ")
         return name if name in self._space.names else heading
 
-    def _merge(self, results: dict[int, Outcome]) -> Outcome | None:
+    def _merge(self, key: Key, results: dict[int, Outcome]) -> Outcome | None:
         """One outcome for the repeats of a design: the mean of those that did not fail."""
-        good = [self._goal.named(o.outputs) for o in results.values() if not self._goal.failure(o)]
+        good = [
+            self._goal.named(o.outputs) for o in results.values() if not self._goal.failure(o, key)
+        ]
         first = next(iter(results.values()), None)
         if not (first and good) or all(
             same_outputs(each.outputs, first.outputs) for each in results.values()
         ):
             return first
         names = dict.fromkeys(name for each in good for name in each)
-        mean = {name: statistics.mean(e[name] for e in good if name in e) for name in names}
+        mean = {name: _mean([each[name] for each in good if name in each]) for name in names}
         own, failed = self._names[self._needed[0]], len(results) - len(good)
         self._sheet.remarks.warn(
             "these rows repeat a design, so the mean of their results is used.",
-            f"rows {shorten(', '.join(map(str, results)), 80)}: {own} = {mean[own]:.6g}"
+            f"rows {shorten(', '.join(map(str, results)), 80)}: {own} = {np.mean(mean[own]):.6g}"
             + f", not counting {failed} that failed" * bool(failed),
         )
         return Outcome(mean)
+
+
+def _mean(values: list[Any]) -> Any:
+    if all(isinstance(each, float) for each in values):
+        return statistics.mean(values)
+    return np.mean(values, axis=0) if len(set(map(np.shape, values))) == 1 else values[0]
 
 
 def _spare_columns(sheet: Sheet) -> set[int]:

@@ -1,11 +1,15 @@
 """The designs, and the earlier results, that a study starts from."""
 
+import logging
+
 from direct_ray.errors import ConfigError
 from direct_ray.inputs.earlier_results import EarlierResults
 from direct_ray.objectives.outcome import Outcome
-from direct_ray.study.goal import UNNAMED
+from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study
+
+log = logging.getLogger(__name__)
 
 Initial = dict[Key, Outcome | None]
 """Each design, with its result if that is known."""
@@ -16,9 +20,12 @@ def load_initial(study: Study) -> Initial:
     if isinstance(given, str):
         try:
             path = study.origin.folder / given
-            return EarlierResults(study, path, *result_columns(study)).read()
+            found = EarlierResults(study, path, *result_columns(study.scorer())).read()
         except ConfigError as error:
             raise study.error(("search", "initial"), str(error)) from None
+        if study.cases and any(found.values()):
+            log.warning("%s: its results are not by case, so its designs are evaluated.", path)
+        return dict.fromkeys(found) if study.cases else found
     if not given:
         return {}
     single = isinstance(given, dict) or not isinstance(given[0], dict | list)
@@ -33,9 +40,8 @@ def load_initial(study: Study) -> Initial:
     return initial
 
 
-def result_columns(study: Study) -> tuple[list[str], list[str]]:
+def result_columns(goal: Scorer) -> tuple[list[str], list[str]]:
     """The names of all outputs that the study knows of, and of those that its goal needs."""
-    declared = list(study.objective.outputs) if study.objective else []
-    own = study.goal.output or (declared[0] if declared else UNNAMED)
-    needed = list(dict.fromkeys([own, *study.goal.needed]))
-    return list(dict.fromkeys([*needed, *declared])), needed
+    own = [goal.formulas.bare_name] * (goal.output is None or not goal.needed)
+    needed = list(dict.fromkeys([*own, *goal.needed]))
+    return list(dict.fromkeys([*needed, *(goal.names.outputs or ())])), needed

@@ -1,5 +1,6 @@
 """Designs and results in the rows of a sheet, and the rows that are neither."""
 
+import json
 import math
 import re
 from collections.abc import Sequence
@@ -9,7 +10,8 @@ from direct_ray.errors import shorten
 from direct_ray.formats.cells import escaped, fold, spellings
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row
-from direct_ray.objectives.outcome import Outcome, Value
+from direct_ray.objectives.outcome import Outcome, Reading, Value
+from direct_ray.objectives.returned import as_reading
 from direct_ray.study.scales import Listed, Scale
 from direct_ray.study.space import Space
 
@@ -37,7 +39,7 @@ def shows(cell: str, value: Value, leeway: float = math.inf) -> bool:
 
 
 def is_result(cell: str) -> bool:
-    return bool(readings(cell)) or fold(cell) in FAILED_WORDS
+    return bool(readings(cell)) or fold(cell) in FAILED_WORDS or series_in(cell) is not None
 
 
 def is_summary(label: str) -> bool:
@@ -82,7 +84,19 @@ def read_outcome(row: Row, outputs: Sequence[str], needed: Sequence[str]) -> Out
     return None if lacking or len(numbers) < len(given) else Outcome(numbers)
 
 
-def read_result(row: Row, name: str) -> float | None:
+def series_in(cell: str) -> Reading | None:
+    """As `export` writes one: [1.5, 2, null]."""
+    if not cell.startswith("["):
+        return None
+    try:
+        return as_reading(json.loads(cell))
+    except (ValueError, RecursionError):
+        return None
+
+
+def read_result(row: Row, name: str) -> Reading | None:
+    if (series := series_in(row[name])) is not None:
+        return series
     return math.nan if fold(row[name]) in FAILED_WORDS else row.number(name)
 
 

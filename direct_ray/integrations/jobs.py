@@ -107,7 +107,7 @@ def _named_files(study: Study) -> list[str]:
     names = [initial] if isinstance(initial, str) else []
     if table:
         references = [str(r).rpartition(":")[0] for r in (table.function, study.goal.feasible) if r]
-        names += [*table.templates, *table.files, *references]
+        names += [*table.templates, *table.files, *table.links, *references]
     return [os.path.normpath(name) for name in names if not Path(name).is_absolute()]
 
 

@@ -157,7 +157,8 @@ class DirectSearch(Searcher):
         if not (self._trials and (entry := self._trials.run.store.out.get(number))):
             return
         reported = flatten_dict(result or {})
-        outputs = {name: reported.get(name) for name in self._trials.run.study.goal.needed}
+        needed = self._trials.run.store.goal.needed_among([*reported, self._metric or ""])
+        outputs = {name: reported.get(name) for name in needed}
         try:
             outcome = Outcome(None, "the trial failed") if error else Outcome(as_outputs(outputs))
         except EvaluationError as cause:

@@ -7,15 +7,18 @@ import contextlib
 import json
 import math
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from direct_ray.errors import ConfigError, RunError
 from direct_ray.journal.locks import no_locks, record_lock_failure
-from direct_ray.objectives.outcome import Outcome, Outputs, Value
+from direct_ray.objectives.cases import combined
+from direct_ray.objectives.outcome import Outcome, Outputs, Reading, Value, as_lists
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = 0x44526179  # "DRay"
 STOP_NAME = "stop-requested"
 FILES_NAME = "files"
@@ -26,10 +29,12 @@ CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE evaluations (
     seq INTEGER PRIMARY KEY, id INTEGER NOT NULL, design TEXT NOT NULL, source TEXT NOT NULL,
     status TEXT NOT NULL, outputs TEXT, error TEXT, log TEXT NOT NULL, attempts INTEGER NOT NULL,
-    node TEXT NOT NULL, started REAL, ended REAL
+    node TEXT NOT NULL, started REAL, ended REAL,
+    "case" TEXT NOT NULL DEFAULT '', repeat INTEGER NOT NULL DEFAULT 0, seed INTEGER
 );
 CREATE TABLE pending (
-    id INTEGER PRIMARY KEY, design TEXT NOT NULL, source TEXT NOT NULL, leased_until REAL NOT NULL
+    id INTEGER PRIMARY KEY, design TEXT NOT NULL, source TEXT NOT NULL, leased_until REAL NOT NULL,
+    repeat INTEGER NOT NULL DEFAULT 0
 );
 CREATE TABLE history (nit INTEGER PRIMARY KEY, nfev INTEGER NOT NULL, fun REAL);
 PRAGMA application_id = {APPLICATION_ID};
@@ -37,17 +42,30 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 
+FROM_FORMAT_1 = (
+    "ALTER TABLE evaluations ADD COLUMN \"case\" TEXT NOT NULL DEFAULT ''",
+    "ALTER TABLE evaluations ADD COLUMN repeat INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE evaluations ADD COLUMN seed INTEGER",
+    "ALTER TABLE pending ADD COLUMN repeat INTEGER NOT NULL DEFAULT 0",
+    "PRAGMA user_version = 2",
+)
+"""No row is rewritten, and readers take the rows of either format."""
+
 Source = Literal["search", "guess", "initial"]
 
 
 class Record(NamedTuple):
-    """One evaluation. Its outcome has an error whenever it counted as failed when stored."""
+    """One evaluation, or one case of it. If it counted as failed when stored, it has an error."""
 
     id: int
     design: dict[str, Value]
     source: Source
     outcome: Outcome
     seq: int = 0
+    case: str = ""
+    repeat: int = 0
+    """How many other evaluations of its design came before it."""
+    seed: int | None = None
 
 
 class Pending(NamedTuple):
@@ -57,6 +75,7 @@ class Pending(NamedTuple):
     design: dict[str, Value]
     source: Source
     leased_until: float
+    repeat: int = 0
 
 
 def encode(record: Record) -> tuple[Any, ...]:
@@ -73,6 +92,9 @@ def encode(record: Record) -> tuple[Any, ...]:
         outcome.node,
         outcome.started,
         outcome.ended,
+        record.case,
+        record.repeat,
+        record.seed,
     )
 
 
@@ -80,11 +102,27 @@ def decode(rows: list[tuple[Any, ...]]) -> list[Record]:
     # One call of the parser for a whole page takes half the time of one for each row.
     parsed = json.loads(f"[{','.join(f'[{row[2]},{row[5] or _NULL}]' for row in rows)}]")
     return [
-        Record(id_, design, source, Outcome(_exact(outputs), error, start, end, node, log, n), seq)
-        for (seq, id_, _, source, _, _, error, log, n, node, start, end), (design, outputs) in zip(
+        Record(id_, x, source, Outcome(_exact(y), error, start, end, node, log, n), seq, *more)
+        for (seq, id_, _, source, _, _, error, log, n, node, start, end, *more), (x, y) in zip(
             rows, parsed, strict=True
         )
     ]
+
+
+def whole_designs(records: Iterable[Record], cases: Collection[str]) -> Iterable[Record]:
+    """With `cases`, one record for each design. One that lacks a case has no outputs or error."""
+    if not cases:
+        return (record for record in records if not record.case)
+    latest, parts = dict[object, Record](), dict[object, dict[str, Outcome]]()
+    for record in (each for each in records if each.case in cases):
+        key = frozenset(record.design.items()), record.repeat
+        latest[key], parts.setdefault(key, {})[record.case] = record, record.outcome
+    return (
+        record._replace(
+            outcome=combined(parts[key], cases) or Outcome(None, cases=parts[key]), case=""
+        )
+        for key, record in latest.items()
+    )
 
 
 def connect(path: Path, *, create: bool = False) -> sqlite3.Connection:
@@ -95,14 +133,14 @@ def connect(path: Path, *, create: bool = False) -> sqlite3.Connection:
     )
 
 
-def check_format(connection: sqlite3.Connection, path: Path) -> bool:
-    """Refuse a file that is not ours to read. Return whether it has its tables yet."""
+def check_format(connection: sqlite3.Connection, path: Path) -> int:
+    """Refuse a file that is not ours to read. Return its format, or 0 if it has no tables yet."""
     application, version, tables = connection.execute(
         "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
     ).fetchone()
     if not tables and not version:
-        return False
+        return 0
     if application != APPLICATION_ID:
         raise ConfigError(f"{path}: is a database, but not a direct-ray journal.")
     if version > FORMAT:
@@ -110,7 +148,7 @@ def check_format(connection: sqlite3.Connection, path: Path) -> bool:
             f"{path}: has journal format {version}, and this direct-ray reads formats up to "
             f"{FORMAT}. Upgrade direct-ray."
         )
-    return True
+    return int(version) or 1
 
 
 def is_busy(error: Exception) -> bool:
@@ -164,10 +202,18 @@ def _portable(outputs: Outputs) -> object:
     """JSON has no NaN or infinity, so they are written as text."""
     if isinstance(outputs, dict):
         return {name: _portable(value) for name, value in outputs.items()}
-    return outputs if math.isfinite(outputs) else str(outputs)
+    if isinstance(outputs, float):
+        return outputs if math.isfinite(outputs) else str(outputs)
+    return (
+        as_lists(outputs) if np.isfinite(outputs).all() else list(map(_portable, as_lists(outputs)))
+    )
 
 
 def _exact(outputs: Any) -> Outputs | None:
     if isinstance(outputs, dict):
-        return {name: float(value) for name, value in outputs.items()}
-    return None if outputs is None else float(outputs)
+        return {name: _reading(value) for name, value in outputs.items()}
+    return None if outputs is None else _reading(outputs)
+
+
+def _reading(value: Any) -> Reading:
+    return np.array(value, dtype=float) if type(value) is list else float(value)

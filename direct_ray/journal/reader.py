@@ -1,8 +1,9 @@
 """Reading a journal, live or finished. Reads are short, so that the writer never waits long."""
 
+import contextlib
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,10 +19,11 @@ from direct_ray.journal.format import (
 from direct_ray.journal.locks import has_writer
 from direct_ray.journal.soundness import check_if_due, check_not_emptied
 from direct_ray.objectives.bundle import JOURNAL_NAME
+from direct_ray.objectives.outcome import Outputs
 
 __all__ = ["PAGE", "Reader", "has_writer"]
 
-PAGE = 2_000
+PAGE, PAGE_BYTES = 2_000, 1 << 23
 
 
 class Reader:
@@ -63,11 +65,26 @@ class Reader:
             return json.loads(rows[0][0]) if rows else default
 
     def page(self, after: int, size: int = PAGE) -> list[Record]:
-        rows = self._query(
-            "SELECT * FROM evaluations WHERE seq > ? ORDER BY seq LIMIT ?", after, size
-        )
+        """Fewer than `size` if they hold long series."""
+        rows, room = [], PAGE_BYTES
+        sql = "SELECT * FROM evaluations WHERE seq > ? ORDER BY seq LIMIT ?"
+        with reading(self.path):
+            with contextlib.closing(self._connection.execute(sql, (after, size))) as cursor:
+                while room > 0 and (some := cursor.fetchmany(20)):
+                    rows += some
+                    room -= sum([len(row[5] or "") for row in some])
+            return decode(rows)
+
+    def of_trials(self, trials: Iterable[int]) -> list[Record]:
+        ids = ",".join(str(int(trial)) for trial in trials)
+        rows = self._query(f"SELECT * FROM evaluations WHERE id IN ({ids}) ORDER BY seq")
         with reading(self.path):
             return decode(rows)
+
+    def first_outputs(self) -> Outputs | None:
+        rows = self._query("SELECT * FROM evaluations WHERE outputs IS NOT NULL LIMIT 1")
+        with reading(self.path):
+            return decode(rows)[0].outcome.outputs if rows else None
 
     def records(self) -> Iterator[Record]:
         after = 0

@@ -13,6 +13,8 @@ from typing import Any, BinaryIO, Self
 from direct_ray.journal import soundness
 from direct_ray.journal.format import (
     FILES_NAME,
+    FORMAT,
+    FROM_FORMAT_1,
     SCHEMA,
     STOP_NAME,
     Pending,
@@ -33,13 +35,16 @@ log = logging.getLogger(__name__)
 
 
 class Writer(Reader):
-    """Changes are staged, and `commit` puts all of them on disk or none."""
+    """Changes are staged, and `commit` puts all of them on disk or none.
+
+    An earlier format is migrated by the first commit, so a refused study leaves it as it is.
+    """
 
     def __init__(self, folder: Path, connection: sqlite3.Connection, lock: BinaryIO) -> None:
         super().__init__(folder, connection)
         self.on_append: Callable[[], None] | None = None
         """May stage more, to go to disk with the evaluations."""
-        self._lock = lock
+        self._lock, self._format = lock, FORMAT
         self._staged: list[tuple[str, Sequence[Sequence[Any]]]] = []
 
     @classmethod
@@ -78,8 +83,8 @@ class Writer(Reader):
     def append(self, records: Sequence[Record]) -> None:
         for record in records:
             if record.outcome.files:
-                self._keep(record.id, record.outcome.files)
-        self._stage(f"INSERT INTO evaluations VALUES (NULL{', ?' * 11})", map(encode, records))
+                self._keep(Path(str(record.id), record.case), record.outcome.files)
+        self._stage(f"INSERT INTO evaluations VALUES (NULL{', ?' * 14})", map(encode, records))
         self._stage("DELETE FROM pending WHERE id = ?", [(record.id,) for record in records])
         if self.on_append and any(record.source != "initial" for record in records):
             self.on_append()
@@ -94,7 +99,7 @@ class Writer(Reader):
 
     def lease(self, trials: Iterable[Pending]) -> None:
         rows = [(each.id, json.dumps(each.design), *each[2:]) for each in trials]
-        self._stage("REPLACE INTO pending VALUES (?, ?, ?, ?)", rows)
+        self._stage("REPLACE INTO pending VALUES (?, ?, ?, ?, ?)", rows)
 
     def set_history(self, start: int, rows: Iterable[tuple[int, int, float | None]]) -> None:
         self._stage("DELETE FROM history WHERE nit >= ?", [(start,)])
@@ -116,15 +121,18 @@ class Writer(Reader):
     def _write(self, staged: list[tuple[str, Sequence[Sequence[Any]]]]) -> None:
         with self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
+            for statement in FROM_FORMAT_1 if self._format == 1 else ():
+                self._connection.execute(statement)
             for sql, rows in staged:
                 self._connection.executemany(sql, rows)
+        self._format = FORMAT
 
     def _stage(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
         self._staged.append((sql, list(rows)))
 
     def _prepare(self, allow_loss: bool) -> None:
         with reading(self.path):
-            exists = check_format(self._connection, self.path)
+            exists = self._format = check_format(self._connection, self.path)
             gaps = exists and soundness.check(self._connection, self.path, allow_loss=allow_loss)
         with writing(self.path):
             # A rollback journal, since WAL is unsafe on NFS. Reusing its file halves a commit.
@@ -135,8 +143,8 @@ class Writer(Reader):
         if exists and gaps != self.meta("gaps", 0):
             self.set_meta("gaps", gaps)
 
-    def _keep(self, trial: int, files: Mapping[str, bytes]) -> None:
-        home = self.folder / FILES_NAME / str(trial)
+    def _keep(self, place: Path, files: Mapping[str, bytes]) -> None:
+        home = self.folder / FILES_NAME / place
         with writing(home):
             shutil.rmtree(home, ignore_errors=True)
             for name, content in files.items():

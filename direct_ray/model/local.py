@@ -28,6 +28,7 @@ PLANE_FLOOR = 3.0  # and the plane most, or the model takes the origin for the m
 MISFIT_FLOOR = 1e-8  # no kind of misfit is ruled out for good
 QUARTIC = 0.05  # beside the cubic, among the higher powers
 WILDEST = 1e12  # a larger change, such as a penalty, says no more than this one
+MOST_COLUMNS = 64  # of a series, from which its weights are found
 JITTERS = (1e-14, 1e-10, 1e-6, 1.0)
 
 
@@ -66,29 +67,40 @@ class Layout:
 
 
 class LocalModel:
-    """It gives changes from the origin's value, in its own `unit`."""
+    """It gives changes from the origin's value, in its own `unit`.
+
+    The elements of a series may share one, as its columns: they then share its weights too.
+    """
 
     def __init__(
         self, layout: Layout, changes: Array, rounding: Array, weights: Array | None = None
     ) -> None:
         """Each change is off by about its `rounding`. `weights` are those of the last fit."""
-        self._layout, sizes = layout, np.sort(np.abs(changes))
+        self._layout, changes = layout, changes.reshape(len(changes), -1)
+        sizes = np.sort(np.abs(changes).mean(axis=1))
         self.unit = float(sizes[len(sizes) // 2] or sizes[-1] or 1)
-        self._y = np.clip(changes / self.unit, -WILDEST, WILDEST)
+        y = np.clip(changes / self.unit, -WILDEST, WILDEST)
+        typical = np.abs(y).mean(axis=0)
+        self.shares: Array = typical / typical.mean() if typical.any() else 1 + typical
+        """How far each column moves, beside the average one."""
+        self._y = y[:, :: -(-y.shape[1] // MOST_COLUMNS)]
+        self._squares = (self._y * self._y).mean(axis=1)
         self._floor = np.minimum(rounding / self.unit, WILDEST) ** 2
         w = FIRST_WEIGHTS if weights is None else weights * (FIRST_WEIGHTS / weights) ** FORGET
         self._solve(w)
         for _ in range(FIRST_UPDATES if weights is None else UPDATES):
             self._solve(self._likelier_weights())
-        w, alpha = self.weights, self._alpha
+        if self._y.shape != y.shape:
+            self._alphas: Array = dpotrs(self._factor, y, lower=True)[0]
+        w, alpha = self.weights, self._alphas[:, 0]
         self._plain = (layout.axes.T * (2 * w[SEPARABLE] * (alpha @ layout.squares))) @ layout.axes
         self._plain += 2 * w[BOWL] * (alpha @ layout.lengths**2) * np.eye(len(self._plain))
 
     def at(self, z: Array) -> Expansion:
-        """The rough part's curvature is left out, since it changes at every point."""
+        """Of the first column, less the rough part's curvature, which changes at every point."""
         w, alpha, points, lengths = (
             self.weights,
-            self._alpha,
+            self._alphas[:, 0],
             self._layout.points,
             self._layout.lengths,
         )
@@ -104,8 +116,9 @@ class LocalModel:
         return Expansion(float(value + z @ self._plain @ z / 2), gradient, hessian + self._plain)
 
     def means(self, kernels: Array) -> Array:
-        """At the points for which the layout gave these `kernels`."""
-        means: Array = self.weights[:SHAPES] @ (kernels @ self._alpha)
+        """A row for each point for which the layout gave these `kernels`."""
+        mixed = self.weights[:SHAPES] @ kernels.reshape(SHAPES, -1)
+        means: Array = mixed.reshape(kernels.shape[1:]) @ self._alphas
         return means
 
     def deviations(self, others: Array, kernels: Array) -> Array:
@@ -120,23 +133,24 @@ class LocalModel:
         # The origin's own noise is in every change.
         kernel = (w[:SHAPES] @ self._layout.parts.reshape(SHAPES, -1)).reshape(m, m)
         kernel += w[NOISE] + floor.min()
-        diagonal = kernel.diagonal() + w[RELATIVE] * y * y + w[NOISE] + floor
+        diagonal = kernel.diagonal() + w[RELATIVE] * self._squares + w[NOISE] + floor
         for jitter in JITTERS:
             kernel.flat[:: m + 1] = diagonal * (1 + jitter)
             self._factor, failed = dpotrf(kernel, lower=True, clean=True)
             if not failed:
                 break
-        self._alpha: Array = dpotrs(self._factor, y, lower=True)[0]
+        self._alphas = dpotrs(self._factor, y, lower=True)[0]
         self.weights = w
 
     def _likelier_weights(self) -> Array:
         """Each is scaled by how much its part explains, over how much it was expected to."""
-        lower, alpha, y = dpotri(self._factor, lower=True)[0], self._alpha, self._y
+        lower, squares = dpotri(self._factor, lower=True)[0], self._squares
+        outer = self._alphas @ self._alphas.T / self._alphas.shape[1]
         parts, own = self._layout.parts, lower.diagonal()
         flat = parts.reshape(SHAPES, -1)
-        explained = [*flat @ np.outer(alpha, alpha).ravel(), (alpha * y) @ (alpha * y)]
-        expected = [*2 * flat @ lower.ravel() - parts.diagonal(0, 1, 2) @ own, own @ (y * y)]
-        explained.append(alpha @ alpha + alpha.sum() ** 2)
+        explained = [*flat @ outer.ravel(), outer.diagonal() @ squares]
+        expected = [*2 * flat @ lower.ravel() - parts.diagonal(0, 1, 2) @ own, own @ squares]
+        explained.append(outer.trace() + outer.sum())
         expected.append(2 * lower.sum())
         ratios = [abs(a) / b if b > 0 else 1.0 for a, b in zip(explained, expected, strict=True)]
         w: Array = (self.weights * np.clip(ratios, 1 / MOST_CHANGE, MOST_CHANGE)).clip(LEAST, MOST)

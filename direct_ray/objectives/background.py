@@ -7,7 +7,7 @@ import contextlib
 import os
 import signal
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import psutil
@@ -33,18 +33,18 @@ class Background:
     def __init__(self) -> None:
         self._helpers: set[str] = set()
 
-    def settle(self, outputs: Sequence[Path]) -> str | None:
+    def settle(self, outputs: Callable[[], Iterable[Path]]) -> str | None:
         """Wait while they compute or write `outputs`. Return a notice if any had to be ended."""
         if not _has_children():
             return None
         began = active = time.monotonic()
-        state, spent = _sizes(outputs), _processor_time()
+        state, spent = _sizes(outputs()), _processor_time()
         while True:
             time.sleep(POLL)
             _reap(check=time.monotonic() - began > 2 * POLL)
             if not (left := psutil.Process().children(recursive=True)):
                 return None
-            before, (state, spent) = (state, spent), (_sizes(outputs), _processor_time())
+            before, (state, spent) = (state, spent), (_sizes(outputs()), _processor_time())
             if state != before[0] or spent - before[1] > BUSY * POLL:
                 active = time.monotonic()
             names = set(_names(psutil.Process().children()))
@@ -98,7 +98,7 @@ def describe_exit(code: int) -> str:
     return f"was killed by {name}"
 
 
-def _sizes(paths: Sequence[Path]) -> list[int | None]:
+def _sizes(paths: Iterable[Path]) -> list[int | None]:
     return [path.stat().st_size if path.is_file() else None for path in paths]
 
 

@@ -8,22 +8,36 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.objectives.bundle import Bundle
 from direct_ray.objectives.outcome import EvaluationError, Outcome, Outputs
 from direct_ray.objectives.returned import read_returned
 
 LOG_TAIL = 4096
+STEP_LOG = "step-log"
+"""Beside the sandbox's stdout: a link to the log of the step that is under way, if it has one."""
+
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
 NODE = socket.gethostname()
 
 Call = Callable[[Any], object]
 
 
 class Noted(NamedTuple):
-    """What a call returns if the user should be told something about its outputs."""
+    """Outputs, with what the user should be told about them and where they came from."""
 
     outputs: Outputs
-    notice: str
+    notice: str | None
+    sources: dict[str, str] | None = None
 
 
 class Objective(ABC):
@@ -41,6 +55,9 @@ class Objective(ABC):
     external = False
     """Whether it starts a program, and so always needs a sandbox and a fresh directory."""
 
+    reads: frozenset[str] | None = None
+    """The names whose values it uses, if that is known."""
+
     @abstractmethod
     def load(self, folder: Path | None, stdout: Path | None) -> Call:
         """Get ready to be called here. `folder` is this node's copy of `self.folder`."""
@@ -56,8 +73,8 @@ def attempt(call: Call, design: object) -> Outcome:
     try:
         if type(returned := call(design)) is float:
             return Outcome(returned, None, started, time.time(), NODE)
-        outputs, notice = returned if isinstance(returned, Noted) else _read(returned)
-        return Outcome(outputs, None, started, time.time(), NODE, notice=notice)
+        outputs, notice, sources = returned if isinstance(returned, Noted) else _read(returned)
+        return Outcome(outputs, None, started, time.time(), NODE, notice=notice, sources=sources)
     except EvaluationError as error:
         return Outcome(None, str(error), started, time.time(), NODE, fault=error.fault)
     except (Exception, SystemExit) as error:
@@ -66,12 +83,13 @@ def attempt(call: Call, design: object) -> Outcome:
         )
 
 
-def _read(returned: object) -> tuple[Outputs, str | None]:
+def _read(returned: object) -> Noted:
     outputs, extras = read_returned(returned)
     if not extras:
-        return outputs, None
+        return Noted(outputs, None)
     names = shorten(", ".join(extras))
-    return outputs, f"Results that are not single numbers are left out: {names}."
+    limit = f"a series of up to {limits.SERIES:,}"
+    return Noted(outputs, f"Results that are not a number or {limit} are left out: {names}.")
 
 
 def describe(error: BaseException) -> str:

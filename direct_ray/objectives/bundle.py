@@ -18,7 +18,13 @@ class Bundle:
         self.files: dict[str, tuple[bytes, bool]] = {}
         self.folders: set[str] = set()
         """Solvers expect some folders to exist, even with nothing in them."""
+        self.links: dict[str, Path] = {}
+        """What is on every node already, and is never copied."""
         self._size = 0
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.files or self.folders or self.links)
 
     def add(self, name: str, path: Path, *, executable: bool = False) -> None:
         """Add a file, or a folder with all that it holds."""
@@ -38,9 +44,13 @@ class Bundle:
             path.write_bytes(content)
             if executable:
                 path.chmod(0o755)
+        for name, target in self.links.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).symlink_to(target)
 
     def digests(self) -> dict[str, str]:
-        return {f"file {name}": digest(content) for name, (content, _) in self.files.items()}
+        links = {f"link {name}": digest(name) for name in self.links}
+        return {f"file {name}": digest(data) for name, (data, _) in self.files.items()} | links
 
     def _add_file(self, name: str, path: Path, executable: bool) -> None:
         try:

@@ -1,36 +1,31 @@
-"""An external program as the objective."""
+"""External programs as the objective."""
 
-import contextlib
-import errno
 import os
-import signal
-import subprocess
-import sys
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field
 from functools import partial
 from pathlib import Path
 
-from direct_ray.objectives.background import Background, describe_exit, end_leftovers
+from direct_ray import limits
+from direct_ray.objectives.background import Background, end_leftovers
 from direct_ray.objectives.base import Call, Noted, Objective
 from direct_ray.objectives.bundle import Bundle, digest
-from direct_ray.objectives.outcome import EvaluationError, Fault, Outputs, Value
+from direct_ray.objectives.outcome import EvaluationError, Value, size_of
 from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.step import Step
 from direct_ray.objectives.template import Template
-
-# Schedulers and the kernel end processes with these, which says little about the design.
-# A shell reports them as 128 + n.
-_KILLED = {code for n in (signal.SIGKILL, signal.SIGTERM) for code in (-n, 128 + n)}
 
 
 @dataclass
 class Command(Objective):
-    arguments: list[Template]
+    steps: list[Step]
     templates: dict[str, Template]
     inputs: Bundle
     readers: dict[str, Reader]
-    script: str | None = None
-    """The program's name among the inputs, if it came from beside the study."""
+    env: dict[str, Template] = field(default_factory=dict)
+    cpus: int = 1
+    reads: frozenset[str] = frozenset()
 
     external = True
 
@@ -39,36 +34,53 @@ class Command(Objective):
         return partial(self._run, stdout, Background())
 
     def fingerprint(self) -> dict[str, str]:
-        return {
-            "command": digest(repr([list(map(_plain, each.parts)) for each in self.arguments])),
-            "outputs": digest(
-                repr(sorted((n, *vars(r).values()) for n, r in self.readers.items()))
-            ),
-            **self.inputs.digests(),
-        }
+        """Where a study uses only what release 0.1.0 had, so are its digests."""
+        readers = [(n, *astuple(r)[: 5 if r.table else 3]) for n, r in sorted(self.readers.items())]
+        parts = {"outputs": digest(repr(readers)), **self.inputs.digests()}
+        for number, step in enumerate(self.steps, start=1):
+            name = "command" if number == 1 else f"command of step {number}"
+            parts[name] = digest(repr(list(map(_plain, step.arguments))))
+            for key in ("cwd", "stdin", "log", "ok_status", "fail_if"):
+                if (value := getattr(step, key)) != getattr(Step, key):
+                    parts[name.replace("command", key)] = digest(repr(value))
+        return parts | {f"env {n}": digest(repr(_plain(each))) for n, each in self.env.items()}
 
-    def _run(
-        self, stdout: Path, background: Background, design: Mapping[str, Value]
-    ) -> Outputs | Noted:
-        """Runs in the attempt's directory; the program inherits the sandbox's streams."""
-        folder, readers = Path.cwd(), self.readers.values() or [Reader()]
+    def _run(self, stdout: Path, background: Background, design: Mapping[str, Value]) -> Noted:
+        """Runs in the attempt's directory."""
+        folder, settings = Path.cwd(), {"cpus": self.cpus, **design}
+        readers = self.readers.values() or [Reader()]
         for name, template in self.templates.items():
-            (folder / name).write_bytes(template.render(design).encode(template.encoding))
-        try:
-            self._execute([argument.render(design) for argument in self.arguments], folder)
-            ended = background.settle([reader.path(folder, stdout) for reader in readers])
-        finally:
-            end_leftovers()
-        outputs, mended = self._read(folder, stdout)
-        return Noted(outputs, notice) if (notice := ended or mended) else outputs
+            (folder / name).write_bytes(template.render(settings).encode(template.encoding))
+        for stale in (path for reader in readers for path in reader.matches(folder)):
+            if stale.resolve().is_relative_to(folder.resolve()):
+                os.utime(stale, (0, 0))
+        env = {name: template.render(settings) for name, template in self.env.items()}
+        trace, notice = dict[str, str](), None
+        for number, step in enumerate(self.steps, start=1):
+            began = time.monotonic()
+            try:
+                with step.watched(stdout, echo=not all(r.file for r in readers)) as log:
+                    step.execute(settings, env, log)
+                    paths = partial(map, lambda reader: reader.path(folder, stdout), readers)
+                    notice = background.settle(paths) or notice
+            except EvaluationError as error:
+                which = f"step {number}: " * (len(self.steps) > 1)
+                raise EvaluationError(f"{which}{error}", error.fault) from None
+            finally:
+                end_leftovers()
+            program = step.arguments[0].render(settings)
+            trace[f"\0step {number}"] = f"{program} took {time.monotonic() - began:.2f} s"
+        read = self._read(folder, stdout, settings)
+        return Noted(read.outputs, notice or read.notice, trace | (read.sources or {}))
 
-    def _read(self, folder: Path, stdout: Path) -> tuple[Outputs, str | None]:
+    def _read(self, folder: Path, stdout: Path, settings: Mapping[str, Value]) -> Noted:
         if not self.readers:
-            return Reader().read(folder, stdout)[0], None
-        outputs, notice = {}, None
+            read = Reader().read(folder, stdout, settings)
+            return Noted(read.value, None, {"": read.source})
+        outputs, sources, notice = {}, {}, None
         for name, reader in self.readers.items():
             try:
-                outputs[name], mended = reader.read(folder, stdout)
+                outputs[name], sources[name], mended = reader.read(folder, stdout, settings)
             except EvaluationError as error:
                 raise EvaluationError(f"output {name}: {error}") from None
             if mended:
@@ -76,30 +88,12 @@ class Command(Objective):
                     f"The pattern of the output {name} cuts its last value short or passes over "
                     r"it, so the whole of that value was read instead. (\S+) takes any number."
                 )
-        return outputs, notice
-
-    def _execute(self, arguments: list[str], folder: Path) -> None:
-        program = arguments[0]
-        if self.script:
-            arguments[0] = str(folder / self.script)
-            if self.script.endswith(".py"):
-                arguments.insert(0, sys.executable)
-        try:
-            process = subprocess.Popen(
-                arguments, process_group=0, env=os.environ | {"PWD": str(folder)}
+        if (count := sum(map(size_of, outputs.values()))) > limits.SERIES + limits.OUTPUTS:
+            raise EvaluationError(
+                f"the series have {count:,} numbers together, and the limit is {limits.SERIES:,}"
             )
-        except OSError as error:
-            where = f"; PATH is {os.environ.get('PATH')}" if error.errno == errno.ENOENT else ""
-            message = f"cannot start {program}: {error.strerror}{where}"
-            raise EvaluationError(message, Fault.SETUP) from None
-        code = process.wait()
-        if sys.platform != "linux":  # where orphans are not inherited
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
-        if code:
-            fault = Fault.CRASH if code in _KILLED else None
-            raise EvaluationError(f"{program} {describe_exit(code)}", fault)
+        return Noted(outputs, notice, sources)
 
 
-def _plain(part: str | tuple[str, str]) -> str | tuple[str, ...]:
-    return part if isinstance(part, str) else tuple(part)
+def _plain(template: Template) -> list[str | tuple[str, ...]]:
+    return [part if isinstance(part, str) else tuple(part) for part in template.parts]

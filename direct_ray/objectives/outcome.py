@@ -1,10 +1,33 @@
 """What one evaluation leaves behind."""
 
 import enum
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, TypeAlias, Union
 
-Outputs = float | dict[str, float]
-"""One unnamed number, or named ones."""
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+class ByCase(list[Any]):
+    """A value for each case, in the study's order. It takes a case's name as an index too."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        super().__init__(values.values())
+        self.cases = list(values)
+
+    def __getitem__(self, index: SupportsIndex | slice | str) -> Any:
+        return dict(self.items())[index] if isinstance(index, str) else super().__getitem__(index)
+
+    def items(self) -> Iterator[tuple[str, Any]]:
+        return zip(self.cases, self, strict=True)
+
+
+Reading: TypeAlias = Union[float, "NDArray[np.float64]", ByCase]
+"""A number, a series, or one of them for each case."""
+
+Outputs: TypeAlias = Reading | dict[str, Reading]
+"""One unnamed reading, or named ones."""
 
 Value = bool | int | float | str
 """What a variable can be set to."""
@@ -45,6 +68,10 @@ class Outcome(NamedTuple):
     notice: str | None = None
     """Something about the objective that the user should be told, once."""
     scratch: Scratch | None = None
+    sources: dict[str, str] | None = None
+    """The text that each output was read from and, under names that begin with NUL, each step."""
+    cases: dict[str, Any] | None = None
+    """The outcome of each case that it is made of."""
 
 
 class EvaluationError(Exception):
@@ -58,9 +85,22 @@ class EvaluationError(Exception):
 def same_outputs(a: Outputs | None, b: Outputs | None) -> bool:
     """Equality in which NaN equals NaN, and a bare NaN is the same failure as None."""
 
-    def plain(outputs: Outputs | None) -> object:
+    def plain(outputs: Any) -> object:
         if isinstance(outputs, dict):
             return {name: plain(value) for name, value in outputs.items()}
+        if isinstance(outputs := as_lists(outputs), list):
+            return [plain(each) for each in outputs]
         return outputs if outputs == outputs else None
 
     return plain(a) == plain(b)
+
+
+def as_lists(reading: Any) -> Any:
+    """As users get it."""
+    if isinstance(reading, ByCase):
+        return ByCase({case: as_lists(each) for case, each in reading.items()})
+    return reading.tolist() if hasattr(reading, "tolist") else reading
+
+
+def size_of(reading: Reading) -> int:
+    return 1 if isinstance(reading, float) else len(reading)

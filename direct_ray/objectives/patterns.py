@@ -38,19 +38,22 @@ class Found(NamedTuple):
     text: str
     matched: str
     """What the pattern's own group took."""
+    line: str
 
 
 def last_value(path: Path, pattern: str) -> Found | None:
     compiled = re.compile(pattern, re.MULTILINE)
     for later_windows, window in enumerate(windows(path)):
         for match in deque(compiled.finditer(window), maxlen=1):
+            top = max(window.rfind("\n", 0, match.start()) + 1, match.start() - REACH)
+            shown = window[top : match.end()] + window[match.end() :][:REACH].partition("\n")[0]
             if not (matched := (match[1] or "").strip()) or not _VALUES.fullmatch(matched):
-                return Found(matched, matched)
+                return Found(matched, matched, shown)
             start, end = _whole(match, matched)
             line = _Line(match, start, end)
             found = (line.last_in(each) for each in islice(windows(path), later_windows))
             text = next(filter(None, found), None) or line.last_in(window, end)
-            return Found(text or window[start:end], matched)
+            return Found(text or window[start:end], matched, shown)
     return None
 
 

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from direct_ray import limits
-from direct_ray.objectives.outcome import EvaluationError, Outputs
+from direct_ray.objectives.outcome import EvaluationError, Outputs, Reading, size_of
 
 
 def read_returned(returned: object) -> tuple[Outputs, dict[str, str]]:
@@ -20,19 +20,25 @@ def read_returned(returned: object) -> tuple[Outputs, dict[str, str]]:
     if (number := _number(returned)) is not None:
         return number, {}
     if (pairs := _named(returned)) is None:
-        raise EvaluationError(f"the objective returned {_no_number(returned)}")
+        if (series := as_reading(returned)) is None or size_of(series) > limits.SERIES:
+            raise EvaluationError(f"the objective returned {_unusable(returned, series)}")
+        return series, {}
     if not 0 < len(pairs) <= limits.OUTPUTS:
         raise EvaluationError(
             f"the objective returned {len(pairs)} outputs; it must be 1 to {limits.OUTPUTS}"
         )
-    outputs, extras = dict[str, float](), dict[str, str]()
+    outputs, extras = dict[str, Any](), dict[str, str]()
+    room = limits.SERIES
     for name, value in ((str(name), value) for name, value in pairs):
         if name in outputs or name in extras:
             raise EvaluationError(f"the objective returned two outputs named {name!r}")
-        if (number := math.nan if value is None else _number(value)) is None:
-            extras[name] = f"output {name!r} is {_no_number(value)}"
+        reading = math.nan if value is None else as_reading(value)
+        if isinstance(reading, float):
+            outputs[name] = reading
+        elif reading is not None and len(reading) <= room:
+            outputs[name], room = reading, room - len(reading)
         else:
-            outputs[name] = number
+            extras[name] = f"output {name!r} is {_unusable(value, reading)}"
     if not outputs:
         raise EvaluationError(next(iter(extras.values())))
     return outputs, extras
@@ -45,6 +51,22 @@ def as_outputs(returned: object, needed: list[str] | None = None) -> Outputs:
         if needed is None or name in needed:
             raise EvaluationError(cause)
     return outputs
+
+
+def as_reading(value: Any) -> Reading | None:
+    """A number, or a series of them as an array of its own."""
+    if (number := _number(value)) is not None:
+        return number
+    if not (isinstance(value, list | tuple | range) or getattr(value, "shape", None)):
+        return None
+    import numpy as np  # which a function that returns plain numbers may never need
+
+    if getattr(getattr(value, "dtype", None), "kind", "O") in "fiub":
+        if sum(length > 1 for length in value.shape) != 1 or 0 in value.shape:
+            return None
+        return np.ma.filled(np.ma.array(value, dtype=float), np.nan).flatten()
+    numbers = [math.nan if each is None else _number(each) for each in value]
+    return np.array(numbers) if len(numbers) > 1 and None not in numbers else None
 
 
 def _named(returned: Any) -> list[tuple[object, object]] | None:
@@ -88,5 +110,9 @@ def _number(value: Any) -> float | None:
         return math.inf
 
 
-def _no_number(value: object) -> str:
-    return f"{reprlib.repr(value)} ({type(value).__name__}), not one real number"
+def _unusable(value: object, series: Reading | None) -> str:
+    if series is not None:
+        return f"a series that takes the count of numbers past the limit of {limits.SERIES:,}"
+    return (
+        f"{reprlib.repr(value)} ({type(value).__name__}), not one real number or a series of them"
+    )

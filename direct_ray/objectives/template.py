@@ -1,5 +1,6 @@
 """Input files and arguments with `{{name}}` or `{{name:format}}` in them."""
 
+import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ class Placeholder(NamedTuple):
     spec: str
 
     def fill(self, value: Value) -> str:
+        if isinstance(value, float) and not math.isfinite(value):
+            raise EvaluationError(f"the derived value {self.name} is {value}")
         if isinstance(value, bool):
             value = str(value).lower()
         # With no format, a float is written as its shortest text that reads back exactly.
@@ -96,3 +99,10 @@ def _mistyped(inside: str, variables: Collection[str]) -> str | None:
         if named_alike or get_close_matches(name, variables, cutoff=0.85):
             return name
     return None
+
+
+def placeholders_in(text: str) -> list[Placeholder]:
+    """Whatever in braces looks like one, for a study that has no variables yet."""
+    pairs = (match["inside"].partition(":") for match in _BRACES.finditer(text) if match["inside"])
+    found = (Placeholder(name.strip(), spec.rstrip()) for name, _, spec in pairs)
+    return [each for each in found if re.fullmatch(r"[^\W\d][\w.]*", each.name)]

@@ -47,7 +47,7 @@ def hull(findings: Findings) -> Figure | None:
     ):
         return None
     partition, chosen = search.partition, {each.age for each in search.selected()}
-    sign = 1.0 if findings.goal.constraints else findings.goal.sign
+    sign = 1.0 if findings.goal.limits else findings.goal.sign
     dots = [
         (partition.measure(each.levels), partition.key(each.score, each.donor), each.age in chosen)
         for each in search.rectangles()
@@ -65,7 +65,7 @@ def hull(findings: Findings) -> Figure | None:
         trace("hull", lower_hull(lowest), mode="lines", line={"color": BLUE}),
         trace("divided next", thinned([d for d in dots if d[2]], MARKS), **_dots(ORANGE, 9, 1.0)),
     ]
-    name = "merit, with violations" if findings.goal.constraints else findings.output
+    name = "merit, with violations" if findings.goal.limits else findings.output
     y = value_axis(name, [sign * dot[1] for dot in thinned(dots, MARKS)], sign)
     ends = [sign * key for _, key in lower_hull(lowest)]
     if "range" in y:
@@ -124,7 +124,7 @@ def _progress(
     shown = thinned(valued, MARKS)
     traces = [
         trace(
-            "feasible" if findings.goal.constraints else "evaluations",
+            "feasible" if findings.goal.limits else "evaluations",
             [pair for pair in shown if pair[1].score.feasible],
             **_dots(GREY),
         ),

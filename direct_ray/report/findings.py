@@ -25,7 +25,7 @@ class FailureGroup(NamedTuple):
 class Findings:
     def __init__(self, stored: StoredRun) -> None:
         self.study, self.status = stored.study, stored.status()
-        self.goal, self.space = self.study.goal, self.study.space
+        self.goal, self.space = stored.goal, self.study.space
         store = stored.store()
         self.stored = sorted(store.finished, key=lambda entry: entry.id)
         self.barred = store.barred

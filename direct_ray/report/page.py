@@ -15,7 +15,7 @@ from direct_ray import __version__
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.display import words
 from direct_ray.display.study import goal_text, range_text
-from direct_ray.display.summary import margins, run_facts, state_line
+from direct_ray.display.summary import results, run_facts, state_line
 from direct_ray.report import charts
 from direct_ray.report.findings import Findings
 from direct_ray.report.plane import Plane
@@ -63,12 +63,12 @@ def render(stored: StoredRun) -> str:
         .get_template("report.html")
         .render(
             name=stored.reader.folder.resolve().name,
-            goal=goal_text(findings.study, findings.output),
+            goal=goal_text(goal, findings.output),
             status=status,
             headline=status["message"] if status["stop_reason"] else state_line(status),
             output=findings.output,
             variables=_variables(findings),
-            margins=margins(goal, status["outputs"]),
+            results=results(status, goal),
             facts=[fact for fact in run_facts(status) if fact[0] not in ("Stopped", "Note")],
             runners_up=findings.runners_up(),
             failures=findings.failures(),

@@ -30,7 +30,7 @@ class Plane:
         self.shown = thinned(findings.stored, most)
         self._groups = {
             "infeasible": [e for e in self.shown if not (e.score.feasible or e.score.failed)],
-            "feasible" if findings.goal.constraints else "evaluations": [
+            "feasible" if findings.goal.limits else "evaluations": [
                 e for e in self.shown if e.score.feasible
             ],
             "failed": [e for e in self.shown if e.score.failed],

@@ -50,6 +50,9 @@ class Payload:
     keep: list[str]
     timeout: float
     threads: int
+    links: tuple[str, ...]
+    workplace: Path | None = None
+    """A folder to evaluate in and to leave as it is, with what was printed."""
 
     @classmethod
     def of(
@@ -78,6 +81,7 @@ class Payload:
             keep,
             timeout or math.inf,
             max(1, int(cpus)),
+            tuple(objective.inputs.links),
         )
 
 

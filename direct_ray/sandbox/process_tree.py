@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from direct_ray.formats.logs import tail
+from direct_ray.objectives.base import STEP_LOG
 from direct_ray.sandbox.keeper import END_TREE, MARK, PATIENCE, remove
 
 # Ray cancels a task by a simulated Ctrl-C, which no blocking call would notice.
@@ -109,7 +110,8 @@ class ProcessTree:
     def output(self, size: int) -> str:
         """The end of what the process and its descendants printed, stderr last."""
         errors = tail(self._stderr, size)
-        printed = tail(self._stdout, max(size - len(errors), size // 4))
+        room = max(size - len(errors), size // 4)
+        printed = tail(self.scratch / STEP_LOG, room) or tail(self._stdout, room)
         return "\n".join(text.strip("\n") for text in (printed, errors) if text.strip())
 
     def end_tree(self) -> None:

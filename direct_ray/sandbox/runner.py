@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import pickle
+import shutil
 import sys
 import tempfile
 from functools import partial
@@ -34,7 +35,7 @@ def serve(channel: Connection, scratch: Path) -> None:
         channel.send(Outcome(None, cause, log=trace(error), fault=Fault.SETUP))
         return
     inputs, home = objective.inputs, Path.cwd()
-    isolated = objective.external or payload.keep or inputs.files or inputs.folders
+    isolated = objective.external or payload.keep or payload.workplace or not inputs.is_empty
     watch = None if objective.external else ScratchWatch(scratch, None if isolated else home)
     if watch:
         call = partial(watch.during, call)
@@ -48,23 +49,29 @@ def serve(channel: Connection, scratch: Path) -> None:
             with contextlib.suppress(OSError):
                 os.ftruncate(fd, 0)
         if isolated:
-            folder = scratch / WORK / str(number)
-            outcome = _attempt_in(folder, objective, call, design, payload.keep)
+            folder = payload.workplace or scratch / WORK / str(number)
+            outcome = _attempt_in(folder, objective, call, design, payload)
         else:
             os.chdir(home)  # the last call may have moved
             outcome = attempt(call, design)
         if watch and watch.found:
             outcome = outcome._replace(scratch=watch.found)
         _flush()
+        for name in ("stdout", "stderr") if payload.workplace else ():
+            if (scratch / name).stat().st_size and not (folder / name).exists():
+                shutil.copyfile(scratch / name, folder / name)
         channel.send(
             outcome._replace(raised=_pickled(outcome.raised)) if outcome.raised else outcome
         )
 
 
-def with_kept_files(outcome: Outcome, folder: Path, patterns: list[str]) -> Outcome:
+def with_kept_files(outcome: Outcome, folder: Path, payload: Payload) -> Outcome:
     files: dict[str, bytes] = {}
     room, left = limits.KEPT_BYTES, []
-    found = {path for pattern in patterns for path in folder.glob(pattern)}
+    for name in payload.links:
+        with contextlib.suppress(OSError):
+            (folder / name).unlink()
+    found = {path for pattern in payload.keep for path in folder.glob(pattern)}
     found |= {inner for path in found if path.is_dir() for inner in path.rglob("*")}
     for path in sorted(path for path in found if path.is_file()):
         name = path.relative_to(folder).as_posix()
@@ -120,22 +127,28 @@ def _load(payload: Payload, scratch: Path) -> tuple[Objective, Call]:
 
 
 def _attempt_in(
-    folder: Path, objective: Objective, call: Call, design: object, keep: list[str]
+    folder: Path, objective: Objective, call: Call, design: object, payload: Payload
 ) -> Outcome:
+    for target in (each for each in objective.inputs.links.values() if not each.exists()):
+        cause = f"{target} was not found. Whatever links names must be on every node"
+        return Outcome(None, cause, fault=Fault.SETUP)
     try:
         try:
-            folder.mkdir(parents=True)
+            folder.mkdir(parents=True, exist_ok=True)
             objective.inputs.unpack(folder)
         except OSError as error:
             cause = f"cannot write the inputs to {folder}: {error.strerror}"
             return Outcome(None, cause, fault=Fault.SETUP)
         with contextlib.chdir(folder):
             outcome = attempt(call, design)
+        if payload.workplace:
+            return outcome
         if not _takes_a_file(folder.parent):
             return disk_full(folder.parent.parent)
-        return with_kept_files(outcome, folder, keep) if keep else outcome
+        return with_kept_files(outcome, folder, payload) if payload.keep else outcome
     finally:
-        remove(folder)
+        if not payload.workplace:
+            remove(folder)
 
 
 def _pickled(error: object) -> bytes | None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from direct_ray.objectives.background import describe_exit
-from direct_ray.objectives.base import LOG_TAIL
+from direct_ray.objectives.base import LOG_TAIL, THREAD_VARIABLES
 from direct_ray.objectives.outcome import Fault, Outcome
 from direct_ray.sandbox import runner
 from direct_ray.sandbox.payload import Payload
@@ -18,15 +18,6 @@ REAL_HOME = "DIRECT_RAY_HOME"
 
 DISK_SECONDS = 0.1
 """How often the scratch disk is looked at during an evaluation."""
-
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 class Sandbox:
@@ -105,7 +96,7 @@ class Sandbox:
             started=self._started or now, ended=now, node=self._node, log=printed
         )
         for folder in (process.scratch / runner.WORK).glob("*") if process else ():
-            outcome = runner.with_kept_files(outcome, folder, self._payload.keep)
+            outcome = runner.with_kept_files(outcome, folder, self._payload)
         self.close()
         return outcome
 

@@ -9,6 +9,7 @@ from direct_ray.errors import ConfigError
 from direct_ray.objectives.outcome import Value
 
 Text = Annotated[str, Field(max_length=4096)]
+Reading = float | list[float | None] | None
 
 
 class Request(BaseModel):
@@ -20,6 +21,7 @@ class NewStudy(Request):
 
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
     variables: dict[str, Any]
+    derived: dict[str, Any] = {}
     goal: dict[str, Any] = {}
     search: dict[str, Any] = {}
     stop: dict[str, Any] = {}
@@ -43,8 +45,8 @@ class Ask(Request):
 
 class Answer(Request):
     id: int
-    outputs: float | Annotated[dict[Text, float | None], Field(max_length=limits.OUTPUTS)] | None
-    """A number, named numbers, or null for a failed evaluation."""
+    outputs: Reading | Annotated[dict[Text, Reading], Field(max_length=limits.OUTPUTS)]
+    """A number or a series, named ones, or null for a failed evaluation."""
     error: Text | None = None
     """Why it failed."""
 
@@ -96,7 +98,7 @@ class Receipt(BaseModel):
 class Evaluation(Trial):
     status: Literal["ok", "infeasible", "failed"]
     fun: float | None
-    outputs: dict[str, float | None]
+    outputs: dict[str, Reading | list[Reading]]
     error: str | None
     source: str
     attempts: int

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.security import HTTPBearer
 
-from direct_ray.analysis.stored_run import StoredRun, rows_of
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.drivers.trials import Trials
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, shorten
@@ -55,9 +55,8 @@ def read_evaluations(
     if not (listing.folder / JOURNAL_NAME).exists():
         return {"evaluations": [], "next": after}
     with StoredRun.open(listing.folder) as stored:
-        records = stored.reader.page(after, limit)
-    following = records[-1].seq if records else after
-    return {"evaluations": rows_of(records, stored.study.goal), "next": following}
+        rows, following = stored.page(after, limit)
+    return {"evaluations": rows, "next": following}
 
 
 @router.get("/{study}/history", response_model=list[bodies.HistoryRow])
@@ -106,22 +105,21 @@ def tell(request: Request, listing: Found, body: bodies.Tell) -> Any:
         for answer in body.results:
             if (entry := trials.get(answer.id)) is None:
                 raise ConfigError(f"id {answer.id} was never handed out.")
-            outcome = _outcome(trials, answer)
+            outcome = _outcome(trials, entry, answer)
             if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
                 raise ConfigError(f"id {answer.id} has two different results.")
         told = trials.tell(results, correct=body.correct)
         return told._asdict() | {"done": trials.run.done}
 
 
-def _outcome(trials: Trials, answer: bodies.Answer) -> Outcome:
+def _outcome(trials: Trials, entry: Entry, answer: bodies.Answer) -> Outcome:
     if answer.outputs is None:
         return Outcome(None, answer.error or "told as failed")
-    goal = trials.run.study.goal
     try:
         outputs = as_outputs(answer.outputs)
     except EvaluationError as error:
         raise ConfigError(f"id {answer.id}: {error}.") from None
     # A wrong name is the client's slip, not a failed experiment.
-    if flaw := goal.failure(Outcome(dict.fromkeys(goal.named(outputs), 0.0))):
+    if flaw := trials.run.store.goal.mistake(outputs, entry.key, strict=True):
         raise ConfigError(f"id {answer.id}: {flaw}")
     return Outcome(outputs)

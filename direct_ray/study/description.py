@@ -1,8 +1,10 @@
 """A study as plain data for the journal, and what counts as a change to it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from direct_ray.expressions.nodes import Node
+from direct_ray.objectives.bundle import digest
 from direct_ray.study.study import Study, tables_of
 
 
@@ -13,17 +15,24 @@ def description_of(study: Study) -> dict[str, Any]:
     for table, key in (("objective", "function"), ("goal", "feasible")):
         if callable(function := tables.get(table, {}).get(key)):
             tables[table][key] = getattr(function, "__name__", type(function).__name__)
-    for table, key in (("objective", "args"), ("cluster", "runtime_env")):
+    for table, key in (("objective", "args"), ("objective", "env"), ("cluster", "runtime_env")):
         tables.get(table, {}).pop(key, None)
     return tables
 
 
 def study_of(description: Mapping[str, Any]) -> Study:
     """The described study, less all that names code or files: enough to read and to replay."""
-    tables = {name: dict(description.get(name, {})) for name in ("goal", "search", "stop")}
+    kept = ("derived", "cases", "goal", "search", "stop")
+    tables = {name: dict(description.get(name, {})) for name in kept}
     tables["goal"].pop("feasible", None)
     tables["search"].pop("initial", None)
     return Study.from_dict({"variables": description["variables"], **tables})
+
+
+def goal_facts(study: Study) -> dict[str, Any]:
+    """All that decides a score. For a study of release 0.1.0, it is what that release had."""
+    facts = {key: getattr(study.goal, key) for key in ("minimize", "maximize", "constraints")}
+    return facts | {key: value for key in ("derived", "cases") if (value := getattr(study, key))}
 
 
 def variable_changes(old: Study, new: Study) -> list[str]:
@@ -39,6 +48,36 @@ def variable_changes(old: Study, new: Study) -> list[str]:
             for (key, before), (_, after) in zip(old.variables[name], variable, strict=True)
             if before != after
         )
+    return changes
+
+
+def settings_of(study: Study, reads: Collection[str] | None) -> dict[str, str]:
+    """What the objective is given besides the variables; of the values, those that it `reads`."""
+
+    def text(node: Node) -> str:
+        return repr([(each.kind, each.value) for each in node.walk()])
+
+    ahead = study.formulas.names.ahead
+    derived = {name: node for name, node in ahead.items() if reads is None or name in reads}
+    used = {name for node in derived.values() for name in node.names}
+    settings = {f"derived value {name}": digest(text(node)) for name, node in derived.items()}
+    for case, values in study.cases.items():
+        settings |= {
+            f"{name} of the case {case}": digest(
+                repr(value if isinstance(value, str) else value + 0.0)
+            )
+            for name, value in values.items()
+            if reads is None or name in reads or name in used
+        }
+    return settings
+
+
+def setting_changes(
+    old: Study, new: Study, then: Mapping[str, str], now: Mapping[str, str]
+) -> list[str]:
+    changes = [f"the {name} changed" for name in now if then.get(name, now[name]) != now[name]]
+    if bool(old.cases) != bool(new.cases):
+        changes.append(f"cases were {'added' if new.cases else 'removed'}")
     return changes
 
 

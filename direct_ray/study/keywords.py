@@ -20,9 +20,11 @@ SEARCH_PLACES: dict[str, Place] = {
     **{key: ("goal", key) for key in ("maximize", "constraints", "feasible")},
     **{key: ("search", key) for key in COMMON_KEYS},
     "options": ("search",),
+    "derived": ("derived",),
     **{key: ("stop", key) for key in StopTable.model_fields},
 }
 EXECUTION_PLACES: dict[str, Place] = {
+    "cases": ("cases",),
     **{key: ("objective", key) for key in ("args", "timeout", "retries", "on_error", "keep")},
     **{key: ("cluster", key) for key in ClusterTable.model_fields},
 }
@@ -42,6 +44,8 @@ def study_from_keywords(function: object, bounds: Any, keywords: Mapping[str, An
     }
     if as_array:
         spellings |= {("variables", name): f"bounds[{i}]" for i, name in enumerate(variables)}
+    if as_array and keywords.get("cases"):
+        raise ConfigError("cases: an array has no place for their values. Give bounds as a dict.")
     if function is not None:
         tables["objective"] = {"function": function}
     _apply(tables, keywords, PLACES if function is not None else SEARCH_PLACES)
@@ -98,8 +102,8 @@ def _apply(tables: dict[str, Any], keywords: Mapping[str, Any], places: dict[str
             value = [value]
         else:
             value = _plain(name, value)
-        table, key = places[name]
-        tables.setdefault(table, {})[key] = value
+        table, *key = places[name]
+        (tables.setdefault(table, {}) if key else tables)[key[0] if key else table] = value
     _set_goal(tables, keywords.get("objective"), _plain("maximize", keywords.get("maximize")))
 
 

@@ -16,6 +16,8 @@ from direct_ray.study.fields import SettingError
 Place = tuple[str, ...]
 
 
+_NAMED = ("variables", "derived", "cases")
+
 _EXPECTED = {
     "dict_type": "a table",
     "model_type": "a table",
@@ -91,7 +93,13 @@ def _children(place: Place, value: Any) -> Iterator[tuple[Place, Any]]:
 def _right_key(place: Place, root: type[BaseModel]) -> str:
     tables = {name: _model_in(each.annotation) for name, each in root.model_fields.items()}
     for name, table in tables.items():
-        if len(place) <= 2 and name != "variables" and table and place[-1] in table.model_fields:
+        if (
+            len(place) <= 2
+            and name not in _NAMED
+            and place[0] not in _NAMED[1:]
+            and table
+            and place[-1] in table.model_fields
+        ):
             return f"It belongs under [{name}]."
     model = root
     for part in place[:-1]:

@@ -38,6 +38,10 @@ class Scale(ABC):
     def code(self, value: Any) -> float:
         """Raises ValueError, saying what is allowed, if this is not one of the values."""
 
+    @abstractmethod
+    def relaxed(self, unit: Column) -> Column:
+        """The inverse of `place`."""
+
     def place(self, value: Any) -> float:
         """On the unit interval's line, even beyond its ends or between two values."""
         return self.unit(self.code(value))
@@ -65,6 +69,9 @@ class Linear(Scale):
     def place(self, value: Any) -> float:
         return self.unit(value)
 
+    def relaxed(self, unit: Column) -> Column:
+        return self.low + unit * (self.high - self.low)
+
     def _floats(self) -> float:
         """How many of its widest gaps between floats the range spans."""
         return (self.high - self.low) / math.ulp(max(abs(self.low), abs(self.high)))
@@ -80,6 +87,9 @@ class Logarithmic(Linear):
 
     def unit(self, code: float) -> float:
         return (math.log(code) - math.log(self.low)) / self._span()
+
+    def relaxed(self, unit: Column) -> Column:
+        return np.exp(math.log(self.low) + unit * self._span())
 
     def _floats(self) -> float:
         return self._span() / sys.float_info.epsilon
@@ -110,6 +120,9 @@ class Stepped(Discrete):
     def value(self, code: float) -> Value:
         return self._kind(min(float(_EXACT.fma(int(code), self._step, self._low)), self._high))
 
+    def relaxed(self, unit: Column) -> Column:
+        return float(self._low) + (unit * self.axis.count - 0.5) * float(self._step)
+
     def place(self, value: Any) -> float:
         return float((value - float(self._low)) / float(self._step) + 0.5) / self.axis.count
 
@@ -135,6 +148,10 @@ class Listed(Discrete):
 
     def value(self, code: float) -> Value:
         return self.choices[int(code)]
+
+    def relaxed(self, unit: Column) -> Column:
+        numbers = [math.nan if isinstance(each, str) else each for each in self.choices]
+        return np.interp(unit * len(numbers) - 0.5, np.arange(len(numbers)), numbers)
 
     def code(self, value: Any) -> float:
         if isinstance(value, Value) and value in self._codes:

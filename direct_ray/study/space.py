@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from direct_ray.errors import suggest
 from direct_ray.objectives.outcome import Value
 from direct_ray.search.base import Point
-from direct_ray.study.scales import Linear, scale_of, stretch
+from direct_ray.study.scales import Column, Linear, scale_of, stretch
 from direct_ray.study.variables import Variable
 
 Key = bytes
@@ -49,7 +49,7 @@ class Space:
         return keys
 
     def point(self, key: Key) -> Point:
-        pairs = zip(self._free_scales, self._codec.unpack(key), strict=True)
+        pairs = zip(self._free_scales, self._codec.unpack_from(key), strict=True)
         return tuple(scale.unit(code) for scale, code in pairs)
 
     def design(self, key: Key) -> Design:
@@ -61,7 +61,7 @@ class Space:
         return np.array(list(self.named(key).values()), dtype=float)
 
     def named(self, key: Key) -> dict[str, Value]:
-        codes = self._codec.unpack(key)
+        codes = self._codec.unpack_from(key)
         if self._plain:
             return dict(zip(self.names, codes, strict=True))
         pairs = zip(self.free, codes, strict=True)
@@ -95,6 +95,18 @@ class Space:
             return tuple(self.scales[name].place(design[name]) for name in self.free)
         except (ValueError, TypeError):
             return None
+
+    def relaxed(self, points: Column) -> dict[str, Column]:
+        """A column for each numeric variable, as if all were real and had no bounds."""
+        fixed = {
+            n: np.array([[v]], float) for n, v in self._fixed.items() if not isinstance(v, str)
+        }
+        free = zip(self.free, self._free_scales, points.T, strict=True)
+        return fixed | {name: scale.relaxed(unit)[:, None] for name, scale, unit in free}
+
+    def holds(self, key: Key) -> bool:
+        """As a `Slice` is asked."""
+        return True
 
     def centre(self) -> Key:
         return self.keys([tuple(axis.centre for axis in self.axes)])[0]

@@ -1,23 +1,29 @@
 """The study: everything that the user asked for, and the checks that span its tables."""
 
+import contextlib
 import os
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from direct_ray import limits
-from direct_ray.errors import ConfigError, suggest
+from direct_ray.errors import ConfigError
 from direct_ray.formats.text import read_toml
 from direct_ray.limits import TOO_DEEP
-from direct_ray.study.fields import SettingError, Table
-from direct_ray.study.goal import UNNAMED, Goal
+from direct_ray.study.fields import Name, SettingError, Table
+from direct_ray.study.goal.equalities import Slice
+from direct_ray.study.goal.formulas import Formulas, has_equality
+from direct_ray.study.goal.names import Names, blame
+from direct_ray.study.goal.scorer import Scorer
+from direct_ray.study.goal.table import Goal
 from direct_ray.study.messages import Origin, explain, too_deep
 from direct_ray.study.methods import METHODS, SearchTable
+from direct_ray.study.objective import ObjectiveTable, Setting
 from direct_ray.study.space import Space
-from direct_ray.study.tables import ClusterTable, ObjectiveTable, StopTable
+from direct_ray.study.tables import ClusterTable, StopTable
 from direct_ray.study.variables import Variable
 
 EVALS_PER_VARIABLE = 1000
@@ -28,6 +34,10 @@ class Study(Table):
 
     variables: dict[str, Variable] = Field(min_length=1)
     """The variables by name."""
+    derived: dict[str, Name | float] = Field(default={}, max_length=limits.VARIABLES)
+    """Expressions by name, for templates, goals and constraints."""
+    cases: dict[str, dict[Name, Setting]] = Field(default={}, max_length=limits.CASES)
+    """Load cases by name, each with its values. Every design runs once for each."""
     objective: ObjectiveTable | None = None
     goal: Goal = Goal()
     search: SearchTable = SearchTable()
@@ -69,7 +79,48 @@ class Study(Table):
     def space(self) -> Space:
         return Space(self.variables, as_array=self._origin.as_array)
 
-    @field_validator("variables", mode="before")
+    @cached_property
+    def chart(self) -> Space | Slice:
+        """Where a search moves: the space, or the part of it in which the equalities hold."""
+        has_any = any(limit.sign == "==" for limit in self.formulas.limits)
+        return (
+            Slice(Space(self.variables, as_array=False), self.formulas) if has_any else self.space
+        )
+
+    @cached_property
+    def formulas(self) -> Formulas:
+        outputs = None
+        if self.objective and self.objective.programs:
+            outputs = list(self.objective.outputs)
+        names = partial(Names, self.variables, self.derived, self.cases)
+        if outputs == []:
+            # The last line has the objective's name, unless the goal computes with its value.
+            outputs = [Formulas(self.goal, names(None)).bare_name]
+        return Formulas(self.goal, names(outputs))
+
+    def scorer(self) -> Scorer:
+        """Each learns from the results that it is shown, so a run has its own."""
+        return Scorer(self.formulas, self.space)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choose_method(cls, tables: Any) -> Any:
+        """`direct` is the default only for what release 0.1.0 could state."""
+        with contextlib.suppress(AttributeError, TypeError):  # validation names what is wrong
+            if any(map(has_equality, tables.get("goal", {}).get("constraints", ()))):
+                return tables | {"search": {"method": "auto"} | tables.get("search", {})}
+        return tables
+
+    @field_validator("cases")
+    @classmethod
+    def _check_cases(cls, cases: dict[str, Any]) -> dict[str, Any]:
+        for name in (
+            name for name in cases if "/" in name or name in (".", "..") or len(name) > 60
+        ):
+            raise ValueError(f"{name!r} must serve as a folder's name: no /, and up to 60 letters.")
+        return cases
+
+    @field_validator("variables", "derived", "cases", mode="before")
     @classmethod
     def _check_names(cls, variables: Any) -> Any:
         if isinstance(variables, dict) and len(variables) > limits.VARIABLES:
@@ -82,7 +133,10 @@ class Study(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_method()
-        self._check_goal()
+        self.formulas  # noqa: B018
+        if any(map(has_equality, self.goal.constraints)):
+            with blame("goal", "constraints"):
+                self.chart  # noqa: B018
         return self
 
     def _check_method(self) -> None:
@@ -108,22 +162,6 @@ class Study(Table):
             remedy = "Remove lipschitz." if method.rectangles else "Use direct or hybrid."
             raise SettingError(("search", key), f"{who} cannot work with {unfit[0]}. {remedy}")
 
-    def _check_goal(self) -> None:
-        """Only a command's outputs are known ahead of the first evaluation."""
-        goal, objective = self.goal, self.objective
-        outputs = list(objective.outputs) if objective else []
-        if objective and objective.command and not outputs:
-            outputs = [goal.output or UNNAMED]
-        if goal.output is None and (len(outputs) > 1 or set(goal.needed) - {*outputs, UNNAMED}):
-            raise SettingError(("goal", "minimize"), "name the output to minimize or maximize.")
-        for name in goal.needed:
-            if outputs and name not in outputs:
-                own = "maximize" if goal.maximize else "minimize"
-                raise SettingError(
-                    ("goal", own if name == goal.output else "constraints"),
-                    f"{name!r} is not among objective.outputs. {suggest(name, outputs)}",
-                )
-
 
 def default_run_directory(study_file: Path) -> Path:
     return study_file.parent / "runs" / study_file.stem
@@ -141,6 +179,8 @@ def tables_of(study: Study) -> dict[str, Any]:
             return {key: given(each) for key, each in value if key in value.model_fields_set}
         if isinstance(value, dict):
             return {key: given(each) for key, each in value.items()}
+        if isinstance(value, list) and value and isinstance(value[0], Table):
+            return list(map(given, value))
         return value
 
     return {key: table for key, table in given(study).items() if table is not None}

@@ -1,15 +1,12 @@
-"""The [objective], [search], [stop] and [cluster] tables of a study."""
+"""The [stop] and [cluster] tables of a study."""
 
 import re
-from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
-from pydantic.json_schema import SkipJsonSchema
+from pydantic import BeforeValidator, Field, model_validator
 
 from direct_ray import limits
 from direct_ray.study.fields import (
-    Count,
     Name,
     NonNegative,
     Positive,
@@ -17,13 +14,6 @@ from direct_ray.study.fields import (
     SettingError,
     Table,
 )
-from direct_ray.study.goal import FunctionOrReference
-
-
-def _inside(path: str) -> str:
-    if PurePosixPath(path).is_absolute() or ".." in PurePosixPath(path).parts:
-        raise ValueError(f"{path!r} must lie inside the evaluation's own directory.")
-    return path
 
 
 def _bytes(size: object) -> object:
@@ -35,81 +25,7 @@ def _bytes(size: object) -> object:
     return float(match[1]) * (1024 if match[3] else 1000) ** ("KMGT".index(match[2]) + 1)
 
 
-LocalPath = Annotated[Name, AfterValidator(_inside)]
 Size = Annotated[Positive, BeforeValidator(_bytes, json_schema_input_type=float | str)]
-
-
-class Output(Table):
-    """Where a command's output is found. With neither pattern nor key, it is the last line."""
-
-    file: LocalPath | None = None
-    """The file to read; stdout if left out."""
-    pattern: Name | None = None
-    """A regular expression with one group about the number. The last match counts."""
-    key: Name | None = None
-    """The number's place in a JSON document, such as "modes.0.frequency"."""
-
-    @field_validator("pattern")
-    @classmethod
-    def _check_pattern(cls, pattern: str | None) -> str | None:
-        try:
-            groups = 1 if pattern is None else re.compile(pattern).groups
-        except (re.error, OverflowError, RecursionError) as error:
-            raise ValueError(f"is not a regular expression: {error}.") from None
-        if groups != 1:
-            raise ValueError(f"needs exactly one group (...) about the number, but has {groups}.")
-        return pattern
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.pattern and self.key:
-            raise ValueError("has both pattern and key. Keep one.")
-        return self
-
-
-class ObjectiveTable(Table):
-    """What to run for each design. Leave the table out for experiments done by hand."""
-
-    function: FunctionOrReference = None
-    """A Python function, as "model.py:simulate". It receives a dict of the variables."""
-    command: list[Annotated[str, Field(pattern=r"^[^\x00]*$")]] | None = Field(None, min_length=1)
-    """A program and its arguments, never a shell string. Arguments may hold {{name}}."""
-    templates: list[Name] = []
-    """Input files in which {{name}} or {{name:format}} is filled in."""
-    files: list[Name] = []
-    """Files and folders copied as they are into each evaluation's directory."""
-    outputs: dict[Name, Output] = Field(default={}, max_length=limits.OUTPUTS)
-    """The numbers to read after a command. If left out, the last line of stdout."""
-    keep: list[LocalPath] = []
-    """Glob patterns of files to bring back from each evaluation's directory."""
-    timeout: Positive | None = None
-    """Seconds after which an attempt is ended, with every process that it started."""
-    retries: Count = 0
-    """How many more times a failed design is tried."""
-    on_error: Literal["continue", "raise", "raise_errors"] = "continue"
-    """Whether the first failed evaluation ends the run; "raise_errors" lets NaN pass."""
-    args: SkipJsonSchema[tuple[Any, ...]] = ()
-
-    @field_validator("command", mode="before")
-    @classmethod
-    def _refuse_shell_string(cls, command: object) -> object:
-        if isinstance(command, str):
-            raise ValueError(
-                'must be a list of arguments, such as ["ngspice", "-b", "filter.cir"]; '
-                "no shell reads it."
-            )
-        return command
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.function is None) == (self.command is None):
-            raise ValueError("needs either function or command.")
-        if self.args and not callable(self.function):
-            raise SettingError(("args",), "applies only to a function given from Python.")
-        for key in ("templates", "outputs"):
-            if self.command is None and getattr(self, key):
-                raise SettingError((key,), "applies only to a command. Remove it.")
-        return self
 
 
 class StopTable(Table):

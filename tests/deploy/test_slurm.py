@@ -62,3 +62,32 @@ def test_the_job_stops_before_its_time_limit_requeues_and_resumes(tmp_path):
     assert "Out of time: requeueing." in log.read_text()
     assert (status["state"], status["history"]) == ("finished", bowl_history())
     assert 0 < status["calls"] <= 35
+
+
+MPI_STUDY = """
+    [variables]
+    x = [0, 1]
+    [objective]
+    env = { OMPI_ALLOW_RUN_AS_ROOT = 1, OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1 }
+    timeout = 60
+    steps = [
+        { command = ["mpirun", "-np", "{{cpus}}", "echo", "{{x}}"] },
+        { command = ["srun", "--ntasks=1", "echo", "10"] },
+    ]
+    outputs = { total = { table = "sum(c1)" } }
+    [stop]
+    max_evals = 1
+    [cluster]
+    cpus = 2
+    """
+
+
+@pytest.mark.root
+@pytest.mark.needs("ip", "munged", "slurmctld", "slurmd", "sbatch", "mpirun")
+def test_mpirun_and_a_nested_srun_do_not_wait_for_rays_own_step(tmp_path):
+    study = write(tmp_path, "mpi.toml", MPI_STUDY)
+    with Hosts(1) as hosts:
+        start_slurm(hosts)
+        options = ["--wait", "--cpus-per-task", 2, "--output", tmp_path / "job.log"]
+        hosts.run(0, "sbatch", *options, "deploy/study.sbatch", study, cwd=ROOT, status=None)
+    assert cli_json("status", study)["fun"] == 11, (tmp_path / "job.log").read_text()

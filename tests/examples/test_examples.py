@@ -49,3 +49,36 @@ def test_the_reaction_takes_four_plates(tmp_path):
         cli("tell", study, sheet)
     status = cli_json("status", study)
     assert (status["state"], status["nfev"], status["feasible"]) == ("finished", 96, True)
+
+
+@pytest.mark.needs("ccx")
+def test_the_arm_is_at_its_limits_and_rerun_gives_its_result_files(own_ray, tmp_path):
+    result = run("arm", target=1.7, journal=tmp_path / "run")
+    assert result.stop_reason == "target"
+    width, *heights = result.x.values()
+    # By beam theory, the tip sinks F / (3 E) times the sum of each part's (a³ - b³) / I.
+    parts = [
+        ((600 - 150 * i) ** 3 - (450 - 150 * i) ** 3) / (width * h**3 / 12)
+        for i, h in enumerate(heights)
+    ]
+    assert result.outputs["deflection"]["lift"] == pytest.approx(
+        1500 / 210_000 * sum(parts), rel=0.1
+    )
+    cli("rerun", EXAMPLES / "arm/arm.toml", "--out", tmp_path / "run", "--to", tmp_path / "best")
+    assert "STRESS" in (tmp_path / "best/lift/arm.frd").read_text()
+
+
+@pytest.mark.needs("simpleFoam")
+def test_the_diffuser_recovers_pressure_and_rerun_gives_its_fields(own_ray, tmp_path):
+    result = run("diffuser", target=0.205, journal=tmp_path / "run")
+    ideal = 1 - 1 / result.x["exit"] ** 2
+    assert (result.stop_reason, result.fun < ideal) == ("target", True)
+    cli(
+        "rerun",
+        EXAMPLES / "diffuser/diffuser.toml",
+        "--out",
+        tmp_path / "run",
+        "--to",
+        tmp_path / "best",
+    )
+    assert list(tmp_path.glob("best/case/[1-9]*/U"))

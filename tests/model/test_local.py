@@ -32,18 +32,18 @@ def test_a_quadratic_is_recovered_at_any_scale(scale):
 def test_noise_is_smoothed_and_not_followed():
     noise = 20 * np.random.default_rng(2).standard_normal(len(POINTS))
     model = fitted(bowl(POINTS) + noise)
-    errors = model.unit * model.means(LAYOUT.kernels(POINTS)) - bowl(POINTS)
+    errors = model.unit * model.means(LAYOUT.kernels(POINTS))[:, 0] - bowl(POINTS)
     assert errors.std() < 0.8 * noise.std()
 
 
 def test_the_gradient_is_that_of_the_mean():
     model, z, steps = fitted(wavy(POINTS)), OTHERS[0], 1e-4 * np.eye(3)
-    ahead, behind = (model.means(LAYOUT.kernels(z + sign * steps)) for sign in (1, -1))
-    assert model.at(z).value == pytest.approx(model.means(LAYOUT.kernels(z[None]))[0])
+    ahead, behind = (model.means(LAYOUT.kernels(z + sign * steps))[:, 0] for sign in (1, -1))
+    assert model.at(z).value == pytest.approx(model.means(LAYOUT.kernels(z[None]))[:, 0][0])
     assert model.at(z).gradient == pytest.approx((ahead - behind) / 2e-4, rel=1e-3)
 
 
 def test_deviations_are_about_the_size_of_the_errors():
     model, kernels = fitted(wavy(POINTS)), LAYOUT.kernels(OTHERS)
-    errors = model.means(kernels) - wavy(OTHERS) / model.unit
+    errors = model.means(kernels)[:, 0] - wavy(OTHERS) / model.unit
     assert 0.3 < (errors / model.deviations(OTHERS, kernels)).std() < 3

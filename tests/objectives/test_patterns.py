@@ -12,7 +12,7 @@ from direct_ray.objectives.readers import Reader
 def read(tmp_path, text, pattern, encoding="utf-8"):
     (log := tmp_path / "log").write_bytes(text.encode(encoding))
     try:
-        number, _ = Reader(pattern=pattern).read(tmp_path, log)
+        number, *_ = Reader(pattern=pattern).read(tmp_path, log, {})
     except EvaluationError:
         return None
     return number if math.isfinite(number) else None

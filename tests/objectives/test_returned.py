@@ -33,7 +33,13 @@ def first(returned, **keywords):
         pd.DataFrame({"cost": [2], "mass": [3], "solver": ["gmres"]}),
         np.array([(2, 3)], dtype=[("cost", float), ("mass", int)])[0],
         {"cost": pd.Series([2]), "mass": np.ma.array([3])},
-        {"cost": 2, "mass": 3, "solver": "gmres", "steps": [1, 2], "at": np.datetime64(1, "ns")},
+        {
+            "cost": 2,
+            "mass": 3,
+            "solver": "gmres",
+            "steps": [[1, 2], [3, 4]],
+            "at": np.datetime64(1, "ns"),
+        },
     ],
     ids=lambda each: type(each).__name__,
 )
@@ -50,6 +56,26 @@ def test_a_missing_value_is_a_failure_and_never_zero(missing, wrap):
 def test_results_that_are_left_out_are_named_once(caplog):
     result = serial(lambda x: {"cost": x[0], "solver": "gmres"}, [(0, 1)], max_evals=9)
     assert (result.success, caplog.text.count("left out: solver")) == (True, 1)
+
+
+@pytest.mark.parametrize(
+    "series",
+    [
+        [1, None],
+        (1, math.nan),
+        np.ma.array([1, 2], mask=[0, 1]),
+        np.array([[1], [np.nan]]),
+        pd.Series([1, pd.NA]),
+    ],
+    ids=lambda each: type(each).__name__,
+)
+def test_series_come_in_many_containers(series):
+    assert str(first({"v": series}, objective="v[0]").outputs) == "{'v': [1.0, nan]}"
+
+
+def test_a_series_past_the_limit_is_left_out(caplog):
+    assert first({"cost": 1, "field": np.zeros(100_001)}, objective="cost").outputs == {"cost": 1}
+    assert "up to 100,000 are left out: field" in caplog.text
 
 
 def test_two_results_of_one_name_are_refused():

@@ -57,7 +57,7 @@ def test_however_it_was_saved_it_is_the_same_study(tmp_path, encoding, line_end)
         (VARIABLE + "[search]\nmethod = 'shubert'", "search.lipschitz: shubert needs"),
         (VARIABLE + "[objective]\ncommand = 'sim x'", "objective.command: must be a list"),
         (VARIABLE + "[cluster]\nworkers = 1000000", "cluster.workers: must be less than or equal"),
-        (VARIABLE + "[goal]\nconstraints = ['__import__(\"os\") <= f()']", "must read"),
+        (VARIABLE + "[goal]\nconstraints = ['__import__(\"os\") <= f()']", "is Python"),
         (
             VARIABLE
             + "[search]\nmethod = 'stuckman'\n[goal]\nminimize = 'a'\nconstraints = ['b <= 1']",

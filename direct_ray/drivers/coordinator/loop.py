@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from direct_ray.backends.base import Backend
+from direct_ray.drivers.coordinator.cases import Cases
 from direct_ray.drivers.coordinator.outage import CONTROL, OutageWatch
 from direct_ray.drivers.coordinator.retries import Retries, UnsoundError
 from direct_ray.drivers.coordinator.shared_files import Turns
@@ -19,7 +20,8 @@ from direct_ray.engine.run import Run
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
 from direct_ray.errors import RunError, shorten
-from direct_ray.objectives.outcome import Outcome
+from direct_ray.objectives.outcome import Outcome, Outputs
+from direct_ray.study.space import Key
 
 log = logging.getLogger(__name__)
 
@@ -40,11 +42,18 @@ class Coordinator:
         assert objective is not None
         self._run, self._signals, self._watcher = run, signals, watcher
         self._serial = run.study.cluster.backend == "serial"
-        self._backend = backend if self._serial else Turns(backend)
+        self._tasks = backend if self._serial else Turns(backend)
+        self._cases = Cases(self._tasks, run) if run.study.cases else None
+        self._backend = self._cases or self._tasks
+        self._is_checked = False
+        space, names = run.store.space, run.study.formulas.names
+        self._design: Callable[[Key], Any] = space.design
+        if names.ahead and not (space.as_array or self._cases):
+            self._design = lambda key: names.settings(space.named(key), "")
         self._outage = OutageWatch(run.store)
         self._control: Entry | None = None
         self._notices: set[str | None] = {None}
-        self._retries = Retries(run.study.goal, objective.retries)
+        self._retries = Retries(self._has_failed, objective.retries)
         self._on_error = objective.on_error
         self._failures: list[tuple[Entry, Outcome]] = []
         self._said: str | None = None
@@ -86,7 +95,7 @@ class Coordinator:
         if self._outage.in_doubt:
             if len(out) < backend.room and (control := self._outage.take_control()):
                 self._control = control
-                backend.submit(CONTROL, run.store.space.design(control.key))
+                backend.submit(CONTROL, self._design(control.key))
             return
         for entry in run.withdraw_stale(backend.workers):
             backend.cancel(entry.id)
@@ -95,7 +104,7 @@ class Coordinator:
         self._submit(run.fill(run.useful(backend.workers) - len(out)))
 
     def _submit(self, entries: list[Entry]) -> None:
-        design, submit = self._run.store.space.design, self._backend.submit
+        design, submit = self._design, self._backend.submit
         for entry in entries:
             submit(entry.id, design(entry.key))
 
@@ -103,10 +112,10 @@ class Coordinator:
         run, out, settle = self._run, self._run.store.out, self._retries.settle
         left = run.progress.rules.time_left()
         ended = self._backend.wait(min(TICK, left) if left > 0 else TICK)
-        self._meter.tick(self._backend.workers, ended)
+        self._meter.tick(self._tasks.workers, self._cases.ended if self._cases else ended)
         if self._signals.received:
             # The signal may have reached the simulators too, so their failures prove nothing.
-            ended = [pair for pair in ended if not run.study.goal.score(pair[1].outputs).failed]
+            ended = [pair for pair in ended if not self._has_failed(*pair)]
         results, again, control = [], [], None
         try:
             for trial, attempt in sorted(ended, key=_is_fault) if len(ended) > 1 else ended:
@@ -127,15 +136,14 @@ class Coordinator:
         for trial in () if self._signals.received else again:
             entry = out.get(trial) or self._control
             assert entry
-            design = run.store.space.design(entry.key)
+            design = self._design(entry.key)
             self._backend.submit(trial, design, alone=self._retries.needs_node(trial))
 
     def _record(self, results: list[tuple[Entry, Outcome]]) -> None:
         self._run.record(results)
-        study, outputs = self._run.study, results[0][1].outputs
-        if study.goal.output is None and isinstance(outputs, dict) and len(outputs) > 1:
-            names = shorten(", ".join(outputs))
-            raise study.error(("goal", "minimize"), f"name the output to optimise, of {names}.")
+        for entry, outcome in () if self._is_checked else results:
+            if outcome.outputs is not None and not self._is_checked:
+                self._check_goal(entry, outcome.outputs)
         for notice in {outcome.notice for _, outcome in results} - self._notices:
             self._notices.add(notice)
             log.warning("%s", notice)
@@ -150,9 +158,23 @@ class Coordinator:
         for entry, outcome in self._failures:
             if entry.used:
                 design = self._run.store.space.named(entry.key)
-                cause = self._run.study.goal.failure(outcome)
+                cause = self._run.store.goal.failure(outcome, entry.key)
                 message = f"The evaluation at {design} failed: {cause}\n{outcome.log}".strip()
                 raise RunError(message) from _exception(outcome)
+
+    def _check_goal(self, entry: Entry, outputs: Outputs) -> None:
+        """At the first result, which is stored: a mistake in the goal must not spend the budget."""
+        study, self._is_checked = self._run.study, True
+        if study.goal.output is None and isinstance(outputs, dict) and len(outputs) > 1:
+            names = shorten(", ".join(outputs))
+            raise study.error(("goal", "minimize"), f"name the output to optimise, of {names}.")
+        if entry.score.failed and (mistake := self._run.store.goal.mistake(outputs, entry.key)):
+            raise study.error(("goal",), mistake)
+
+    def _has_failed(self, trial: int, outcome: Outcome) -> bool:
+        entry = self._run.store.out.get(trial) or self._control
+        assert entry
+        return self._run.store.goal.score(outcome.outputs, entry.key).failed
 
     def _report(self) -> None:
         now = time.monotonic()

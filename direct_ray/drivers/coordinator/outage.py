@@ -61,7 +61,7 @@ class OutageWatch:
         self._control_is_out, goal = False, self._store.goal
         if not self._controls:
             return
-        if (cause := goal.failure(outcome)) is None:
+        if (cause := goal.failure(outcome, self._controls[0].key)) is None:
             self._acquittals[self._kind()] += 1
             self._failures, self._controls = [], []
             return
@@ -84,9 +84,9 @@ class OutageWatch:
         return streak >= least << self._acquittals[self._kind()]
 
     def _kind(self) -> str:
-        latest = self._failures[-1][0].outcome
-        assert latest
-        return cause_kind(self._store.goal.failure(latest) or "")
+        latest = self._failures[-1][0]
+        assert latest.outcome
+        return cause_kind(self._store.goal.failure(latest.outcome, latest.key) or "")
 
 
 def _worked(entry: Entry) -> bool:

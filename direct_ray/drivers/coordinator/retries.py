@@ -2,11 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from direct_ray.errors import RunError
 from direct_ray.objectives.outcome import Fault, Outcome
-from direct_ray.study.goal import Goal
 
 CRASH_RETRIES = 3
 """A process may be killed for reasons that have nothing to do with the design."""
@@ -31,26 +30,30 @@ class UnsoundError(RunError):
         self.trials = trials
 
 
+def check_machine(outcome: Outcome) -> None:
+    """Raise if an attempt met a fault that no other design would escape."""
+    if found := _MACHINE.search(f"{outcome.error} {outcome.log}"):
+        raise RunError(
+            f"On {outcome.node}, an evaluation met a fault of the disk: {found[0]}. Nothing "
+            "was stored for it. Free some space or mend the disk, and run again.\n"
+            f"{outcome.log}".strip()
+        )
+    if outcome.fault is Fault.SETUP:
+        where = f"On {outcome.node}, " if outcome.node else "On the cluster, "
+        raise RunError(f"{where}{outcome.error}.\n{outcome.log}".strip())
+
+
 class Retries:
-    def __init__(self, goal: Goal, retries: int) -> None:
-        self._goal, self._retries = goal, retries
+    def __init__(self, has_failed: Callable[[int, Outcome], bool], retries: int) -> None:
+        self._has_failed, self._retries = has_failed, retries
         self._tries: dict[int, Counter[Fault | None]] = {}
 
     def settle(self, trial: int, outcome: Outcome) -> Outcome | None:
         """The outcome to store, with its count of attempts, or None to try again."""
-        if (outcome.error or outcome.log) and (
-            found := _MACHINE.search(f"{outcome.error} {outcome.log}")
-        ):
-            raise RunError(
-                f"On {outcome.node}, an evaluation met a fault of the disk: {found[0]}. Nothing "
-                "was stored for it. Free some space or mend the disk, and run again.\n"
-                f"{outcome.log}".strip()
-            )
+        if outcome.error or outcome.log:
+            check_machine(outcome)
         if outcome.fault is None and not self._retries and trial not in self._tries:
             return outcome
-        if outcome.fault is Fault.SETUP:
-            where = f"On {outcome.node}, " if outcome.node else "On the cluster, "
-            raise RunError(f"{where}{outcome.error}.\n{outcome.log}".strip())
         tries = self._tries.setdefault(trial, Counter())
         tries[outcome.fault] += 1
         if tries[Fault.LOST] >= LOSSES:
@@ -63,7 +66,7 @@ class Retries:
         elif outcome.fault is Fault.MEMORY:
             again = tries[Fault.MEMORY] <= MEMORY_RETRIES
         else:
-            failed = self._goal.score(outcome.outputs).failed
+            failed = self._has_failed(trial, outcome)
             again = outcome.fault is Fault.LOST or (failed and tries[None] <= self._retries)
         return None if again else outcome._replace(attempts=self._tries.pop(trial).total())
 

@@ -31,6 +31,7 @@ class Verdict(NamedTuple):
 
 class Watch:
     def __init__(self, objective: Objective, folder: Path) -> None:
+        self.reads = objective.reads
         self._places = objective, folder, Path.cwd()
         self._start = take_snapshot(*self._places)
         self._start.read_files()

@@ -10,8 +10,8 @@ from direct_ray.engine.store import Store
 from direct_ray.journal.writer import Writer
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.fingerprint import callable_digest
-from direct_ray.study.description import study_of
-from direct_ray.study.goal import Predicate
+from direct_ray.study.description import goal_facts, study_of
+from direct_ray.study.goal.table import Predicate
 from direct_ray.study.study import Study
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ def inherit(
 
 
 def _name(study: Study, causes: object) -> str:
-    goal = study.goal.model_dump(exclude={"feasible"})
+    goal = goal_facts(study)
     search = study.search.model_dump(exclude={"lookahead", "initial"}, exclude_defaults=True)
     variables = {
         name: each.model_dump(exclude_defaults=True) for name, each in study.variables.items()

@@ -12,8 +12,8 @@ from direct_ray.journal.writer import Writer
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.fingerprint import callable_digest
 from direct_ray.objectives.outcome import Outcome
-from direct_ray.study.description import description_of
-from direct_ray.study.goal import Predicate
+from direct_ray.study.description import description_of, goal_facts
+from direct_ray.study.goal.table import Predicate
 from direct_ray.study.methods import METHODS
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study
@@ -45,14 +45,13 @@ def load_start(
     keep_results: bool,
 ) -> Start:
     """Fill the store, and stage the study in the journal."""
-    allowed = Feasible(store.space, feasible) if feasible else None
     designs = [key for key, outcome in initial.items() if outcome is None]
     brought = _fill(store, initial, journal)
+    allowed = Feasible(store, feasible) or None
     given = [entry for entry in brought if not allowed or allowed(entry.key)]
     if rejected := len(brought) - len(given) + sum(not allowed(key) for key in designs if allowed):
-        log.warning(
-            "feasible rejects %d of the designs in initial, so they do not count.", rejected
-        )
+        who = "feasible" if feasible else "A constraint on the variables"
+        log.warning("%s rejects %d of the designs in initial, so they do not count.", who, rejected)
     store.bar(entry.id for entry in store.finished if allowed and not allowed(entry.key))
     if journal is None:
         return Start(designs, given, allowed)
@@ -64,7 +63,7 @@ def load_start(
         return Start(designs, given, allowed, width=journal.meta("width", 1))
     deciding = (
         study.variables,
-        study.goal.model_dump(exclude={"feasible"}),
+        goal_facts(study),
         study.search.model_dump(exclude={"lookahead", "initial", "ordered", "seed"}),
         (designs, [(entry.key, entry.score) for entry in given]),
         feasible and callable_digest(feasible),
@@ -96,4 +95,4 @@ def _fill(store: Store, initial: Initial, journal: Writer | None) -> list[Entry]
 def _differs(store: Store, key: Key, brought: Outcome) -> bool:
     if (entry := store.entries.get(key)) is None or entry.outcome is None:
         return False
-    return entry.score != store.goal.score(brought.outputs)
+    return entry.score != store.goal.score(brought.outputs, key)

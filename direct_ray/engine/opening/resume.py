@@ -9,7 +9,7 @@ from typing import Self
 from direct_ray.engine.opening.edits import Verdict, Watch
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.journal.writer import Writer
-from direct_ray.study.description import study_of, variable_changes
+from direct_ray.study.description import setting_changes, settings_of, study_of, variable_changes
 from direct_ray.study.study import Study
 
 log = logging.getLogger(__name__)
@@ -51,9 +51,12 @@ def open_journal(study: Study, resume: Resume) -> Writer:
 def _reconcile(journal: Writer, study: Study, resume: Resume) -> None:
     retry, stored = resume.retry_failed, journal.meta("study")
     watch, fingerprint = resume.watch, journal.meta("fingerprint", {})
+    known, settings = journal.meta("settings", {}), settings_of(study, watch.reads) if watch else {}
     if stored and (journal.last_seq() or journal.pending()):
         changes, unchecked = watch.compare(fingerprint) if watch else Verdict([], {})
-        changes = variable_changes(study_of(stored), study) + changes
+        before = study_of(stored)
+        changes = variable_changes(before, study) + changes
+        changes += setting_changes(before, study, known, settings)
         if changes and journal.last_seq() and _only_failures(journal):
             log.warning("The study changed, so its stored failures will be tried again.")
             retry = True
@@ -66,6 +69,8 @@ def _reconcile(journal: Writer, study: Study, resume: Resume) -> None:
             )
         elif unchecked and journal.last_seq():
             _say_unchecked(unchecked)
+    if settings:
+        journal.set_meta("settings", known | settings)
     if watch:
         watch.attach(journal, fingerprint)
     if retry:

@@ -5,11 +5,13 @@ import os
 import sys
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from types import MethodType
 from typing import Any
 
 from direct_ray.objectives.base import Objective
+from direct_ray.objectives.bundle import walk
 from direct_ray.objectives.function import FileFunction, Function
 from direct_ray.objectives.watch.calls import Calls
 from direct_ray.objectives.watch.files import Files, file_digest, stamp
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 
 MOST_FILES = 500
 MOST_BYTES = 1 << 30
+MOST_LINKED = 100
 
 
 @dataclass
@@ -59,6 +62,8 @@ def take_snapshot(objective: Objective, folder: Path, cwd: Path) -> Snapshot:
             _add_files(found, files, objective.folder)
         else:
             _add_scripts(found, objective, folder)
+        for name, target in objective.inputs.links.items():
+            _add_link(found, name, target)
     except Exception:
         log.debug("The objective could not be read.", exc_info=True)
         found.parts.partial.add("function")
@@ -97,6 +102,14 @@ def _add_scripts(found: Snapshot, objective: Objective, folder: Path) -> None:
     for path in sorted(path for path in inputs if path.suffix == ".py"):
         files.add_module(path, script=True)
     _add_files(found, files, folder, known=inputs)
+
+
+def _add_link(found: Snapshot, name: str, target: Path) -> None:
+    paths = [target] if target.is_file() else list(islice(walk(target), MOST_LINKED + 1))
+    if not paths or len(paths) > MOST_LINKED:
+        found.parts.partial.add(f"link {name}")
+        return
+    found.files |= {f"file {name / path.relative_to(target)}": path for path in paths}
 
 
 def _add_files(found: Snapshot, files: Files, folder: Path, known: set[Path] | None = None) -> None:

@@ -24,7 +24,8 @@ function element(tag, properties, ...children) {
 const cell = (content, className = "") => element("td", { className }, content);
 const badge = (state) => element("span", { className: `badge ${state}` }, state);
 const count = (n) => (n ?? 0).toLocaleString("en");
-const value = (v) => (typeof v === "number" ? String(Number(v.toPrecision(6))) : String(v ?? "–"));
+const series = (v) => `[${v.slice(0, 6).map(value).join(", ")}${v.length > 6 ? `, … ${count(v.length)} in all` : ""}]`;
+const value = (v) => (Array.isArray(v) ? series(v) : typeof v === "number" ? String(Number(v.toPrecision(6))) : String(v ?? "–"));
 const pathOf = (study) => `/${encodeURIComponent(study.id)}`;
 
 function duration(seconds) {

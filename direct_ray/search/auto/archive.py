@@ -1,12 +1,16 @@
 """Every result that `auto` knows of, whoever asked for it, as arrays."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
 from direct_ray.model.local import Array
+from direct_ray.search.auto.fence import Fence
+from direct_ray.search.auto.formula import Formula
 from direct_ray.search.axes import Axis, Grid
 from direct_ray.search.base import Point, Score
 from direct_ray.search.merit import Merit, merit_for
@@ -17,7 +21,7 @@ CROWD = 0.003
 
 
 class Archive:
-    def __init__(self, axes: Sequence[Axis], constraints: int) -> None:
+    def __init__(self, axes: Sequence[Axis], constraints: int, formula: Formula | None) -> None:
         self.axes, self.constraints, self.scores = axes, constraints, list[Score]()
         self.counts = np.array([axis.count if isinstance(axis, Grid) else 0 for axis in axes])
         self.discrete = self.counts > 0
@@ -26,6 +30,14 @@ class Archive:
         self.precision = Precision()
         self.merit: Merit[int] = merit_for(constrained=constraints > 0)
         self.outside: list[int] = []
+        self.formula, self.quantities = formula, dict[int, Array]()
+        self.digits = defaultdict[int, Precision](Precision)
+        """Of each output's quantities."""
+        self.fence = (
+            Fence(formula.fence, self.cells, self.snap)
+            if formula and formula.is_fenced and len(axes)
+            else None
+        )
         self._x, self._y = np.empty((1, len(axes))), np.empty((1, 1 + constraints))
         self._useful = np.empty(1, dtype=bool)
 
@@ -52,7 +64,9 @@ class Archive:
     def standing(self, index: int) -> tuple[float, float]:
         return self.merit.standing(self.scores[index])
 
-    def add(self, point: Point, score: Score, *, allowed: bool = True) -> int:
+    def add(
+        self, point: Point, score: Score, quantities: Array | None, *, allowed: bool = True
+    ) -> int:
         """A point that is not `allowed` serves the models, but is never a centre or the best."""
         if (index := len(self)) == len(self._x):
             self._x, self._y = np.vstack([self._x, self._x]), np.vstack([self._y, self._y])
@@ -61,6 +75,10 @@ class Archive:
         self._y[index] = math.nan if score.failed else [score.value, *score.excess]
         self.scores.append(score)
         self.precision.observe(score.value)
+        if quantities is not None and self.formula:
+            self.quantities[index], self._useful[index] = quantities, np.isfinite(quantities).all()
+            for output, end in enumerate(accumulate(self.formula.sizes)):
+                self.digits[output].observe(float(np.nan_to_num(quantities[end - 1])))
         if allowed:
             self.merit.observe([index], [score])
         else:
@@ -71,6 +89,10 @@ class Archive:
         crowd = np.abs(self.x - self.x[index]) <= np.where(self.discrete, 0, CROWD)
         self.useful[crowd.all(axis=1)] = False
         self.useful[index] = True
+
+    def settle(self, x: Array) -> Array:
+        """To a design nearby that is allowed, as far as can be told here."""
+        return self.fence.nearest(x) if self.fence else self.snap(x)
 
     def snap(self, x: Array) -> Array:
         """Into the cube, and onto the values of the discrete variables."""

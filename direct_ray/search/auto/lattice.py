@@ -17,20 +17,20 @@ def moves(fit: Fit, radius: float, rng: np.random.Generator) -> Iterator[Array]:
     """Offsets, the most promising first."""
     relaxed = fit.step(radius)
     z = fit.z(np.unique(_candidates(fit, fit.x(relaxed), rng), axis=0))
-    rows = fit.predict(z)
-    units = np.array([model.unit for model in fit.models.values()])
-    scaled = rows[:, list(fit.models)] / units
+    scaled = fit.scaled(z)
     if fit.archive.discrete.all():
-        yield from z[np.lexsort((rows[:, 0], np.maximum(scaled[:, 1:], 0).sum(axis=1)))]
+        if fit.archive.fence:
+            z, scaled = z[scaled[:, -1] <= 0], scaled[scaled[:, -1] <= 0]
+        yield from z[np.lexsort((scaled[:, 0], np.maximum(scaled[:, 1:], 0).sum(axis=1)))]
         return
     # The real variables can make up for a violation, at the price of its multiplier.
-    prices = fit.multipliers(relaxed)
+    prices = fit.prices(relaxed, radius)
     costs = scaled @ prices + np.maximum(scaled[:, 1:], 0) @ (prices[1:] == 0)
     order = np.argsort(costs, kind="stable")
     for start in range(0, len(order), ADJUSTED):
         solved = np.array([fit.step(radius, held) for held in z[order[start : start + ADJUSTED]]])
         solved = fit.z(fit.x(solved))
-        found = fit.predict(solved)[:, list(fit.models)] / units
+        found = fit.scaled(solved)
         broken = np.maximum(found[:, 1:] - 1e-6, 0).sum(axis=1)
         yield from solved[np.lexsort((found[:, 0], broken))]
 

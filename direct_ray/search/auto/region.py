@@ -14,7 +14,8 @@ from scipy.spatial.distance import cdist
 from direct_ray.model.local import Array
 from direct_ray.search.auto import lattice
 from direct_ray.search.auto.archive import Archive
-from direct_ray.search.auto.fit import Fit, Indices
+from direct_ray.search.auto.fit import Fit
+from direct_ray.search.auto.surrogates import Indices, Weights
 from direct_ray.search.auto.trust import Trust
 
 POISED = 0.45  # each direction is covered by this much of a point at the radius
@@ -48,7 +49,7 @@ class Region:
         self.trust = Trust(archive, centre, radius, archive.cells[sides])
         self.out: dict[Hashable, Plan] = {}
         self._archive, self._rng = archive, rng
-        self._weights: dict[int, Array] = {}
+        self._weights: Weights = {}
         self._fit: Fit | None = None
         self._news = 0
 
@@ -143,7 +144,7 @@ class Region:
             radius = self.trust.radius / fit.scale
             self._moves = lattice.moves(fit, radius, self._rng)
             if fit.models and not self.trust.is_coarse(COARSE):
-                self.trust.reshape(fit.curvature(self._step(1.0, radius)), self._news)
+                self.trust.reshape(fit.curvature(self._step(1.0, radius), radius), self._news)
             self._news = 0
         return self._fit
 

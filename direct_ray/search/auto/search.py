@@ -10,9 +10,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from direct_ray.model.local import Array
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.explorer import Explorer
 from direct_ray.search.auto.fit import terms
+from direct_ray.search.auto.formula import Formula
 from direct_ray.search.auto.region import Plan, Region
 from direct_ray.search.auto.starts import FAR, Starts
 from direct_ray.search.base import FAILED, Point, Score
@@ -38,9 +40,10 @@ class Auto(Generic[Key]):
         key_of: Callable[[Point], Key],
         allowed: Callable[[Key], bool] | None = None,
         seed: int = 0,
+        formula: Formula | None = None,
     ) -> None:
         """Points with the same key are one design."""
-        self._archive = Archive(direct.partition.axes, constraints)
+        self._archive = Archive(direct.partition.axes, constraints, formula)
         self._key_of, self._allowed, self._rng = key_of, allowed, np.random.default_rng(seed)
         self._explorer = Explorer(direct, self._archive, self._score_for_direct, seed)
         self._starts = Starts(self._archive, self._rng)
@@ -52,8 +55,12 @@ class Auto(Generic[Key]):
         self._scouts: list[Point] = []
         self._scouting: set[Key] = set()
         self._n = len(direct.partition.axes)
+        centre, fence = (
+            np.array([axis.centre for axis in direct.partition.axes]),
+            self._archive.fence,
+        )
         self._opening = self._cross(
-            np.array([axis.centre for axis in direct.partition.axes]), 1 / 3
+            fence.middle if fence and not fence.holds(centre) else centre, 1 / 3
         )
 
     def start_from(self, point: Point) -> None:
@@ -63,8 +70,16 @@ class Auto(Generic[Key]):
         """Somebody is evaluating this design already."""
         self._out[key] = None, len(self._archive)
 
-    def tell(self, key: Key, point: Point, score: Score, *, free: bool = False) -> None:
-        self._known[key] = index = self._archive.add(point, score)
+    def tell(
+        self,
+        key: Key,
+        point: Point,
+        score: Score,
+        quantities: Array | None = None,
+        *,
+        free: bool = False,
+    ) -> None:
+        self._known[key] = index = self._archive.add(point, score, quantities)
         if key in self._scouting:
             self._scouting.remove(key)
             self._starts.note_scout(index)
@@ -78,9 +93,9 @@ class Auto(Generic[Key]):
             ):
                 self._retire(region)
 
-    def tell_outside(self, point: Point, score: Score) -> None:
+    def tell_outside(self, point: Point, score: Score, quantities: Array | None = None) -> None:
         """A result from beyond the box, or between steps."""
-        self._archive.add(point, score, allowed=False)
+        self._archive.add(point, score, quantities, allowed=False)
 
     def ask(self, width: int) -> Key | None:
         """A new design, one of about `width` in flight. None if there is none to be found."""
@@ -92,7 +107,10 @@ class Auto(Generic[Key]):
                 allowed = not self._allowed or self._allowed(key)
                 if not allowed and (rejected := rejected + 1) > REJECTIONS:
                     break
-                if allowed or (region and rejected <= LESSONS):
+                fence = self._archive.fence
+                if allowed or (
+                    region and rejected <= LESSONS and (not fence or fence.holds(np.array(point)))
+                ):
                     self._out[key] = region, len(self._archive)
                     if region and plan:
                         region.out[key] = plan
@@ -189,7 +207,8 @@ class Auto(Generic[Key]):
             np.where(np.abs(centre + sign * reach - 0.5) <= 0.5, sign * reach, -2 * sign * reach)
             for sign in (1, -1)
         )
-        points = self._archive.snap(
-            centre + np.vstack([0 * centre, np.diag(ahead), np.diag(behind)])
-        )
+        with np.errstate(all="ignore"):
+            points = self._archive.settle(
+                centre + np.vstack([0 * centre, np.diag(ahead), np.diag(behind)])
+            )
         return list(map(tuple, points.tolist()))

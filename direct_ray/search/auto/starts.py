@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from direct_ray.search.auto.archive import Archive
-from direct_ray.search.auto.fit import Indices
+from direct_ray.search.auto.surrogates import Indices
 from direct_ray.search.base import Point
 
 FIRST_RADIUS, LATER_RADIUS = 0.35, 0.12  # the opening points' reach, and a typical basin's
@@ -78,7 +78,7 @@ class Starts:
             return []
         self._reach = float(np.exp(self._rng.uniform(*np.log((HOP_LOW, HOP_HIGH)))))
         moves = self._rng.standard_normal((math.ceil(SCOUTS * n), n)) * self._reach / math.sqrt(n)
-        return list(map(tuple, archive.snap(archive.x[archive.best] + moves).tolist()))
+        return list(map(tuple, archive.settle(archive.x[archive.best] + moves).tolist()))
 
     def note_scout(self, index: int) -> None:
         self._scouted.append(index)

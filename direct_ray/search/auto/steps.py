@@ -1,14 +1,14 @@
 """The lowest point of a model within a ball, under linear limits and modelled constraints."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 from scipy.optimize import minimize
 
-from direct_ray.model.local import Array, Expansion, LocalModel
+from direct_ray.model.local import Array, Expansion
 
 NEWTON_STEPS, SECULAR_STEPS, SQP_STEPS = 3, 20, 60
 SETTLED = 1e-3  # a Newton step that is this share of the way is not worth taking
@@ -24,15 +24,15 @@ class Limits(NamedTuple):
     high: Array
 
 
-def lowest(model: LocalModel, radius: float, limits: Limits) -> Array:
+def lowest(at: Callable[[Array], Expansion], radius: float, limits: Limits) -> Array:
     z = np.zeros(limits.rows.shape[1])
-    here = model.at(z)
+    here = at(z)
     for _ in range(NEWTON_STEPS):
         target = _within(here.gradient - here.hessian @ z, here.hessian, radius, limits)
         if np.abs(target - z).max() <= SETTLED * np.abs(z).max():
             break
         for share in SHARES:
-            there = model.at(trial := z + share * (target - z))
+            there = at(trial := z + share * (target - z))
             if there.value < here.value:
                 z, here = trial, there
                 break
@@ -42,20 +42,29 @@ def lowest(model: LocalModel, radius: float, limits: Limits) -> Array:
 
 
 def lowest_allowed(
-    about: Array, outputs: Sequence[Expansion], radius: float, limits: Limits
+    about: Array, outputs: Sequence[Expansion], goals: int, radius: float, limits: Limits
 ) -> Array:
-    """Minimise the first expansion and keep the others below 0, or as little above as can be."""
+    """Minimise the greatest of the first so many expansions, and keep the others below 0, or as
+    little above as can be."""
     values, slopes, bends = (np.array(each) for each in zip(*outputs, strict=True))
     slopes, bends, start, n = slopes * radius, bends * radius**2, about / radius, len(about)
     sizes = np.linalg.norm(slopes, axis=1) + np.abs(bends).max(axis=(1, 2)) / 2
     sizes = np.where(sizes > 0, sizes, np.abs(values) + 1)
+    sizes[:goals] = sizes[0] if goals == 1 else np.median(sizes[:goals])
+    values[:goals] -= values[:goals].max()
     values, slopes, bends = values / sizes, slopes / sizes[:, None], bends / sizes[:, None, None]
     lengths = np.linalg.norm(limits.rows, axis=1) * radius
     rows = np.vstack([limits.rows, -limits.rows]) * radius / np.tile(lengths, 2)[:, None]
     room = np.append(limits.high, -limits.low) / np.tile(lengths, 2)
     rows, room = rows[room < 1], room[room < 1]
     # Each constraint has a slack, so that one which cannot be met does not excuse the others.
-    slack = np.vstack([np.eye(k := len(values) - 1), np.zeros((len(rows) + 1, k))])
+    # The goals after the first share one more, by which the greatest lies above the first.
+    k, shared = len(values) - goals, goals > 1
+    slack = np.zeros((len(values) + len(rows), k + shared))
+    slack[goals - 1 : len(values) - 1, :k], slack[: goals - 1, k:] = np.eye(k), 1
+    costs = np.append([PENALTY] * k, [1.0] * shared)
+    excess = [*np.maximum(values[goals:], 0), *[-values[0]] * shared]
+    below_first = np.arange(1, len(values))[:, None] < goals
 
     def heights(u: Array) -> Array:
         move = u[:n] - start
@@ -67,21 +76,22 @@ def lowest_allowed(
         return found
 
     def clearance(u: Array) -> Array:
-        inside = [-heights(u)[1:], room - rows @ u[:n], [1 - u[:n] @ u[:n]]]
+        first, others = np.split(heights(u), [1])
+        inside = [below_first @ first - others, room - rows @ u[:n], [1 - u[:n] @ u[:n]]]
         return np.concatenate(inside) + slack @ u[n:]
+
+    def clearance_slopes(u: Array) -> Array:
+        first, others = np.split(rises(u), [1])
+        return np.hstack([np.vstack([below_first * first - others, -rows, -2 * u[:n]]), slack])
 
     with warnings.catch_warnings(action="ignore"):
         found = minimize(  # type: ignore[call-overload]
-            lambda u: heights(u)[0] - values[0] + PENALTY * u[n:].sum(),
-            np.append(start, np.maximum(values[1:], 0)),
-            jac=lambda u: np.append(rises(u)[0], [PENALTY] * k),
+            lambda u: heights(u)[0] + costs @ u[n:],
+            np.append(start, excess),
+            jac=lambda u: np.append(rises(u)[0], costs),
             method="SLSQP",
-            bounds=[(-1, 1)] * n + [(0, None)] * k,
-            constraints={
-                "type": "ineq",
-                "fun": clearance,
-                "jac": lambda u: np.hstack([-np.vstack([rises(u)[1:], rows, 2 * u[:n]]), slack]),
-            },
+            bounds=[(-1, 1)] * n + [(0, None)] * len(costs),
+            constraints={"type": "ineq", "fun": clearance, "jac": clearance_slopes},
             options={"ftol": 1e-12, "maxiter": SQP_STEPS},
         )
     u = np.nan_to_num(found.x[:n])

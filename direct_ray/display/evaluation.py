@@ -1,0 +1,66 @@
+"""One evaluation as plain text, for `show`, `check` and `rerun`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from textwrap import indent
+from typing import Any
+
+from direct_ray.display import words
+from direct_ray.display.summary import aligned, design_text
+from direct_ray.drivers.single import Tried
+from direct_ray.objectives.outcome import Outcome, as_lists, same_outputs
+from direct_ray.study.goal.scorer import Scorer
+
+MOST_FILES = 40
+
+
+def stored_text(row: Mapping[str, Any], logs: Mapping[str, str], files: Path, goal: Scorer) -> str:
+    """`row` is as `export` writes it, and `logs` are by case."""
+    facts = [("Cause", row["error"])] if row["error"] else []
+    if row["started"] and row["ended"]:
+        took = words.duration(row["ended"] - row["started"])
+        took += f", {words.counted(row['attempts'], 'attempt')}"
+        facts.append(("Took", took + f" on {row['node']}" * bool(row["node"])))
+    blocks = [
+        f"Evaluation {row['id']}: {row['status']}\n{design_text(row, goal)}",
+        aligned(facts, ""),
+    ]
+    for case, log in logs.items():
+        blocks += [f"Log{f' of the case {case}' * bool(case)}\n{indent(log, '  ')}"] * bool(log)
+    if kept := sorted(path for path in files.rglob("*") if path.is_file()):
+        names = [*map(str, kept[:MOST_FILES]), *["..."] * (len(kept) > MOST_FILES)]
+        blocks.append("Kept files\n" + indent("\n".join(names), "  "))
+    return "\n\n".join(filter(None, blocks))
+
+
+def tried_text(title: str, tried: Tried) -> str:
+    trial, goal = tried.evaluation, tried.goal
+    took = words.duration((trial.ended or 0) - (trial.started or 0))
+    verb = "failed after" if trial.status == "failed" else "took"
+    blocks = [f"{title} {verb} {took}\n{design_text(trial._asdict(), goal)}"]
+    for case, outcome in tried.parts.items():
+        if rows := _sources(outcome, goal):
+            blocks.append(
+                f"{f'In the case {case}' if case else 'As it ran'}\n{aligned(rows, '  ')}"
+            )
+    if tried.folder:
+        blocks.append(f"Its files are in {tried.folder}")
+    return "\n\n".join(blocks)
+
+
+def differences(stored: Mapping[str, Any], tried: Tried) -> str:
+    now = tried.evaluation.outputs
+    changed = (n for n in stored if n in now and not same_outputs(stored[n], now[n]))
+    return "; ".join(f"{name} was {words.value(stored[name], 10)}" for name in changed)
+
+
+def _sources(outcome: Outcome, goal: Scorer) -> list[tuple[str, str]]:
+    named, rows = goal.named(outcome.outputs), []
+    for name, text in (outcome.sources or {}).items():
+        if not name.startswith("\0"):
+            name = name or next(iter(named))
+            text = f"{words.value(as_lists(named[name]), 10)}  from {text}"
+        rows.append((name.lstrip("\0"), text))
+    return rows + [("failed", outcome.error or "")] * (
+        outcome.outputs is None and bool(goal.names.cases)
+    )

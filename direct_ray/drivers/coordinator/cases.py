@@ -1,0 +1,89 @@
+"""A design as one task for each of its cases. Each is stored when it ends, and never run again."""
+
+import math
+from collections import deque
+from itertools import count
+from typing import Any
+
+from direct_ray.backends.base import Backend
+from direct_ray.engine.run import Run
+from direct_ray.objectives.cases import combined, sound_parts
+from direct_ray.objectives.outcome import Outcome
+
+
+class Cases(Backend):
+    """Stands between the coordinator, which knows only designs, and the workers."""
+
+    def __init__(self, backend: Backend, run: Run) -> None:
+        self._backend, self._run, self._names = backend, run, run.study.formulas.names
+        self._numbers = count(1)
+        self._parts: dict[int, dict[str, Outcome]] = {}
+        self._waiting: deque[tuple[int, str, Any, bool]] = deque()
+        self._flying: dict[int, tuple[int, str]] = {}
+        self.ended: list[tuple[int, Outcome]] = []
+        """The tasks that the last `wait` heard from."""
+
+    def start(self) -> None:
+        self._backend.start()
+        self._measure()
+
+    def submit(self, trial: int, design: Any, *, alone: bool = False) -> None:
+        entry, cases = self._run.store.out.get(trial), self._names.cases
+        parts = dict(entry.parts or {}) if entry else {}
+        if whole := combined(parts, cases):  # it is tried again for want of a score
+            parts = sound_parts(whole)
+        self._parts[trial] = parts
+        self._waiting += ((trial, case, design, alone) for case in cases if case not in parts)
+        self._send()
+
+    def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
+        run, good, touched = self._run, [], {}
+        self.ended = self._backend.wait(seconds)
+        for task, outcome in self.ended:
+            trial, case = self._flying.pop(task)
+            self._parts[trial][case] = touched[trial] = outcome
+            if outcome.outputs is None:
+                self._waiting = deque(each for each in self._waiting if each[0] != trial)
+            elif entry := run.store.out.get(trial):
+                good.append((entry, case, outcome))
+        run.record_cases(good)
+        busy = {trial for trial, *_ in (*self._flying.values(), *self._waiting)}
+        done = [trial for trial in touched if trial not in busy]
+        run.add_calls(len(self.ended) - len(done))  # the coordinator counts one for each design
+        self._send()
+        outcomes = ((trial, combined(self._parts.pop(trial), self._names.cases)) for trial in done)
+        return [(trial, outcome) for trial, outcome in outcomes if outcome]
+
+    def cancel(self, trial: int) -> None:
+        self._waiting = deque(each for each in self._waiting if each[0] != trial)
+        for task in [task for task, (its, _) in self._flying.items() if its == trial]:
+            del self._flying[task]
+            self._backend.cancel(task)
+        del self._parts[trial]
+        self._measure()
+
+    def unreported(self) -> int:
+        return self._backend.unreported()
+
+    def close(self) -> None:
+        self._backend.close()
+
+    def _send(self) -> None:
+        while self._waiting and len(self._flying) < max(1, self._backend.room):
+            trial, case, design, alone = self._waiting.popleft()
+            self._flying[task := next(self._numbers)] = trial, case
+            self._backend.submit(task, self._names.settings(design, case), alone=alone)
+        self._measure()
+
+    def _measure(self) -> None:
+        """In designs: those that are out, and as many more as would fill the free places."""
+        backend, tasks = self._backend, len(self._flying) + len(self._waiting)
+        out, each = (
+            len({trial for trial, *_ in (*self._flying.values(), *self._waiting)}),
+            len(self._names.cases),
+        )
+        self.workers, self.room = (
+            out + math.ceil(max(0, places - tasks) / each)
+            for places in (backend.workers, backend.room)
+        )
+        self.waiting_for = backend.waiting_for

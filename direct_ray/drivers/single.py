@@ -1,0 +1,106 @@
+"""Evaluating one design outside a run, and leaving its folder to look at. Nothing is stored."""
+
+import contextlib
+import dataclasses
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from direct_ray.backends.base import Backend
+from direct_ray.backends.serial import Sandboxed
+from direct_ray.backends.tasks import RayTasks
+from direct_ray.drivers.coordinator.retries import check_machine
+from direct_ray.drivers.coordinator.signals import Signals
+from direct_ray.engine.result import Evaluation, judged
+from direct_ray.engine.run import Run
+from direct_ray.errors import ConfigError, RunError
+from direct_ray.inputs.initial import load_initial
+from direct_ray.inputs.objective import prepare_objective
+from direct_ray.inputs.places import runs_elsewhere
+from direct_ray.objectives.base import Objective
+from direct_ray.objectives.bundle import folder_bundle
+from direct_ray.objectives.cases import combined
+from direct_ray.objectives.outcome import Outcome, Value
+from direct_ray.sandbox.payload import Payload
+from direct_ray.study.goal.scorer import Scorer
+from direct_ray.study.study import Study, tables_of
+
+
+class Tried(NamedTuple):
+    evaluation: Evaluation
+    parts: dict[str, Outcome]
+    """By case, or under "" if the study has none."""
+    folder: Path | None
+    goal: Scorer
+
+
+def try_centre(study: Study, folder: Path | None = None) -> Tried | None:
+    """The centre, or the first design that is allowed. None if there is no objective."""
+    if study.objective is None:
+        Run(study).begin()
+        return None
+    objective = prepare_objective(study)
+    load_initial(study)
+    method = "auto" if study.search.method == "auto" else "direct"
+    tables = tables_of(study) | {"search": {"method": method}, "stop": {"max_evals": 1}}
+    run = Run(Study.parse(tables, study.origin)).begin()
+    if not (first := run.take(1)):
+        raise RunError(run.result().message)
+    if folder is None and (
+        objective.external or study.objective.keep or not objective.inputs.is_empty
+    ):
+        folder = Path(tempfile.mkdtemp(prefix="direct-ray-check-"))
+    return _evaluate(study, objective, 0, study.space.named(first[0].key), folder)
+
+
+def rerun(study: Study, trial: int, design: Mapping[str, Value], folder: Path) -> Tried:
+    if odd := design.keys() ^ study.variables.keys():
+        raise study.error(("variables", min(odd)), f"is in only one of the study and id {trial}.")
+    return _evaluate(study, prepare_objective(study), trial, dict(design), folder)
+
+
+def _evaluate(
+    study: Study, objective: Objective, trial: int, design: dict[str, Value], folder: Path | None
+) -> Tried:
+    """Here, unless the study names a cluster; then the files come back as kept ones do."""
+    assert study.objective
+    folder = folder and _vacant(folder)
+    away, names, parts = runs_elsewhere(study), study.formulas.names, {}
+    if folder and objective.cwd and objective.inputs.is_empty and not study.objective.keep:
+        objective.inputs = folder_bundle(objective.cwd)  # the function expects to be among these
+    keep = ["*"] if away and folder else []
+    payload = Payload.of(objective, keep, study.objective.timeout, study.cluster.cpus, away)
+    with Signals() as signals, contextlib.ExitStack() as stack:
+        backend: Backend | None = None
+        for case in study.cases or [""]:
+            place = folder and folder / case
+            if backend is None or not away:
+                local = Sandboxed(dataclasses.replace(payload, workplace=place))
+                backend = RayTasks(payload, study.cluster, study.origin.folder) if away else local
+                stack.callback(backend.close)
+                with signals.interruptible():
+                    backend.start()
+            backend.submit(1, names.settings(design, case))
+            while not (ended := backend.wait(0.25)):
+                if signals.received:
+                    raise KeyboardInterrupt
+            check_machine(outcome := ended[0][1])
+            parts[case] = outcome
+            for name, content in (outcome.files or {}).items() if place else ():
+                (path := Path(place or "", name)).parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content)
+    whole = combined(parts, study.cases) if study.cases else parts[""]
+    assert whole
+    (goal := study.scorer()).learn(whole.outputs)
+    return Tried(judged(trial, design, design, whole, goal), parts, folder, goal)
+
+
+def _vacant(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise ConfigError(f"{folder}: is not empty. Remove it or choose another name.")
+    except OSError as error:
+        raise ConfigError(f"{folder}: cannot be made a folder: {error.strerror}.") from None
+    return folder.absolute()

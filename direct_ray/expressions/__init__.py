@@ -1,0 +1,1 @@
+"""One small language for derived values, goals, constraints, tables and fits."""

@@ -1,0 +1,48 @@
+"""An expression as a tree."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+
+class ExpressionError(ValueError):
+    """An expression cannot be read, or has no value for these names."""
+
+
+class ForbiddenError(ExpressionError):
+    """Text that is no expression, and nobody's name for an output either."""
+
+
+class UnknownNameError(ExpressionError):
+    def __init__(self, name: str, message: str = "") -> None:
+        super().__init__(message or f"{name!r} is unknown.")
+        self.name = name
+
+
+class Node(NamedTuple):
+    kind: str
+    """"number", "name", "index", "negate", an operator or a function."""
+    args: tuple["Node", ...] = ()
+    value: Any = None
+    """The number, the name or the index."""
+    text: str = ""
+    """As the user wrote it."""
+
+    def walk(self) -> Iterator["Node"]:
+        waiting = [self]
+        while waiting:
+            yield (node := waiting.pop())
+            waiting += reversed(node.args)
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(each.value for each in self.walk() if each.kind == "name"))
+
+    def replaced(self, by: Callable[["Node"], "Node | None"]) -> "Node":
+        """From the top down; what takes a node's place is not looked into."""
+        if (other := by(self)) is not None:
+            return other
+        return self._replace(args=tuple([each.replaced(by) for each in self.args]))
+
+
+def name_node(name: str) -> Node:
+    return Node("name", (), name, name)

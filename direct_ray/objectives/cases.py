@@ -1,0 +1,55 @@
+"""The outcomes of a design's cases, as one."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from direct_ray.objectives.outcome import ByCase, Outcome, Outputs
+
+_BARE = "value"
+
+
+def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | None:
+    """None while a case is missing and none has failed."""
+    parts = {case: parts[case] for case in cases if case in parts}
+    failed = next((case for case, part in parts.items() if part.outputs is None), None)
+    if failed is None and len(parts) < len(cases):
+        return None
+    every = list(parts.values())
+    whole = parts[failed] if failed else every[-1]
+    return whole._replace(
+        outputs=None if failed else _by_case(parts),
+        error=failed and f"case {failed}: {whole.error}",
+        started=min((each.started for each in every if each.started), default=None),
+        ended=max((each.ended for each in every if each.ended), default=None),
+        attempts=max(each.attempts for each in every),
+        notice=next(filter(None, (each.notice for each in every)), None),
+        files=None,
+        cases=parts,
+    )
+
+
+def sound_parts(outcome: Outcome) -> dict[str, Outcome]:
+    """The cases that need not run again when a design does. If all ran, some must."""
+    parts = outcome.cases or {}
+    if outcome.outputs is None:
+        return {case: part for case, part in parts.items() if part.outputs is not None}
+    sound = {case: part for case, part in parts.items() if _is_finite(part.outputs)}
+    return sound if len(sound) < len(parts) else {}
+
+
+def _is_finite(outputs: Any) -> bool:
+    values = outputs.values() if isinstance(outputs, dict) else [outputs]
+    return all(np.isfinite(each).all() for each in values)
+
+
+def _by_case(parts: Mapping[str, Outcome]) -> Outputs:
+    """A case that lacks an output has NaN for it, so that no worst case is missed."""
+    outputs = {case: part.outputs for case, part in parts.items() if part.outputs is not None}
+    if not any(isinstance(each, dict) for each in outputs.values()):
+        return ByCase(outputs)
+    named = {c: each if isinstance(each, dict) else {_BARE: each} for c, each in outputs.items()}
+    names = dict.fromkeys(name for each in named.values() for name in each)
+    return {n: ByCase({c: each.get(n, math.nan) for c, each in named.items()}) for n in names}

@@ -1,0 +1,116 @@
+"""The goal as `auto` models it: smooth quantities, and an exact formula of them and the variables.
+
+The quantities are the outputs themselves, except where a function of one is the better thing to
+model: a logarithm is flatter, and an interpolation or a mean does not depend on a series' length.
+"""
+
+import contextlib
+from collections.abc import Mapping
+
+import numpy as np
+
+from direct_ray.expressions.branches import branches, has_kink
+from direct_ray.expressions.nodes import ExpressionError, Node, name_node
+from direct_ray.expressions.values import Array, Scope, Value, evaluate, flat, side_by_side
+from direct_ray.objectives.outcome import Outputs
+from direct_ray.search.auto.formula import Formula
+from direct_ray.study.goal.equalities import Slice
+from direct_ray.study.goal.scorer import Design, Scorer
+from direct_ray.study.space import Space
+
+MOST = 20_000
+"""Quantities. With more, or if their number changes, the scores themselves are modelled."""
+
+_WHOLE = ("interp", "integral")
+_UNLESS_KINKED = ("index", "first", "last", "log", "log10")
+
+
+class Composite(Formula):
+    def __init__(self, goal: Scorer, chart: Space | Slice) -> None:
+        self._goal, self._chart = goal, chart
+        self._leaves: dict[str, Node] = {}
+        self._nodes: list[Node] | None = None
+        """The objective and each excess, in terms of the leaves."""
+        self._shapes: list[int | dict[str, int]] = []
+        self.is_fenced = bool(goal.prechecks) or isinstance(chart, Slice)
+
+    def quantities(self, outputs: Outputs | None, design: Design) -> Array | None:
+        """Of an evaluation that has a score."""
+        if self._nodes is not None and not self.sizes:
+            return None
+        scope = self._goal.scope(named := self._goal.named(outputs), design)
+        if first := self._nodes is None:
+            self._nodes = self._take_apart(list(named))
+        values = [evaluate(leaf, scope) for leaf in self._leaves.values()]
+        shapes = [_shape(each) for each in values]
+        if first:
+            self._shapes, self.sizes = shapes, [flat(each).size for each in values]
+        if shapes != self._shapes or sum(self.sizes) > MOST or self._is_plain():
+            self.sizes = []
+        return np.concatenate([flat(each)[0] for each in values]) if self.sizes else None
+
+    def scores(self, points: Array, quantities: Array) -> Array:
+        scope, columns = self._scope(points, quantities), [np.empty((len(points), 0))]
+        for node in self._nodes or ():
+            columns.append(flat(evaluate(node, scope)).max(axis=1, keepdims=True))
+        return side_by_side(columns)
+
+    def branches(self, points: Array, quantities: Array) -> list[Array]:
+        scope, none = self._scope(points, quantities), np.empty((len(points), 0))
+        return [side_by_side([none, branches(node, scope)]) for node in self._nodes or ()]
+
+    def fence(self, points: Array) -> Array:
+        values, found = self._chart.relaxed(points), [np.empty((len(points), 0))]
+        for limit in self._goal.prechecks:
+            with np.errstate(all="ignore"), contextlib.suppress(ExpressionError):
+                found.append(branches(limit.excess(), self._with_cases(values)))
+        return side_by_side(
+            found + (self._chart.beyond(values) if isinstance(self._chart, Slice) else [])
+        )
+
+    def _take_apart(self, outputs: list[str]) -> list[Node]:
+        goal = self._goal
+        objective = goal.formulas.objective
+        first = objective.meaning(outputs) if objective else name_node(outputs[0])
+        nodes = [Node("negate", (first,)) if goal.sign < 0 else first]
+        nodes += [limit.excess(outputs) for limit in goal.limits]
+
+        def cut(node: Node) -> Node | None:
+            if not any(name in outputs for name in node.names):
+                return node
+            linear = node.kind in ("mean", "sum") and node.args[0].kind == "name"
+            smooth = node.kind in _UNLESS_KINKED and not has_kink(node)
+            if not (node.kind in ("name", *_WHOLE) or linear or smooth):
+                return None
+            self._leaves[name := f"\0{node.text}"] = node
+            return name_node(name)
+
+        return [node.replaced(cut) for node in nodes]
+
+    def _is_plain(self) -> bool:
+        """Whether each score is one quantity, give or take a constant."""
+        kinds = {each.kind for node in self._nodes or () for each in node.walk()}
+        single = all(len(node.names) == 1 for node in self._nodes or ())
+        exact = any(name not in self._leaves for node in self._nodes or () for name in node.names)
+        simple = kinds <= {"name", "number", "negate", "-"}
+        return not self._leaves or (simple and single and not exact and set(self.sizes) <= {1})
+
+    def _scope(self, points: Array, quantities: Array) -> Scope:
+        values: dict[str, Value] = dict(self._chart.relaxed(points))
+        blocks = np.split(quantities, np.cumsum(self.sizes)[:-1], axis=1)
+        for name, shape, block in zip(self._leaves, self._shapes, blocks, strict=True):
+            if isinstance(shape, dict):
+                parts = np.split(block, np.cumsum(list(shape.values()))[:-1], axis=1)
+            values[name] = (
+                dict(zip(shape, parts, strict=True)) if isinstance(shape, dict) else block
+            )
+        return self._with_cases(values)
+
+    def _with_cases(self, values: Mapping[str, Value]) -> Scope:
+        return lambda name: values[name] if name in values else self._goal.names.value(name, {})
+
+
+def _shape(value: Value) -> int | dict[str, int]:
+    return (
+        {case: each.size for case, each in value.items()} if isinstance(value, dict) else value.size
+    )
