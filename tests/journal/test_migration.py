@@ -45,11 +45,11 @@ def test_reading_and_a_refused_study_leave_the_format_alone(old):
 def test_a_kill_during_the_migration_leaves_format_1_whole(old, statement):
     program = f"""if True:
         import os, sqlite3, direct_ray as dr
-        connect = sqlite3.connect
+        connect, me = sqlite3.connect, os.getpid()
         def doomed(*args, **keywords):
             database = connect(*args, **keywords)
             database.execute("PRAGMA cache_size = 1")
-            database.set_trace_callback(lambda sql: sql == {statement!r} and os.kill(os.getpid(), 9))
+            database.set_trace_callback(lambda sql: sql == {statement!r} and os.kill(me, 9))
             return database
         sqlite3.connect = doomed
         dr.run(dr.Study.load("study.toml"), journal=".")

@@ -78,7 +78,7 @@ def test_a_link_is_neither_copied_nor_kept_nor_removed(tmp_path):
     mesh = write(tmp_path, "data/meshes/big.msh", "7\n")
     objective = sh("test -L meshes && echo {{x}} > out; cat meshes/big.msh", keep=["*"])
     assert once(tmp_path, objective | {"links": [str(mesh.parent)]}).fun == 7
-    assert (os.listdir(tmp_path / "run/files/1"), lines(mesh)) == (["out"], ["7"])
+    assert ([path.name for path in tmp_path.glob("run/files/1/*")], lines(mesh)) == (["out"], ["7"])
     mesh.write_text("8\n")
     with pytest.raises(dr.ConfigError, match=r"meshes/big\.msh changed"):
         once(tmp_path, objective | {"links": [str(mesh.parent)]})
@@ -147,12 +147,12 @@ def test_an_mpi_job_at_its_timeout_leaves_no_shared_memory(tmp_path, descendants
         #include <mpi.h>
         #include <stdlib.h>
         #include <unistd.h>
-        int main(void) { MPI_Init(0, 0); MPI_Barrier(MPI_COMM_WORLD); system("ls /dev/shm"); pause(); }
+        int main(void) { MPI_Init(0, 0); system("ls /dev/shm"); pause(); }
         """
     subprocess.run(
         ["mpicc", write(tmp_path, "hang.c", source), "-o", tmp_path / "hang"], check=True
     )
-    before = set(os.listdir("/dev/shm"))
+    before = {path.name for path in Path("/dev/shm").iterdir()}
     command = ["mpirun", "-np", "2", str(tmp_path / "hang"), "{{x}}"]
     found = once(tmp_path, {"command": command, "env": MPI, "timeout": 6})
     made = set(found.log.split()) - before

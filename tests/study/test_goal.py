@@ -170,7 +170,8 @@ def test_steps_that_add_up_to_the_limit_are_allowed():
 
 
 def test_a_sheet_has_a_column_for_each_output_that_an_expression_names(tmp_path):
-    text = '[variables]\nt = [0, 10]\n[goal]\nmaximize = "yield - 2 * t"\nconstraints = ["mg/L <= 5"]\n'
+    text = '[variables]\nt = [0, 10]\n[goal]\nmaximize = "yield - 2 * t"\n'
+    text += 'constraints = ["mg/L <= 5"]'
     study, sheet = write(tmp_path, "lab.toml", text), tmp_path / "plate.csv"
     cli("ask", study, "-n", 1, "--to", sheet)
     assert sheet.read_text().split() == ["id,t,yield,mg/L", "1,5.0,,"]
