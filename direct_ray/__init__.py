@@ -10,8 +10,9 @@ from direct_ray.errors import ConfigError, Interrupted, RunError, check_platform
 
 if TYPE_CHECKING:
     from direct_ray import problems, report
-    from direct_ray.api import minimize, run
+    from direct_ray.api import calibrate, minimize, run
     from direct_ray.drivers.optimizer import Optimizer, Trial
+    from direct_ray.engine.calibration import Fit
     from direct_ray.engine.progress import Iteration
     from direct_ray.engine.result import Evaluation, Result, Usage
     from direct_ray.engine.stopping import StopReason
@@ -25,6 +26,7 @@ __all__ = [
     "Choice",
     "ConfigError",
     "Evaluation",
+    "Fit",
     "Integer",
     "Interrupted",
     "Iteration",
@@ -36,6 +38,7 @@ __all__ = [
     "Study",
     "Trial",
     "Usage",
+    "calibrate",
     "direct",
     "minimize",
     "problems",
@@ -44,7 +47,8 @@ __all__ = [
 ]
 
 _MODULES = {
-    "api": ("minimize", "run"),
+    "api": ("calibrate", "minimize", "run"),
+    "engine.calibration": ("Fit",),
     "engine.progress": ("Iteration",),
     "drivers.optimizer": ("Optimizer", "Trial"),
     "engine.result": ("Evaluation", "Result", "Usage"),

@@ -1,4 +1,4 @@
-"""`minimize` and `run`."""
+"""`minimize`, `calibrate` and `run`."""
 
 import contextlib
 import os
@@ -9,7 +9,7 @@ from direct_ray.drivers.launch import Callback, check_ending, launch
 from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.result import Result
 from direct_ray.errors import ConfigError
-from direct_ray.study.keywords import override, study_from_keywords
+from direct_ray.study.keywords import fit_tables, override, study_from_keywords
 from direct_ray.study.study import Study
 
 _OUTPUT_KEYWORDS = ("journal", "fresh", "keep_results", "retry_failed", "callback", "progress")
@@ -38,6 +38,29 @@ def minimize(func: Callable[..., Any], bounds: Any, **keywords: Any) -> Result:
         raise ConfigError(f"func: must be a function, not {func!r}.")
     output = {name: keywords.pop(name) for name in _OUTPUT_KEYWORDS if name in keywords}
     return run(study_from_keywords(func, bounds, keywords), **output)
+
+
+def calibrate(
+    model: Callable[..., Any],
+    bounds: Any,
+    data: Any = None,
+    *,
+    sigma: Any = None,
+    loss: str = "squares",
+    **keywords: Any,
+) -> Result:
+    """Find the parameters within `bounds` at which `model` best matches `data`.
+
+    `model` returns a series; without `data`, it returns the residuals. `fun` is the sum of
+    ((model - data) / sigma)², or of the `loss` "huber" or "soft_l1", and `fit` has the standard
+    errors. If `model` returns named outputs, `objective` names the series, or `data` and `sigma`
+    map names to series; with `cases`, they may map cases. The other keywords are `minimize`'s.
+    """
+    if not callable(model):
+        raise ConfigError(f"model: must be a function, not {model!r}.")
+    output = {name: keywords.pop(name) for name in _OUTPUT_KEYWORDS if name in keywords}
+    fit = fit_tables(data, sigma, loss, keywords.pop("objective", None), keywords.get("cases"))
+    return run(study_from_keywords(model, bounds, keywords, fit), **output)
 
 
 def run(

@@ -52,6 +52,8 @@ def run(
         ended = launch(study, Resume(folder, fresh, keep_results, retry_failed), watcher=watcher)
     summary = ended.summary.as_json()
     if as_json:
+        if fit := ended.result().fit:
+            summary["fit"]["residuals"] = fit.residuals.tolist()
         say_json(summary | {"history": jsonable(ended.progress.history)})
         for note in summary["notes"]:
             complain(note)

@@ -14,7 +14,7 @@ def study_text(study: Study) -> str:
     variables = [(name, range_text(each)) for name, each in study.variables.items()]
     objective, cluster = study.objective, study.cluster
     rows = [
-        ("Goal", goal_text(study.scorer(), study.goal.output or study.formulas.bare_name)),
+        ("Goal", goal_text(study.scorer(), study.scorer().output or study.formulas.bare_name)),
         ("Search", ", ".join([study.search.method, *_settings(study.search, "method", "initial")])),
         (
             "Stop",
@@ -36,7 +36,10 @@ def study_text(study: Study) -> str:
 
 def goal_text(goal: Scorer, output: str) -> str:
     verb, limits = "maximize" if goal.sign < 0 else "minimize", goal.formulas.limits
-    return f"{verb} {output}" + f", subject to {', '.join(map(str, limits))}" * bool(limits)
+    fits = [f"{each.table.model} to {each.table.measured or 0}" for each in goal.formulas.data]
+    return (
+        f"fit {', and '.join(fits)}" if fits else f"{verb} {output}"
+    ) + f", subject to {', '.join(map(str, limits))}" * bool(limits)
 
 
 def range_text(variable: Variable) -> str:

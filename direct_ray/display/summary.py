@@ -75,6 +75,12 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     facts = [("Stopped", summary["message"])] if summary["stop_reason"] else []
     spent = f"{summary['nfev']:,} in {words.counted(summary['nit'], 'iteration')}"
     facts.append(("Evaluations", f"{spent} of {summary['method']}; {summary['failed']:,} failed"))
+    if fit := summary.get("fit"):
+        facts.append(
+            ("Residuals", f"{fit['count']:,}, with an RMS of {words.value(fit['rms'], 3)} sigma")
+        )
+        if pairs := correlations(summary, 0.9)[:5]:
+            facts.append(("Correlated", ", ".join(f"{a} and {b} ({r:+.3f})" for a, b, r in pairs)))
     if summary["bound"] is not None:
         facts.append(("Proven bound", words.value(summary["bound"], 10)))
     if usage["busy"] is not None:
@@ -95,12 +101,28 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     return facts + ([("Advice", usage["advice"])] if usage["advice"] else [])
 
 
+def error_text(summary: Mapping[str, Any], name: str) -> str:
+    """What stands after a fitted variable's value."""
+    if name in (fit := summary.get("fit") or {}).get("undetermined", ()):
+        return "  (not determined)"
+    return f" ± {error:.2g}" if (error := fit.get("stderr", {}).get(name)) else ""
+
+
+def correlations(summary: Mapping[str, Any], least: float) -> list[tuple[str, str, float]]:
+    """The pairs of fitted variables that go together, the closest first."""
+    names, rows = list(summary["x"]), summary["fit"]["correlation"]
+    pairs = [(a, names[j], r) for i, a in enumerate(names) for j, r in enumerate(rows[i]) if j > i]
+    return sorted((p for p in pairs if abs(p[2] or 0) >= least), key=lambda pair: -abs(pair[2]))
+
+
 def design_text(found: Mapping[str, Any], goal: Scorer) -> str:
     shown = [
         (line.name, words.value(line.value, 10) + f"  ({line.note})" * bool(line.note))
         for line in results(found, goal)
     ]
-    text = aligned([(name, words.value(value, 10)) for name, value in found["x"].items()], "  ")
+    text = aligned(
+        [(n, words.value(v, 10) + error_text(found, n)) for n, v in found["x"].items()], "  "
+    )
     return f"{text}\nOutputs\n{aligned(shown, '  ')}" if shown else text
 
 

@@ -8,13 +8,13 @@ from pathlib import Path
 from direct_ray.drivers.trials import Told, Trials
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, shorten
-from direct_ray.formats.cells import write_sheet
+from direct_ray.formats.cells import is_summary, write_sheet
 from direct_ray.formats.headings import unused_heading
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.formats.text import has_content, replacing
 from direct_ray.inputs.initial import result_columns
-from direct_ray.inputs.rows import is_result, is_summary, is_trial, read_outcome, shows
+from direct_ray.inputs.rows import is_result, is_trial, read_outcome, shows
 from direct_ray.objectives.outcome import Outcome, same_outputs
 from direct_ray.study.study import Study
 

@@ -4,11 +4,15 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
 from direct_ray.objectives.outcome import same_outputs
 from direct_ray.study.goal.scorer import Scorer
+
+if TYPE_CHECKING:
+    from direct_ray.engine.calibration import Fit
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +31,18 @@ _CODE_BYTES = 8
 class Notes:
     def __init__(self, store: Store) -> None:
         self._store, self._count, self._notes = store, 0, list[str]()
+        self._fitted: tuple[object, int, Fit | None] = None, 0, None
+
+    def fit(self, best: Entry | None, *, final: bool = True) -> "Fit | None":
+        """A calibration's errors at the `best` design or, unless `final`, at a recent one."""
+        (entry, before, fit), count = self._fitted, len(self._store.finished)
+        if best is None or not self._store.goal.formulas.data:
+            return None
+        if (entry, before) != (best, count) and (final or not before <= count < GROWTH * before):
+            from direct_ray.engine.calibration import Calibration  # SciPy is slow to import
+
+            self._fitted = best, count, fit = best, count, Calibration(self._store, best).fit()
+        return fit
 
     def current(self, *, final: bool = True) -> list[str]:
         store, before = self._store, self._count
@@ -35,7 +51,8 @@ class Notes:
         ):
             self._count = count
             self._notes = [*_on_values(store), *_on_failures(store), *_on_nodes(store.finished)]
-        return self._notes
+        fit = self._fitted[2]
+        return self._notes + (fit.notes if fit and final else [])
 
     def log(self) -> None:
         """For callers in Python, who see no summary."""

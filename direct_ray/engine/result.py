@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from direct_ray.engine.progress import Iteration
 from direct_ray.engine.stopping import StopReason
@@ -11,6 +11,9 @@ from direct_ray.engine.store import Entry
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.goal.scorer import Design, Scorer
 from direct_ray.study.space import Space
+
+if TYPE_CHECKING:
+    from direct_ray.engine.calibration import Fit
 
 
 class Evaluation(NamedTuple):
@@ -76,6 +79,8 @@ class Result:
     """The `nfev` designs that the search used, in its own order."""
     id: int | None = field(default=None, repr=False)
     """Of the best design's evaluation."""
+    fit: "Fit | None" = field(default=None, repr=False)
+    """Of a calibration."""
 
 
 def evaluation_of(entry: Entry, space: Space, goal: Scorer, *, named: bool = False) -> Evaluation:

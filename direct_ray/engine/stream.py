@@ -145,7 +145,7 @@ class Stream(Follower):
                 return key
         # More threads would take the workers' cores, and are slower on matrices this small.
         with self._threads.limit(limits=1, user_api="blas"):
-            found = None if self._is_dry else self._search.ask(in_flight)
+            found = None if self._is_dry else self._search.ask(in_flight, self._unclaimed())
         self._is_dry = found is None
         return found
 
@@ -195,6 +195,9 @@ class Stream(Follower):
     def _unspent(self) -> int:
         return self.progress.rules.budget - self.nfev - len(self._store.out)
 
+    def _unclaimed(self) -> int:
+        return self._unspent()
+
     def _run_dry(self) -> None:
         """As in rounds, a finite space that has been gone through is exhausted."""
         finite = all(isinstance(axis, Grid) for axis in self._store.chart.axes)
@@ -235,7 +238,7 @@ class OrderedStream(Stream):
     def _advance(self) -> None:
         progress, window, store = self.progress, self._window, self._store
         while not progress.stop:
-            room = progress.rules.budget - self.nfev - len(window)
+            room = self._unclaimed()
             if (
                 len(window) < self._lag
                 and room > 0
@@ -251,6 +254,9 @@ class OrderedStream(Stream):
                 return
             else:
                 super().learn([window.popleft()])
+
+    def _unclaimed(self) -> int:
+        return self.progress.rules.budget - self.nfev - len(self._window)
 
     def _adopt(self, strays: list[Entry]) -> None:
         """Stored designs that the replay did not come to are paid for, and take their place."""

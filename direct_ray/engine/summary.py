@@ -35,7 +35,8 @@ class Summary(NamedTuple):
     def result(self) -> Result:
         used, history = self.follower.evaluations(), self.follower.progress.history.copy()
         evaluations = Evaluations(used, len(used), self.store.space, self.store.goal)
-        return Result(**self._facts(named=False), history=history, evaluations=evaluations)
+        fit = self.notes.fit(self.store.answer(self.follower.best))
+        return Result(**self._facts(named=False), history=history, evaluations=evaluations, fit=fit)
 
     def as_json(self) -> dict[str, Any]:
         """The result's single facts and the run's counts."""
@@ -43,6 +44,21 @@ class Summary(NamedTuple):
         if seen := facts["best_seen"]:
             shown = ("id", "x", "fun", "outputs", "status")
             facts["best_seen"] = {name: getattr(seen, name) for name in shown}
+        # Between sheets a run stands still, so what it says then must be current.
+        final = bool(facts["stop_reason"]) or self.study.objective is None
+        if fit := self.notes.fit(store.answer(self.follower.best), final=final):
+            errors = (
+                fit.stderr
+                if isinstance(fit.stderr, dict)
+                else dict(zip(store.space.names, fit.stderr.tolist(), strict=True))
+            )
+            facts["fit"] = {
+                "stderr": errors,
+                "correlation": fit.correlation.tolist(),
+                "rms": fit.rms,
+            }
+            facts["fit"] |= {"undetermined": [name for name in errors if errors[name] == math.inf]}
+            facts["fit"] |= {"count": len(fit.residuals), "notes": fit.notes}
         facts |= {
             "usage": vars(facts["usage"]),
             "method": self.study.search.method,

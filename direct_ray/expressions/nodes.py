@@ -12,6 +12,10 @@ class ForbiddenError(ExpressionError):
     """Text that is no expression, and nobody's name for an output either."""
 
 
+class MistakeError(ExpressionError):
+    """An expression does not fit the objective's outputs, whatever the design."""
+
+
 class UnknownNameError(ExpressionError):
     def __init__(self, name: str, message: str = "") -> None:
         super().__init__(message or f"{name!r} is unknown.")
@@ -23,7 +27,7 @@ class Node(NamedTuple):
     """"number", "name", "index", "negate", an operator or a function."""
     args: tuple["Node", ...] = ()
     value: Any = None
-    """The number, the name or the index."""
+    """The number, the name or the index; or a function of all of the one argument's elements."""
     text: str = ""
     """As the user wrote it."""
 

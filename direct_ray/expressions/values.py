@@ -91,6 +91,8 @@ def _value(node: Node, scope: Scope) -> Value:
             raise UnknownNameError(node.value)
         return as_value(math.pi) if found is None else found
     args = [_value(each, scope) for each in node.args]
+    if callable(node.value):
+        return np.asarray(node.value(flat(args[0])))
     if kind in ELEMENTWISE:
         return _by_case(lambda *a: ELEMENTWISE[kind](*_alike(node, a)), args)
     if kind in OVER_ALL and len(args) > 1:

@@ -2,12 +2,11 @@
 
 import json
 import math
-import re
 from collections.abc import Sequence
 from decimal import Decimal
 
 from direct_ray.errors import shorten
-from direct_ray.formats.cells import escaped, fold, spellings
+from direct_ray.formats.cells import escaped, fold, is_summary, spellings
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row
 from direct_ray.objectives.outcome import Outcome, Reading, Value
@@ -22,11 +21,6 @@ _BOOLEANS = {
     True: ("true", "wahr", "vrai", "verdadero", "vero", "waar", "1"),
     False: ("false", "falsch", "faux", "falso", "onwaar", "0"),
 }
-_SUMMARY = re.compile(
-    r"((grand|sub|overall)\W?)?(totals?|sum|means?|averages?|avg|median|min(imum)?|max(imum)?|count"
-    r"|sd|st(an)?d(ard)?\W*(dev(iation)?)?|stdev|summe|gesamt|mittel(wert)?|durchschnitt|somme"
-    r"|moyenne|suma|promedio|totale|totaal)( (of|all|value|result)\b.*| ?\(.*\))?\W*"
-)
 
 
 def shows(cell: str, value: Value, leeway: float = math.inf) -> bool:
@@ -40,10 +34,6 @@ def shows(cell: str, value: Value, leeway: float = math.inf) -> bool:
 
 def is_result(cell: str) -> bool:
     return bool(readings(cell)) or fold(cell) in FAILED_WORDS or series_in(cell) is not None
-
-
-def is_summary(label: str) -> bool:
-    return bool(_SUMMARY.fullmatch(fold(label[:100])))
 
 
 def is_trial(row: Row, space: Space, outputs: Sequence[str]) -> bool:

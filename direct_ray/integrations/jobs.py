@@ -105,6 +105,7 @@ def _named_files(study: Study) -> list[str]:
     """Those that the study names by a relative path. They are sent even if hidden."""
     table, initial = study.objective, study.search.initial
     names = [initial] if isinstance(initial, str) else []
+    names += [fit.data for fit in study.goal.fit if isinstance(fit.data, str)]
     if table:
         references = [str(r).rpartition(":")[0] for r in (table.function, study.goal.feasible) if r]
         names += [*table.templates, *table.files, *table.links, *references]

@@ -24,7 +24,8 @@ def figures(
 ) -> dict[str, Figure]:
     """The report's Plotly figures, less those that do not apply to the run.
 
-    They are "convergence", "time", "samples", "hull" and "timeline". `pair` names the two
+    They are "convergence", "time", "samples", "hull" and "timeline"; and for a calibration
+    "fit" and "residuals", then "fit2" and so on for further data sets. `pair` names the two
     variables that "samples" shows.
     """
     with StoredRun.open(directory) as stored:

@@ -15,9 +15,10 @@ from direct_ray import __version__
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.display import words
 from direct_ray.display.study import goal_text, range_text
-from direct_ray.display.summary import results, run_facts, state_line
+from direct_ray.display.summary import error_text, results, run_facts, state_line
 from direct_ray.report import charts
 from direct_ray.report.findings import Findings
+from direct_ray.report.fits import fit_figures
 from direct_ray.report.plane import Plane
 from direct_ray.report.style import MARKS
 
@@ -45,6 +46,7 @@ def all_figures(
     findings: Findings, plane: Plane, pair: tuple[str, str] | None = None
 ) -> dict[str, Figure]:
     drawn = {
+        **fit_figures(findings),
         "convergence": charts.convergence(findings),
         "time": charts.convergence_in_time(findings),
         "samples": plane.figure(pair),
@@ -73,6 +75,7 @@ def render(stored: StoredRun) -> str:
             runners_up=findings.runners_up(),
             failures=findings.failures(),
             figures=figures,
+            fits=[each.table for each in goal.formulas.data],
             plane=plane,
             marks=MARKS,
             data={"figures": figures, "plane": plane.data()},
@@ -93,6 +96,7 @@ def _variables(findings: Findings) -> list[dict[str, Any]]:
             {
                 "name": name,
                 "value": value,
+                "error": error_text(findings.status, name),
                 "range": range_text(variable),
                 "share": share,
                 "edge": edge,

@@ -29,6 +29,10 @@ class NewStudy(Request):
     def tables(self) -> dict[str, Any]:
         if "feasible" in self.goal:
             raise ConfigError("goal.feasible: names code, which cannot be done over HTTP.")
+        fits = self.goal.get("fit")
+        for fit in fits if isinstance(fits, list) else [fits]:
+            if isinstance(fit, dict) and isinstance(fit.get("data"), str):
+                raise ConfigError("goal.fit.data: names a file. Send its columns by name.")
         if isinstance(self.search.get("initial"), str):
             raise ConfigError("search.initial: names a file. Send a list of designs.")
         return {

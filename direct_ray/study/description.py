@@ -17,6 +17,8 @@ def description_of(study: Study) -> dict[str, Any]:
             tables[table][key] = getattr(function, "__name__", type(function).__name__)
     for table, key in (("objective", "args"), ("objective", "env"), ("cluster", "runtime_env")):
         tables.get(table, {}).pop(key, None)
+    for table, fit in zip(tables.get("goal", {}).get("fit", ()), study.goal.fit, strict=True):
+        table |= {"data": fit.columns} if fit.data else {}  # a reader has no other files
     return tables
 
 
@@ -32,6 +34,7 @@ def study_of(description: Mapping[str, Any]) -> Study:
 def goal_facts(study: Study) -> dict[str, Any]:
     """All that decides a score. For a study of release 0.1.0, it is what that release had."""
     facts = {key: getattr(study.goal, key) for key in ("minimize", "maximize", "constraints")}
+    facts |= {"fit": description_of(study)["goal"]["fit"]} if study.goal.fit else {}
     return facts | {key: value for key in ("derived", "cases") if (value := getattr(study, key))}
 
 

@@ -27,6 +27,7 @@ class Space:
         self.as_array = as_array
         self.scales = {name: scale_of(variable) for name, variable in variables.items()}
         self.free = [name for name, variable in variables.items() if not variable.fixed]
+        self.discrete = {name for name, variable in variables.items() if variable.discrete}
         self._free_scales = [self.scales[name] for name in self.free]
         self.axes = [scale.axis for scale in self._free_scales]
         self._fixed = {n: self.scales[n].value(0) for n, v in variables.items() if v.fixed}

@@ -62,7 +62,7 @@ class Study(Table):
         if place := too_deep(tables):
             raise origin.error(place, TOO_DEEP)
         try:
-            study: Self = cls.model_validate(tables)
+            study: Self = cls.model_validate(tables, context={"folder": origin.folder})
         except ValidationError as error:
             raise origin.error(*explain(error, cls)) from None
         study._origin = origin
@@ -107,7 +107,8 @@ class Study(Table):
     def _choose_method(cls, tables: Any) -> Any:
         """`direct` is the default only for what release 0.1.0 could state."""
         with contextlib.suppress(AttributeError, TypeError):  # validation names what is wrong
-            if any(map(has_equality, tables.get("goal", {}).get("constraints", ()))):
+            goal = tables.get("goal", {})
+            if goal.get("fit") or any(map(has_equality, goal.get("constraints", ()))):
                 return tables | {"search": {"method": "auto"} | tables.get("search", {})}
         return tables
 

@@ -82,3 +82,10 @@ def test_the_diffuser_recovers_pressure_and_rerun_gives_its_fields(own_ray, tmp_
         tmp_path / "best",
     )
     assert list(tmp_path.glob("best/case/[1-9]*/U"))
+
+
+@pytest.mark.needs("ngspice")
+def test_the_diodes_true_parameters_lie_within_three_errors(own_ray):
+    result = run("diode")
+    for name, truth in {"is": 2.5e-9, "n": 1.75, "rs": 0.57, "eg": 1.11}.items():
+        assert abs(result.x[name] - truth) < 3 * result.fit.stderr[name] < 0.1 * truth

@@ -108,6 +108,7 @@ def test_telling_is_all_or_nothing_and_twice_is_harmless(server):
         {"objective": {"command": ["true"]}},
         {"cluster": {"address": "auto"}},
         {"goal": {"feasible": "model.py:allowed"}},
+        {"goal": {"fit": [{"data": "measured.csv", "measured": "y", "model": "value"}]}},
         {"search": {"initial": "../outside.csv"}},
         {"name": "../outside"},
         {"variables": {"x": [2, 1]}},

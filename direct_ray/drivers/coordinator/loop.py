@@ -165,7 +165,7 @@ class Coordinator:
     def _check_goal(self, entry: Entry, outputs: Outputs) -> None:
         """At the first result, which is stored: a mistake in the goal must not spend the budget."""
         study, self._is_checked = self._run.study, True
-        if study.goal.output is None and isinstance(outputs, dict) and len(outputs) > 1:
+        if study.formulas.objective is None and isinstance(outputs, dict) and len(outputs) > 1:
             names = shorten(", ".join(outputs))
             raise study.error(("goal", "minimize"), f"name the output to optimise, of {names}.")
         if entry.score.failed and (mistake := self._run.store.goal.mistake(outputs, entry.key)):

@@ -31,6 +31,7 @@ class Archive:
         self.merit: Merit[int] = merit_for(constrained=constraints > 0)
         self.outside: list[int] = []
         self.formula, self.quantities = formula, dict[int, Array]()
+        self.is_fit = bool(formula and formula.is_fit)
         self.digits = defaultdict[int, Precision](Precision)
         """Of each output's quantities."""
         self.fence = (
@@ -84,6 +85,13 @@ class Archive:
         else:
             self.outside.append(index)
         return index
+
+    def resolution(self, value: float) -> float:
+        """The least change in a value that means anything. A sum of squares shows all digits,
+        however few its outputs have."""
+        if self.formula and self.is_fit and self.formula.sizes:
+            return 2 * math.sqrt(value) * self.formula.rounding
+        return self.precision.resolution(value)
 
     def thin_about(self, index: int) -> None:
         crowd = np.abs(self.x - self.x[index]) <= np.where(self.discrete, 0, CROWD)

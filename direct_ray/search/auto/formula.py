@@ -16,6 +16,15 @@ class Formula(ABC):
 
     is_fenced = False
 
+    is_fit = False
+    """Whether the value is the sum of the squares of `roots`."""
+
+    rounding = 0.0
+    """The length of the errors in those roots, as far as the outputs' digits show."""
+
+    @abstractmethod
+    def roots(self, points: Array, quantities: Array) -> Array: ...
+
     @abstractmethod
     def scores(self, points: Array, quantities: Array) -> Array:
         """The value, and each constraint's excess."""

@@ -5,6 +5,7 @@ design or from DIRECT's points. DIRECT also gets a share of many workers, and al
 cannot use. Every result feeds every model.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from typing import Generic, TypeVar
 
@@ -15,6 +16,7 @@ from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.explorer import Explorer
 from direct_ray.search.auto.fit import terms
 from direct_ray.search.auto.formula import Formula
+from direct_ray.search.auto.probes import probes
 from direct_ray.search.auto.region import Plan, Region
 from direct_ray.search.auto.starts import FAR, Starts
 from direct_ray.search.base import FAILED, Point, Score
@@ -22,7 +24,7 @@ from direct_ray.search.direct.search import Direct
 
 Key = TypeVar("Key", bound=Hashable)
 
-NEARBY = 0.1  # how far the opening points lie from a design of the user's
+NEARBY, NEARBY_FIT = 0.1, 0.03  # how far the opening points lie from a design of the user's
 INTERLUDE = 2  # DIRECT's points after each region, for each variable
 SHARE = 0.1  # and, on several workers, for each point of a region's
 ROOM, LEAD = 10, 0.5  # a region can use a quadratic's worth of workers and these; the best, more
@@ -53,6 +55,8 @@ class Auto(Generic[Key]):
         self._regions: list[Region] = []
         self._owed, self._width = 0.0, 1
         self._scouts: list[Point] = []
+        self._probes: list[Point] = []
+        self._left = math.inf
         self._scouting: set[Key] = set()
         self._n = len(direct.partition.axes)
         centre, fence = (
@@ -64,7 +68,7 @@ class Auto(Generic[Key]):
         )
 
     def start_from(self, point: Point) -> None:
-        self._opening = self._cross(np.array(point), NEARBY)
+        self._opening = self._cross(np.array(point), NEARBY_FIT if self._archive.is_fit else NEARBY)
 
     def expect(self, key: Key) -> None:
         """Somebody is evaluating this design already."""
@@ -97,10 +101,13 @@ class Auto(Generic[Key]):
         """A result from beyond the box, or between steps."""
         self._archive.add(point, score, quantities, allowed=False)
 
-    def ask(self, width: int) -> Key | None:
-        """A new design, one of about `width` in flight. None if there is none to be found."""
+    def ask(self, width: int, left: float = math.inf) -> Key | None:
+        """A new design: one of about `width` in flight, and of `left` that the budget allows."""
         self._width, rejected = width, 0
         with np.errstate(all="ignore"):  # values may be wild; what comes of them is checked
+            if self._archive.is_fit and left <= self._n < self._left:
+                self._probes = probes(self._archive, both_sides=False)
+            self._left = left
             for point, region, plan in self._candidates():
                 if (key := self._key_of(point)) in self._known or key in self._out:
                     continue
@@ -122,9 +129,13 @@ class Auto(Generic[Key]):
     def _candidates(self) -> Iterator[tuple[Point, Region | None, Plan | None]]:
         """In order of preference."""
         archive, explorer, n = self._archive, self._explorer, self._n
-        if len(self._known) <= 2 * n:
-            yield from ((point, None, None) for point in self._opening)
-        ready = len(archive) >= min(2 * n + 1, max(n + 2, self._width)) or not self._out
+        # Each residual has a plane of its own, so a fit needs no curvature to begin with.
+        opening = n + 1 if self._archive.is_fit else 2 * n + 1
+        if len(self._known) < opening:
+            yield from ((point, None, None) for point in self._opening[: max(opening, self._width)])
+        ready = len(archive) >= min(opening, max(n + 2, self._width)) or not self._out
+        while self._probes:
+            yield self._probes.pop(), None, None
         while self._scouts:
             self._scouting.add(self._key_of(point := self._scouts.pop()))
             yield point, None, None
@@ -186,6 +197,9 @@ class Auto(Generic[Key]):
             self._regions.remove(region)
             self._starts.finish(region.centre, region.sides)
             best = self._archive.best
+            if self._archive.is_fit and region.centre == best and self._left > 4 * self._n:
+                with np.errstate(all="ignore"):
+                    self._probes = probes(self._archive, both_sides=True)
             if best is None or not self._starts.is_new(best):
                 self._scouts = self._starts.scouts()
                 if not self._scouts:

@@ -13,10 +13,10 @@ from direct_ray.search.base import Point
 FIRST_RADIUS, LATER_RADIUS = 0.35, 0.12  # the opening points' reach, and a typical basin's
 DENSE = 3.0  # among points of an earlier descent, a region starts at this many of their distances
 FAR = 0.12  # from every earlier start and end, in the largest coordinate
-HOPS, SCOUTS = (
-    0.55,
-    0.5,
-)  # the share of starts that hop from the best design; tries for each variable
+HOPS = 0.55  # the share of starts that hop from the best design
+SCOUTS = 0.5  # and the tries of each, for each variable
+LEAPS, LEAP_TRIES = 0.85, 2  # the same for a fit, whose basins are wide and cheap to descend
+REDRAWN, LEAP_RADIUS = 0.6, 0.2  # a leap draws this share of the variables anew
 HOP_LOW, HOP_HIGH = 0.04, 0.25  # from a ripple's width to a basin's
 HOP_RADIUS = 0.9  # of the hop's length
 CROWDED = 0.7  # once no point is that far, this share of the furthest one's distance will do
@@ -74,8 +74,13 @@ class Starts:
     def scouts(self) -> list[Point]:
         """Now and then, points about the best design; a region will start from their best."""
         archive, n = self._archive, len(self._all)
-        if archive.best is None or self._rng.random() > HOPS:
+        if archive.best is None or self._rng.random() > (LEAPS if archive.is_fit else HOPS):
             return []
+        if archive.is_fit:
+            self._reach, (draws, places) = LEAP_RADIUS, self._rng.random((2, 8 * LEAP_TRIES, n))
+            leaps = np.where(draws < REDRAWN, places, archive.x[archive.best])
+            gaps = cdist(leaps, archive.x).min(axis=1)
+            return list(map(tuple, archive.settle(leaps[gaps.argsort()[-LEAP_TRIES:]]).tolist()))
         self._reach = float(np.exp(self._rng.uniform(*np.log((HOP_LOW, HOP_HIGH)))))
         moves = self._rng.standard_normal((math.ceil(SCOUTS * n), n)) * self._reach / math.sqrt(n)
         return list(map(tuple, archive.settle(archive.x[archive.best] + moves).tolist()))

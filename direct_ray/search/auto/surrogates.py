@@ -1,8 +1,9 @@
 """The scores about a centre, as models give them: of the scores themselves, or under a formula."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -130,11 +131,12 @@ class OfQuantities(Surrogate):
         changes = np.array([archive.quantities[each] for each in near]) - self._base
         sizes, self._models = self._formula.sizes, list[LocalModel]()
         for output, end in enumerate(np.cumsum(sizes).tolist()):
-            size = sizes[output] if sum(sizes) > _most(layout) else 1
+            size = sizes[output] if sum(sizes) > _most(layout) or self._formula.is_fit else 1
             for first in range(end - sizes[output], end, size):
                 block = slice(first, first + size)
                 sizes_seen = np.abs(changes[:, block] + self._base[block]).mean(axis=1)
-                rounding = _rounding(sizes_seen, archive.digits[output], 0.0)
+                least = self._formula.rounding / math.sqrt(sum(sizes)) / ROUNDING * (not output)
+                rounding = _rounding(sizes_seen, archive.digits[output], least)
                 model = LocalModel(layout, changes[:, block], rounding, weights.get((first,)))
                 self._models.append(model)
                 weights[first,] = model.weights
@@ -148,6 +150,8 @@ class OfQuantities(Surrogate):
         return self._value - float(self.predict(z[None])[0, 0])
 
     def pieces(self, z: Array, radius: float, *, every: bool = False) -> list[Piece]:
+        if smooth := self.smooth(radius):
+            return [Piece(0, smooth(z))]
         points, quantities = self._inputs(z + NUDGE * radius * stencil(len(z)))
         doubts = self._doubts(z, quantities[0])
         columns = self._formula.branches(
@@ -166,11 +170,21 @@ class OfQuantities(Surrogate):
             own = owners[groups[0].shape[1] * bool(part.start) :]
             chosen = nearest_pieces(np.hstack(groups[part]), len(z), NUDGE * radius, radius)
             found += [Piece(int(own[index]), expansion) for index, expansion in chosen]
+        if self._formula.is_fit:
+            return [Piece(0, self._gauss_newton(z, radius)), *(p for p in found if p.column)]
         flat = Expansion(0.0, 0 * z, np.zeros((len(z), len(z))))
         return found if found and not found[0].column else [Piece(0, flat), *found]
 
     def smooth(self, radius: float) -> Callable[[Array], Expansion] | None:
-        return None
+        alone = self._formula.is_fit and len(self.units) == 1
+        return partial(self._gauss_newton, radius=radius) if alone else None
+
+    def _gauss_newton(self, z: Array, radius: float) -> Expansion:
+        n, h = len(z), NUDGE * radius
+        roots = self._formula.roots(*self._inputs(z + h * stencil(n)[: 2 * n + 1]))
+        here, slopes = roots[0], np.nan_to_num(roots[1 : n + 1] - roots[n + 1 :]) / (2 * h)
+        value, scaled = float(here @ here - self._value), 2 * slopes / self.units[0]
+        return Expansion(value / self.units[0], scaled @ here, scaled @ slopes.T)
 
     def _inputs(self, z: Array) -> tuple[Array, Array]:
         kernels = self._layout.kernels(z)

@@ -18,6 +18,7 @@ SHRINK_BARRED = 0.85  # after a failure, which mostly moves the edge that steps 
 LARGEST, SMALLEST, SMALLEST_MIXED = 0.5, 1e-10, 0.03  # real variables must answer discrete moves
 
 RATE, FASTEST = 1.6, 0.35  # the shape follows the curvature as fast as points can determine it
+FIT_RATE = 0.15  # a fit's steps allow for the valley already, and need points all round instead
 FLATTEST, NARROWEST = 1e-3, 1e-5  # of one Hessian's curvatures, and of the shape's axes
 FLATTEST_BOUND = 0.1  # under constraints, a flat direction is no valley to run along
 
@@ -113,7 +114,8 @@ class Trust:
         curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian))
         flattest = FLATTEST_BOUND if self._archive.constraints else FLATTEST
         logs = np.log(np.maximum(np.abs(curvatures), flattest * np.abs(curvatures).max() + 1e-300))
-        rate = min(FASTEST, RATE * news / (self._n**2 / 2 + self._n))
+        rate = FIT_RATE if self._archive.is_fit else RATE
+        rate = min(FASTEST, rate * news / (self._n**2 / 2 + self._n))
         turn, lengths, _ = np.linalg.svd(
             self.shape @ (axes * np.exp(rate / 2 * (logs.mean() - logs)))
         )
@@ -129,7 +131,7 @@ class Trust:
 
     def _resolution(self, centre: int) -> float:
         value = self._archive.scores[centre].value
-        return max(self._archive.precision.resolution(value), NEGLIGIBLE * abs(value))
+        return max(self._archive.resolution(value), NEGLIGIBLE * abs(value))
 
     def _gap(self, centre: int) -> float:
         best = self._archive.merit.best

@@ -21,7 +21,7 @@ from direct_ray.study.space import Space
 MOST = 20_000
 """Quantities. With more, or if their number changes, the scores themselves are modelled."""
 
-_WHOLE = ("interp", "integral")
+_WHOLE = ("interp", "integral", "residuals")
 _UNLESS_KINKED = ("index", "first", "last", "log", "log10")
 
 
@@ -33,6 +33,7 @@ class Composite(Formula):
         """The objective and each excess, in terms of the leaves."""
         self._shapes: list[int | dict[str, int]] = []
         self.is_fenced = bool(goal.prechecks) or isinstance(chart, Slice)
+        self.is_fit, self._lowest = bool(goal.formulas.roots), np.inf
 
     def quantities(self, outputs: Outputs | None, design: Design) -> Array | None:
         """Of an evaluation that has a score."""
@@ -45,9 +46,24 @@ class Composite(Formula):
         shapes = [_shape(each) for each in values]
         if first:
             self._shapes, self.sizes = shapes, [flat(each).size for each in values]
-        if shapes != self._shapes or sum(self.sizes) > MOST or self._is_plain():
+        if (
+            shapes != self._shapes
+            or (sum(self.sizes) > MOST and not self.is_fit)
+            or self._is_plain()
+        ):
             self.sizes = []
-        return np.concatenate([flat(each)[0] for each in values]) if self.sizes else None
+        if not self.sizes:
+            return None
+        found = np.concatenate([flat(each)[0] for each in values])
+        if self.is_fit and (size := float(np.abs(found).sum())) < self._lowest / 2:
+            self._lowest, self.rounding = size, self._goal.rounding(outputs, design)
+        return found
+
+    def roots(self, points: Array, quantities: Array) -> Array:
+        assert self._nodes
+        scope = self._scope(points, quantities)
+        nodes = (node for node in self._nodes[0].walk() if node.kind == "loss")
+        return side_by_side([flat(evaluate(node, scope)) for node in nodes])
 
     def scores(self, points: Array, quantities: Array) -> Array:
         scope, columns = self._scope(points, quantities), [np.empty((len(points), 0))]
@@ -82,7 +98,10 @@ class Composite(Formula):
             smooth = node.kind in _UNLESS_KINKED and not has_kink(node)
             if not (node.kind in ("name", *_WHOLE) or linear or smooth):
                 return None
-            self._leaves[name := f"\0{node.text}"] = node
+            own = (
+                len(self._leaves) if node.kind == "residuals" else ""
+            )  # data sets may share a model
+            self._leaves[name := f"\0{own}\0{node.text}"] = node
             return name_node(name)
 
         return [node.replaced(cut) for node in nodes]

@@ -6,19 +6,24 @@ function's outputs are known only from its results, so a formula keeps both read
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 from direct_ray.errors import shorten, suggest
 from direct_ray.expressions.nodes import ExpressionError, ForbiddenError, Node, name_node
 from direct_ray.expressions.syntax import parse
+from direct_ray.expressions.values import Array
 from direct_ray.formats.numerals import parse_number
 from direct_ray.study.fields import SettingError
+from direct_ray.study.goal.data import DataSet, FitTable
 from direct_ray.study.goal.names import Names, blame
 from direct_ray.study.goal.table import Goal
 
 UNNAMED = "value"
 """What an objective's only output is called if nothing names it."""
+
+MISFIT = "misfit"
 
 _SIMPLE = re.compile(r"(?P<name>[^<>]*[^<>\s])\s*(?P<sign><=|>=)(?P<limit>[^<>]+)")
 _RELATION = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|([<>=!]+)""")
@@ -65,6 +70,10 @@ class Formulas:
         if goal.output is not None:
             with blame("goal", "maximize" if goal.maximize else "minimize"):
                 self.objective = self._formula(goal.output)
+        self.data, self.roots = list[DataSet](), list[Node]()
+        """A fit's data sets, and for each the series whose squares are summed."""
+        if goal.fit:
+            self.objective = self._misfit(goal.fit)
         with blame("goal", "constraints"):
             self.limits = [limit for text in goal.constraints for limit in self._limits(text)]
             self._check_limits()
@@ -78,7 +87,7 @@ class Formulas:
             self.bare_name = next(iter(declared))
         elif self.objective and not (self.objective.plain or UNNAMED in self.mentioned):
             self.bare_name = self.objective.text
-        if names.cases and not declared and len(self.mentioned) == 1:
+        if (names.cases or goal.fit) and not declared and len(self.mentioned) == 1:
             self.bare_name = min(self.mentioned)
         if self.objective is None and (len(declared) > 1 or self.mentioned - {UNNAMED, *declared}):
             raise SettingError(("goal", "minimize"), "name the output to minimize or maximize.")
@@ -94,6 +103,27 @@ class Formulas:
         if any(side.text in outputs and not side.plain for side in sides):
             return False
         return self.names.is_ahead(node) and bool(set(node.names) & self.names.variables.keys())
+
+    def _misfit(self, tables: Sequence[FitTable]) -> Formula:
+        names = self.names
+        taken = [*names.variables, *names.derived, *names.case_values, *(names.outputs or ())]
+        for index, table in enumerate(tables):
+            try:
+                self.data.append(data := DataSet(table, taken))
+                with blame("model"):
+                    whole = table.model in (names.outputs or ())
+                    self.roots.append(
+                        data.roots(name_node(table.model) if whole else names.expanded(data.model))
+                    )
+            except SettingError as error:
+                raise SettingError(("goal", "fit", str(index), *error.key), str(error)) from None
+        sums = [Node("squares", (each,), _sum_of_squares, MISFIT) for each in self.roots]
+        return Formula(
+            MISFIT,
+            reduce(lambda a, b: Node("+", (a, b), None, MISFIT), sums),
+            plain=True,
+            evident=True,
+        )
 
     def _formula(self, text: str) -> Formula:
         declared = self.names.outputs
@@ -161,3 +191,8 @@ class Formulas:
                     f"{limit}: only the variables can be held to an equality. For an output, give "
                     'a narrow band, as in "low <= a <= high".'
                 )
+
+
+def _sum_of_squares(roots: Array) -> Array:
+    sums: Array = (roots * roots).sum(axis=1, keepdims=True)
+    return sums

@@ -10,11 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from direct_ray.errors import suggest
-from direct_ray.expressions.nodes import ExpressionError, Node, UnknownNameError, name_node
-from direct_ray.expressions.values import Scope, as_value, evaluate, flat, why_not_finite
+from direct_ray.expressions.nodes import (
+    ExpressionError,
+    MistakeError,
+    Node,
+    UnknownNameError,
+    name_node,
+)
+from direct_ray.expressions.values import Array, Scope, as_value, evaluate, flat, why_not_finite
 from direct_ray.expressions.values import Value as Numbers
 from direct_ray.objectives.outcome import ByCase, Outcome, Outputs, Reading, Value, as_lists
 from direct_ray.search.base import FAILED, Score
+from direct_ray.search.precision import FEWEST, Precision
 from direct_ray.study.goal.formulas import Formula, Formulas, Limit
 from direct_ray.study.space import Key, Space
 
@@ -22,10 +29,6 @@ Design = Key | Mapping[str, Value]
 
 ROUNDING = 1e-15
 """So that 0.1 + 0.2 <= 0.3 holds, as a share of the limit."""
-
-
-class MistakeError(ExpressionError):
-    """The goal does not fit the objective's outputs, whatever the design."""
 
 
 class Margin(NamedTuple):
@@ -141,6 +144,20 @@ class Scorer:
                 found.append(self._worst(limit, scope)._replace(value=value))
         return found
 
+    def residuals(self, outputs: Outputs | None, design: Design, *, roots: bool = False) -> Array:
+        """A fit's, in units of sigma; or the `roots` of their losses."""
+        scope = self.scope(self.named(outputs), design)
+        nodes = (each if roots else each.args[0] for each in self.formulas.roots)
+        return np.concatenate([flat(evaluate(node, scope))[0] for node in nodes])
+
+    def rounding(self, outputs: Outputs | None, design: Design) -> float:
+        """How long a vector of errors the outputs' last digits put into those roots."""
+        shaken = {name: _shaken(each) for name, each in self.named(outputs).items()}
+        with contextlib.suppress(ExpressionError):
+            roots = [self.residuals(each, design, roots=True) for each in (outputs, shaken)]
+            return float(np.nan_to_num(np.linalg.norm(roots[1] - roots[0])))
+        return 0.0
+
     def scope(self, named: Mapping[str, Reading], design: Design) -> Scope:
         x = self._space.named(design) if isinstance(design, bytes) else design
 
@@ -240,6 +257,11 @@ class Scorer:
             hint = suggest(name, [*named, *self.names.variables, *self.names.derived])
             why = f" Nor is it an expression: {formula.flaw}" * bool(formula.flaw)
             raise UnknownNameError(name, f"there is no output {name!r}. {hint}{why}")
+        for data in self.formulas.data if formula is self.formulas.objective else ():
+            for name in named.keys() & data.inputs:
+                raise MistakeError(
+                    f"{name!r} is both a column of the data and an output. Rename one."
+                )
         for name in (name for name in names if name in named):
             given = inputs(name) if inputs else None
             if given is not None and not np.isin(flat(_numbers(named[name])), flat(given)).all():
@@ -264,6 +286,17 @@ def _numbers(reading: Reading) -> Numbers:
     if isinstance(reading, ByCase):
         return {case: as_value(each) for case, each in reading.items()}
     return as_value(reading)
+
+
+def _shaken(reading: Reading) -> Reading:
+    """Off by a typical rounding error, up and down in turn. A few round numbers show no digits."""
+    if isinstance(reading, ByCase):
+        return ByCase({case: _shaken(each) for case, each in reading.items()})
+    precision, (values,) = Precision(), as_value(reading)
+    for value in values[:: 1 + len(values) // 50].tolist():
+        precision.observe(value if math.isfinite(value) else 0.0)
+    errors = np.abs(values) * precision.relative / 10 * (-1) ** np.arange(len(values))
+    return _reading(as_value(values + errors * (precision.digits >= FEWEST)))
 
 
 def _reading(numbers: Numbers) -> Reading:

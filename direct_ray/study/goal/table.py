@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, WithJsonSchema, field_validator, mod
 
 from direct_ray import limits
 from direct_ray.study.fields import Name, Table
+from direct_ray.study.goal.data import FitTable
 
 
 def _check_reference(value: Any) -> Any:
@@ -37,6 +38,14 @@ class Goal(Table):
     feasible: FunctionOrReference = None
     """A cheap check, as "model.py:allowed". A design that it rejects is never simulated."""
 
+    fit: list[FitTable] = Field(default=[], max_length=limits.DATA_SETS)
+    """Measurements to match, in place of minimize: one table for each data set."""
+
+    @field_validator("fit", mode="before")
+    @classmethod
+    def _one_fit(cls, fit: object) -> object:
+        return [fit] if isinstance(fit, dict) else fit
+
     @field_validator("maximize")
     @classmethod
     def _check_maximize(cls, value: object) -> object:
@@ -48,6 +57,8 @@ class Goal(Table):
     def _check(self) -> Self:
         if self.minimize and self.maximize:
             raise ValueError("has both minimize and maximize. Make one of them a constraint.")
+        if self.fit and (self.minimize or self.maximize):
+            raise ValueError("has both a fit and an objective. Make the objective a constraint.")
         return self
 
     @cached_property

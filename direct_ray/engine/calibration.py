@@ -1,0 +1,242 @@
+"""What a fit's stored evaluations say of its parameters: their errors, and what to doubt."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from direct_ray.engine.store import Entry, Store
+from direct_ray.errors import shorten
+from direct_ray.expressions.values import Array
+from direct_ray.model.jacobian import Jacobian, jacobian, neighbours
+from direct_ray.search.axes import Interval
+
+HIDDEN = 3.0  # a slope within so many of its own errors may be none
+FLAT = 1e-9  # and so may one this small beside the largest
+SURE = 0.1  # slopes that are known to this share of the largest show that a flat direction is real
+INVOLVED = 1e-3  # the least part that a variable has in such a direction
+EDGE, NEAR_EDGE = 1e-9, 0.01  # of a range: on its bound; and pressing on it, if the fit leads past
+APART = 0.05  # of a range, for another basin
+BINDING = 1e-3  # of a constraint's typical size
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A calibration's errors, scaled by the residuals' variance as in SciPy's `curve_fit`."""
+
+    stderr: Any
+    """In the form of `x`. Infinite where the data do not determine a variable or it is on a bound;
+    NaN for a discrete one, or if too few designs lie near the best one to tell."""
+    correlation: Array = field(repr=False)
+    """In the order of the variables."""
+    residuals: Array = field(repr=False)
+    """(model - data) / sigma, one data set after another."""
+    rms: float
+    notes: list[str]
+
+
+class Calibration:
+    def __init__(self, store: Store, best: Entry) -> None:
+        self._store, self._best, self._names = store, best, store.space.names
+        self._reals = [
+            side for side, axis in enumerate(store.chart.axes) if isinstance(axis, Interval)
+        ]
+        self._centre = np.array(store.chart.point(best.key))
+        self._roots = self._roots_of(best)
+        self._others = [
+            e for e in store.finished if not e.score.failed and store.chart.holds(e.key)
+        ]
+        points = np.array([store.chart.point(e.key) for e in self._others]).reshape(
+            len(self._others), -1
+        )
+        self._offsets = points - self._centre
+        self._notes = list(self._on_data())
+
+    def fit(self) -> Fit:
+        store, best, n = self._store, self._best, len(self._names)
+        assert best.outcome
+        with np.errstate(all="ignore"):
+            covariance, lost = np.full((n, n), np.nan), np.zeros(n, dtype=bool)
+            if self._reals and (found := self._jacobian()):
+                covariance, lost = self._covariance(found)
+            elif self._reals:
+                self._notes.append(_TOO_FEW)
+            errors = np.sqrt(covariance.diagonal())
+            correlation = (covariance / np.outer(errors, errors)).clip(-1, 1)
+        correlation[lost], correlation[:, lost] = np.nan, np.nan
+        stderr = {
+            name: math.nan if name in store.space.discrete else math.inf if gone else error
+            for name, error, gone in zip(self._names, errors.tolist(), lost, strict=True)
+        }
+        self._notes += self._on_wide(stderr)
+        residuals = store.goal.residuals(best.outcome.outputs, best.key)
+        shaped = np.array(list(stderr.values())) if store.space.as_array else stderr
+        return Fit(
+            shaped, correlation, residuals, float(np.sqrt(np.mean(residuals**2))), self._notes
+        )
+
+    def _roots_of(self, entry: Entry) -> Array:
+        return self._store.goal.residuals(
+            entry.outcome and entry.outcome.outputs, entry.key, roots=True
+        )
+
+    def _jacobian(self) -> Jacobian | None:
+        assert self._best.outcome
+        alike = np.flatnonzero(~np.delete(self._offsets, self._reals, axis=1).any(axis=1))
+        near = alike[neighbours(self._offsets[alike][:, self._reals])]
+        rows = {
+            i: r for i in near if (r := self._roots_of(self._others[i])).shape == self._roots.shape
+        }
+        self._noise = self._store.goal.rounding(self._best.outcome.outputs, self._best.key)
+        changes = np.reshape(list(rows.values()), (len(rows), len(self._roots))) - self._roots
+        return jacobian(self._offsets[list(rows)][:, self._reals], changes, self._noise)
+
+    def _covariance(self, found: Jacobian) -> tuple[Array, Any]:
+        """Of all variables in their own units; and which of them have no error to give."""
+        n, sizes = len(self._reals), np.linalg.norm(found.slopes, axis=0)
+        own_errors = found.errors(np.eye(n))
+        found = found._replace(slopes=found.slopes * (sizes > HIDDEN * own_errors))
+        scales = np.maximum(sizes, HIDDEN * own_errors) + 1e-300
+        _, singular, axes = np.linalg.svd(
+            np.vstack([found.slopes / scales, np.zeros((n, n))]), full_matrices=False
+        )
+        errors = found.errors(directions := axes / scales)
+        flat = singular < np.maximum(HIDDEN * errors, FLAT) * (1 + 1e-9)
+        to_values = self._slopes_of_values()
+        if flat.any() and errors[flat].max() > SURE and own_errors.max() > SURE * sizes.max():
+            self._notes.append(_TOO_FEW)
+            return np.full((len(to_values),) * 2, np.nan), np.zeros(len(to_values), dtype=bool)
+        spare = len(self._roots) - (~flat).sum()
+        variance = self._roots @ self._roots / max(spare, 1)
+        inverse = (directions[~flat].T / singular[~flat] ** 2) @ directions[~flat]
+        # A flat direction is known only as well as the slopes are, beside the next flattest.
+        least = max(
+            INVOLVED,
+            min(0.3, HIDDEN * errors[flat].max(initial=0) / singular[~flat].min(initial=1)),
+        )
+        lost = np.abs(to_values) @ (np.abs(axes[flat]) > least).any(axis=0) > 0
+        if lost.any():
+            self._on_lost(lost, alone=flat.sum() >= lost.sum())
+        if spare < 1:
+            self._notes.append(
+                "There are no more data than parameters, so there are no errors to give."
+            )
+            lost |= to_values.any(axis=1)
+        step = -inverse @ (found.slopes.T @ self._roots)
+        pressed = self._on_limits(step)
+        floor = max(float(variance), (HIDDEN * self._noise) ** 2, float(1e-7 * sizes.max()) ** 2)
+        if not (pressed.any() or self._on_constraints(to_values @ step)):
+            self._notes += [_UNSETTLED] * bool(np.sum((found.slopes @ step) ** 2) > floor)
+        if not flat.any():
+            self._on_rivals(found, floor)
+        return variance * to_values @ inverse @ to_values.T, lost | pressed
+
+    def _values(self, moves: Array) -> Array:
+        points = np.tile(self._centre, (len(moves), 1))
+        points[:, self._reals] += moves
+        values = self._store.chart.relaxed(points)
+        columns = (np.broadcast_to(values.get(name, 0.0), (len(moves), 1)) for name in self._names)
+        return np.asarray(np.nan_to_num(np.hstack(list(columns))))
+
+    def _slopes_of_values(self) -> Array:
+        nudges = 1e-6 * np.eye(len(self._reals))
+        return (self._values(nudges) - self._values(-nudges)).T / 2e-6
+
+    def _on_data(self) -> Iterator[str]:
+        for each in self._store.goal.formulas.data:
+            if each.skipped:
+                yield (
+                    f"{each.skipped:,} of the {each.rows:,} rows of {each.table.measured} have an "
+                    "empty cell, and were skipped."
+                )
+
+    def _on_lost(self, lost: Iterable[bool], *, alone: bool) -> None:
+        names = [name for name, gone in zip(self._names, lost, strict=True) if gone]
+        why = (
+            "it has no effect on the fit"
+            if len(names) == 1
+            else "they have no effect on the fit"
+            if alone
+            else "a change in one can be made up for by another"
+        )
+        self._notes.append(
+            f"The data do not determine {shorten(', '.join(names))}: {why}. Fix one, or "
+            "measure more."
+        )
+
+    def _on_limits(self, step: Array) -> Any:
+        space, pressed = self._store.space, np.zeros(len(self._names), dtype=bool)
+        here, there = self._values(np.array([0 * step, step]))
+        for index, name in enumerate(self._names):
+            if name in space.free and name not in space.discrete:
+                scale = space.scales[name]
+                at, (low, high) = scale.place(here[index]), scale.relaxed(np.array([0.0, 1.0]))
+                past = there[index] < low if at < 0.5 else there[index] > high
+                pressed[index] = min(at, 1 - at) < (NEAR_EDGE if past else EDGE)
+        if names := [name for name, yes in zip(self._names, pressed, strict=True) if yes]:
+            self._notes.append(
+                f"{shorten(', '.join(names))} ended on a bound, which holds the fit back, so "
+                "there is no error for it. Widen the range."
+            )
+        return pressed
+
+    def _on_constraints(self, move: Array) -> bool:
+        """Whether one binds."""
+        store, best = self._store, self._best
+        excess = np.array([entry.score.excess for entry in self._others]).reshape(
+            len(self._others), -1
+        )
+        near = np.array(best.score.excess) > -BINDING * np.abs(excess).mean(axis=0)
+        design = {
+            n: v if isinstance(v, str) else v + d
+            for (n, v), d in zip(store.space.named(best.key).items(), move, strict=True)
+        }
+        if binds := bool(near.any() or not store.goal.allows(design)):
+            self._notes.append("A constraint holds the fit back. The errors take no account of it.")
+        return binds
+
+    def _on_rivals(self, found: Jacobian, variance: float) -> None:
+        """Within the 95% confidence region by its sum, and far outside it by the slopes here."""
+        n = len(self._reals)
+        room = variance * (n + 2 * math.sqrt(2 * n) + 1)
+        moves = self._offsets[:, self._reals]
+        expected = np.einsum("ki,ij,kj->k", moves, found.slopes.T @ found.slopes, moves)
+        elsewhere = np.delete(self._offsets, self._reals, axis=1).any(axis=1)
+        elsewhere |= (expected > 25 * room) & (np.abs(moves).max(axis=1) > APART)
+        rivals = [
+            entry
+            for entry, far in zip(self._others, elsewhere, strict=True)
+            if far and entry.score.feasible and entry.id not in self._store.barred
+            if entry.score.value <= self._best.score.value + room
+        ]
+        if rival := min(rivals, key=lambda entry: entry.score.value, default=None):
+            design = self._store.space.named(rival.key)
+            shown = ", ".join(
+                f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}"
+                for k, v in design.items()
+            )
+            self._notes.append(
+                f"Another basin fits about as well, with {rival.score.value:.6g} at id {rival.id}: "
+                f"{shorten(shown)}. The errors describe only the best one."
+            )
+
+    def _on_wide(self, stderr: dict[str, float]) -> list[str]:
+        scales = self._store.space.scales
+        ranges = {n: getattr(s, "high", math.inf) - getattr(s, "low", 0) for n, s in scales.items()}
+        wide = [name for name, error in stderr.items() if ranges[name] / 2 < error < math.inf]
+        text = (
+            f"The data hardly determine {shorten(', '.join(wide))}: the error spans the "
+            "whole range."
+        )
+        return [text] * bool(wide)
+
+
+_UNSETTLED = (
+    "The fit has not settled: a better one lies over a standard error away. Raise max_evals."
+)
+_TOO_FEW = (
+    "Too few designs lie near the best one to give standard errors. Raise max_evals; "
+    'method = "auto" makes sure of them.'
+)

@@ -1,0 +1,168 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import curve_fit, least_squares
+
+import direct_ray as dr
+
+T = np.linspace(0, 5, 30)
+NOISE = 0.03 * np.random.default_rng(0).standard_normal(len(T))
+BOX = {"a": (0.5, 10), "k": (0.1, 5)}
+
+
+def decay(d):
+    return d["a"] * np.exp(-d["k"] * T)
+
+
+DATA = decay({"a": 3, "k": 0.8}) + NOISE
+
+
+def fit(model=decay, bounds=BOX, data=DATA, **keywords):
+    return dr.calibrate(model, bounds, data, **{"max_evals": 50, "backend": "serial"} | keywords)
+
+
+def said(result):
+    return " ".join(result.fit.notes)
+
+
+@pytest.mark.parametrize("sigma", [None, 0.03, 0.02 + 0.01 * T], ids=["none", "one", "each"])
+@pytest.mark.parametrize("digits", [6, 17])
+def test_values_errors_and_correlations_are_those_of_curve_fit(sigma, digits):
+    result = fit(lambda d: [float(f"{y:.{digits}g}") for y in decay(d)], sigma=sigma)
+    weights = np.broadcast_to(1 if sigma is None else sigma, len(T))
+    values, covariance = curve_fit(lambda t, a, k: a * np.exp(-k * t), T, DATA, sigma=weights)
+    errors = np.sqrt(covariance.diagonal())
+    assert list(result.x.values()) == pytest.approx(values, rel=1e-4)
+    assert list(result.fit.stderr.values()) == pytest.approx(errors, rel=0.02)
+    assert result.fit.correlation == pytest.approx(covariance / np.outer(errors, errors), abs=0.01)
+    assert result.fit.residuals == pytest.approx((decay(result.x) - DATA) / weights, abs=1e-3)
+    assert result.fun == pytest.approx(len(T) * result.fit.rms**2)
+    assert (result.nfev, result.fit.notes) == (50, [])
+
+
+def test_errors_are_in_the_variables_own_units_on_a_log_scale():
+    logs = fit(bounds={"a": dr.Real(0.1, 100, log=True), "k": dr.Real(0.01, 10, log=True)})
+    assert logs.fit.stderr == pytest.approx(fit().fit.stderr, rel=0.02)
+
+
+def test_without_data_the_model_gives_residuals_and_an_array_gets_an_array():
+    result = fit(lambda x: x[0] * np.exp(-x[1] * T) - DATA, list(BOX.values()), None)
+    assert result.fit.stderr == pytest.approx(np.array([*fit().fit.stderr.values()]), rel=0.02)
+
+
+def test_a_few_steps_do_what_takes_the_sum_alone_many():
+    target = 1.01 * fit().fun
+    alone = dr.minimize(
+        lambda d: np.sum((decay(d) - DATA) ** 2), BOX, target=target, backend="serial"
+    )
+    assert fit(target=target).nfev <= 15 < alone.nfev / 4
+
+
+@pytest.mark.parametrize("loss", ["huber", "soft_l1"])
+def test_a_robust_loss_is_scipys_and_resists_an_outlier(loss):
+    data = DATA + 3 * (np.arange(len(T)) == 4)
+    theirs = least_squares(lambda x: (x[0] * np.exp(-x[1] * T) - data) / 0.03, [3, 1], loss=loss)
+    result = fit(data=data, sigma=0.03, loss=loss, max_evals=80)
+    assert result.fun == pytest.approx(2 * theirs.cost, rel=1e-5)
+    assert abs(result.x["a"] - 3) < 0.05 < abs(fit(data=data).x["a"] - 3)
+
+
+def test_parameters_that_appear_as_a_product_are_not_determined():
+    result = fit(lambda d: d["b"] * decay(d), BOX | {"b": (0.5, 3)}, max_evals=80)
+    assert result.fit.stderr["a"] == result.fit.stderr["b"] == math.inf
+    assert result.fit.stderr["k"] == pytest.approx(fit().fit.stderr["k"], rel=0.05)
+    assert "do not determine a, b: a change in one" in said(result)
+
+
+def test_a_parameter_that_does_nothing_is_named():
+    result = fit(bounds=BOX | {"idle": (0, 1)}, max_evals=80)
+    assert result.fit.stderr == pytest.approx(fit().fit.stderr | {"idle": math.inf}, rel=0.05)
+    assert "do not determine idle: it has no effect" in said(result)
+
+
+def test_a_parameter_on_its_bound_has_no_error():
+    result = fit(bounds=BOX | {"a": (0.5, 2.5)})
+    assert (result.x["a"], result.fit.stderr["a"]) == (pytest.approx(2.5), math.inf)
+    assert "a ended on a bound" in said(result)
+
+
+def test_another_basin_that_fits_as_well_is_named():
+    result = fit(lambda d: decay({"a": 3, "k": d["k"] ** 2}), {"k": (-2, 2.5)}, max_evals=120)
+    assert f"k = {-result.x['k']:.3f}" in said(result)
+    assert "Another basin" in said(result)
+
+
+def test_the_right_frequency_is_found_among_many():
+    def wave(d):
+        return d["a"] * np.sin(d["w"] * T)
+
+    data = wave({"a": 1, "w": 8.3}) + NOISE
+    result = fit(wave, {"a": (0.2, 3), "w": (0.5, 10)}, data, max_evals=200)
+    assert (result.x["w"], result.fit.notes) == (pytest.approx(8.3, abs=0.01), [])
+
+
+def test_a_budget_too_small_for_errors_says_so():
+    assert "Raise max_evals" in said(fit(max_evals=4))
+
+
+def test_constraints_and_failures_hold_in_a_fit():
+    def model(d):
+        if d["k"] > 2:
+            raise RuntimeError("diverged")
+        return {"y": decay(d), "area": d["a"] / d["k"]}
+
+    result = fit(model, objective="y", constraints=["area <= 3.5"], max_evals=70)
+    assert 3.49 < result.outputs["area"] <= 3.5
+    assert "A constraint holds the fit back" in said(result)
+
+
+def test_cases_each_have_their_data():
+    data = {"slow": DATA, "fast": decay({"a": 3, "k": 1.6}) - NOISE}
+    result = fit(
+        lambda d: decay(d | {"k": d["k"] * d["heat"]}),
+        data=data,
+        cases={"slow": {"heat": 1}, "fast": {"heat": 2}},
+    )
+    assert result.x == pytest.approx({"a": 3, "k": 0.8}, rel=0.02)
+    assert len(result.fit.residuals) == 2 * len(T)
+
+
+@pytest.mark.parametrize("method", ["direct", "hybrid"])
+def test_other_methods_minimise_the_sum(method):
+    assert fit(method=method, max_evals=400).fun == pytest.approx(fit().fun, rel=0.02)
+
+
+def test_a_discrete_parameter_has_no_error():
+    result = fit(bounds=BOX | {"a": dr.Integer(1, 9)})
+    assert result.x["a"] == 3
+    assert math.isnan(result.fit.stderr["a"])
+    assert 0 < result.fit.stderr["k"] < 0.01
+
+
+def test_a_gap_in_the_data_is_skipped_and_counted():
+    result = fit(data=np.where(np.arange(len(T)) == 3, np.nan, DATA))
+    assert len(result.fit.residuals) == len(T) - 1
+    assert "1 of the 30 rows" in said(result)
+
+
+def test_a_series_of_another_length_ends_the_run_with_both_lengths():
+    with pytest.raises((dr.RunError, dr.ConfigError), match=r"is 30, but the data have 29 rows"):
+        fit(data=DATA[1:])
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"sigma": 0}, "sigma"),
+        ({"sigma": T}, "element 0: sigma is 0"),
+        ({"sigma": [1, 2]}, "data has 30, sigma has 2"),
+        ({"loss": "cauchy"}, "loss"),
+        ({"data": "measured"}, "data: must be a list"),
+        ({"data": []}, "data"),
+        ({"maximize": True}, "both a fit and an objective"),
+    ],
+)
+def test_bad_settings_are_refused_by_name(keywords, message):
+    with pytest.raises(dr.ConfigError, match=message):
+        fit(**keywords)
