@@ -6,6 +6,7 @@ STUDY_BYTES = MB
 VARIABLES = 1_000
 AUTO_VARIABLES = 100
 """Free ones. The cost of its models grows with their cube."""
+OBJECTIVES = 6
 CHOICES = 10_000
 VALUES = 10**12
 WORKERS = 100_000

@@ -26,16 +26,18 @@ CELL = 32_000
 _NO_EXPORT = "is no earlier export"
 
 
-def export(run: StoredRun, path: Path) -> int:
+def export(run: StoredRun, path: Path, *, front: bool = False) -> int:
     """The file's suffix chooses the format. Return the number of evaluations written."""
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".jsonl", ".ndjson"):
         raise ConfigError(f"{path}: the name must end in .csv or .jsonl, to say which to write.")
     rows = run.rows()
+    chosen = {row["id"]: place for place, row in enumerate(run.front() if front else rows)}
     if suffix == ".csv":
-        rows = [row | {"outputs": _as_cells(row["outputs"], run.study.cases)} for row in rows]
+        rows = [row | {"outputs": _as_cells(_outputs(row, run), run.study.cases)} for row in rows]
     if has_content(path) and (loss := _loss(path, rows)):
         raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
+    rows = sorted((row for row in rows if row["id"] in chosen), key=lambda row: chosen[row["id"]])
     with replacing(path) as file:
         if suffix == ".csv":
             write_csv(file, rows, run.study.space.names)
@@ -63,6 +65,14 @@ def write_csv(file: TextIO, rows: Sequence[dict[str, Any]], variables: Sequence[
         for row in rows
     )
     write_sheet(file, [*first, *own, *last], cells)
+
+
+def _outputs(row: Mapping[str, Any], run: StoredRun) -> Any:
+    """Several objectives each have a column, even if they are expressions."""
+    if run.goal.goals == 1:
+        return row["outputs"]
+    funs = zip(run.goal.objectives, row["fun"], strict=True)
+    return {name: fun for name, fun in funs if name not in row["x"]} | row["outputs"]
 
 
 def _as_cells(outputs: Mapping[str, Any], cases: Collection[str]) -> dict[str, Any]:

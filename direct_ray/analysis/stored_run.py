@@ -77,6 +77,14 @@ class StoredRun:
         latest = {(frozenset(each.design.items()), each.repeat): each for each in records}
         return rows_of(sorted(latest.values(), key=lambda record: record.id), self.goal)
 
+    def front(self) -> list[dict[str, Any]]:
+        """Its rows, the first objective's best first."""
+        if self.goal.goals == 1:
+            raise ConfigError(f"{self.reader.folder}: has one objective, and so no front.")
+        ids = self.status().get("front_ids", [])
+        latest = {record.id: record for record in self._finished(self.reader.of_trials(ids))}
+        return rows_of([latest[each] for each in ids if each in latest], self.goal)
+
     def page(self, after: int, size: int) -> tuple[list[dict[str, Any]], int]:
         """In the order of storing, and where the next page begins. Only the last page is empty."""
         while records := self.reader.page(after, size):

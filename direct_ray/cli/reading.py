@@ -19,7 +19,8 @@ def status(directory: options.RunDirectory, as_json: options.Json = False) -> No
     with _stored(directory) as stored:
         summary = stored.status()
         if as_json:
-            say_json(summary | {"history": stored.reader.history()})
+            front = {"front": stored.front()} if stored.goal.goals > 1 else {}
+            say_json(summary | front | {"history": stored.reader.history()})
         else:
             say(status_text(summary, stored.goal))
 
@@ -44,13 +45,16 @@ def show(
 def export(
     directory: options.RunDirectory,
     to: Annotated[Path, Option(metavar="FILE", help="A .csv or .jsonl file.")],
+    front: Annotated[
+        bool, Option("--front", help="Of several objectives, the front alone.")
+    ] = False,
 ) -> None:
     """Write every stored evaluation to a file."""
     from direct_ray.analysis.export import export as write
     from direct_ray.display.words import counted
 
     with _stored(directory) as stored:
-        complain(f"Wrote {counted(write(stored, to), 'evaluation')} to {to}.")
+        complain(f"Wrote {counted(write(stored, to, front=front), 'evaluation')} to {to}.")
 
 
 def report(

@@ -36,6 +36,7 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run a study, or resume or extend its stored run."""
+    from direct_ray.analysis.stored_run import StoredRun
     from direct_ray.display.progress import progress
     from direct_ray.display.summary import summary_text
     from direct_ray.drivers.launch import check_ending, launch
@@ -54,6 +55,9 @@ def run(
     if as_json:
         if fit := ended.result().fit:
             summary["fit"]["residuals"] = fit.residuals.tolist()
+        if ended.store.goal.goals > 1:
+            with StoredRun.open(folder) as stored:
+                summary["front"] = stored.front()
         say_json(summary | {"history": jsonable(ended.progress.history)})
         for note in summary["notes"]:
             complain(note)

@@ -35,10 +35,12 @@ def study_text(study: Study) -> str:
 
 
 def goal_text(goal: Scorer, output: str) -> str:
-    verb, limits = "maximize" if goal.sign < 0 else "minimize", goal.formulas.limits
+    limits, names = goal.formulas.limits, [output, *goal.objectives[1:]]
+    signed = zip(names, goal.formulas.signs, strict=True)
+    aims = " and ".join(f"{'maximize' if sign < 0 else 'minimize'} {name}" for name, sign in signed)
     fits = [f"{each.table.model} to {each.table.measured or 0}" for each in goal.formulas.data]
     return (
-        f"fit {', and '.join(fits)}" if fits else f"{verb} {output}"
+        f"fit {', and '.join(fits)}" if fits else aims
     ) + f", subject to {', '.join(map(str, limits))}" * bool(limits)
 
 

@@ -8,10 +8,14 @@ from direct_ray.display import words
 from direct_ray.objectives.outcome import ByCase
 from direct_ray.study.goal.scorer import Scorer
 
+COLUMNS = 7
+"""Of objectives and variables, in the table of a front."""
+
 
 def summary_text(summary: Mapping[str, Any], goal: Scorer, folder: Path | None = None) -> str:
     facts = run_facts(summary) + ([("Stored in", str(folder))] if folder else [])
-    return f"{_best(summary, goal)}\n\n{aligned(facts, '')}".strip()
+    blocks = _front(summary, goal), _best(summary, goal), aligned(facts, "")
+    return "\n\n".join(filter(None, blocks))
 
 
 def status_text(status: Mapping[str, Any], goal: Scorer) -> str:
@@ -36,7 +40,10 @@ def counts(summary: Mapping[str, Any]) -> str:
         f"{summary['nfev']:,}/{summary['max_evals']:,} evaluations",
         f"{summary.get('running', 0):,} running",
         f"{summary['failed']:,} failed",
-        f"best {words.value(summary['fun'])}" + " (infeasible)" * infeasible,
+        f"{len(summary['front_ids']):,} on the front, hypervolume "
+        f"{words.value(summary['hypervolume'])}"
+        if "front_ids" in summary
+        else f"best {words.value(summary['fun'])}" + " (infeasible)" * infeasible,
     ]
     if summary.get("time_left") is not None:
         parts.append(f"{words.duration(summary['time_left'])} left")
@@ -54,8 +61,8 @@ class Line(NamedTuple):
 def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
     """Of a summary or an evaluation: the objective, outputs, derived values and constraints."""
     values, cases = dict(found["outputs"]), list(goal.names.cases)
-    if values and goal.output and goal.output not in values:
-        values = {goal.output: found["fun"]} | values
+    funs = zip(goal.objectives, found["fun"] if goal.goals > 1 else [found["fun"]], strict=False)
+    values = {name: fun for name, fun in funs if values and name not in values} | values
     for name, each in values.items():
         if isinstance(each, list) and len(each) == len(cases):
             values[name] = ByCase(dict(zip(cases, each, strict=True)))
@@ -81,6 +88,11 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         )
         if pairs := correlations(summary, 0.9)[:5]:
             facts.append(("Correlated", ", ".join(f"{a} and {b} ({r:+.3f})" for a, b, r in pairs)))
+    if "hypervolume" in summary:
+        volume, corner = (
+            words.value(each) for each in (summary["hypervolume"], tuple(summary["reference"]))
+        )
+        facts.append(("Hypervolume", f"{volume}, from the reference point {corner}"))
     if summary["bound"] is not None:
         facts.append(("Proven bound", words.value(summary["bound"], 10)))
     if usage["busy"] is not None:
@@ -92,6 +104,7 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         facts.append(("Look-ahead", f"{usage['guesses_used']:,} of {guesses} used"))
     if (
         seen
+        and "front_ids" not in summary
         and seen["status"] == "ok"
         and (seen["fun"] != summary["fun"] or not summary["feasible"])
     ):
@@ -131,9 +144,41 @@ def aligned(rows: list[tuple[str, str]], indent: str) -> str:
     return "\n".join(words.harmless(f"{indent}{name:<{width}}  {text}") for name, text in rows)
 
 
+def design_title(summary: Mapping[str, Any]) -> str:
+    if not summary["feasible"]:
+        return "Least infeasible design"
+    return "Balanced design" if "front_ids" in summary else "Best design"
+
+
+def front_rows(summary: Mapping[str, Any], goal: Scorer, variables: int) -> list[list[str]]:
+    """A heading, and a few designs of the front with up to so many of their variables."""
+    sample, signs = summary["front_sample"], goal.formulas.signs
+    names = [name for name in summary["x"] if name not in goal.objectives][:variables]
+    rows = [["id", *goal.objectives, *names, ""]]
+    for each in sample:
+        marks = ["balanced"] * (each["id"] == summary["id"]) + [
+            f"{'most' if sign < 0 else 'least'} {name}"
+            for i, (name, sign) in enumerate(zip(goal.objectives, signs, strict=True))
+            if each is min(sample, key=lambda other: sign * other["fun"][i])
+        ]
+        cells = [each["id"], *each["fun"], *(each["x"][name] for name in names)]
+        rows.append([*(words.value(cell, 5) for cell in cells), ", ".join(marks)])
+    return rows
+
+
+def _front(summary: Mapping[str, Any], goal: Scorer) -> str:
+    if "front_ids" not in summary:
+        return ""
+    rows, count = front_rows(summary, goal, COLUMNS - goal.goals), len(summary["front_ids"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    some = f"; export --front writes all {count:,}" * (count >= len(rows))
+    return words.harmless("\n".join([f"The front: {words.counted(count, 'design')}{some}", *lines]))
+
+
 def _best(summary: Mapping[str, Any], goal: Scorer) -> str:
     if summary["x"] is None:
         return ""
-    title = "Best design" if summary["feasible"] else "Least infeasible design"
+    title = design_title(summary)
     title += f" (id {summary['id']})" if summary.get("id") else ""
     return f"{title}\n{design_text(summary, goal)}"

@@ -21,6 +21,8 @@ def value(number: Any, digits: int = 6) -> str:
         return ", ".join(
             f"{harmless(case)}: {value(each, min(digits, 6))}" for case, each in number.items()
         )
+    if isinstance(number, tuple):
+        return ", ".join(value(each, digits) for each in number)
     if isinstance(number, list):
         shown = [
             value(each, min(digits, 6)) for each in (number if len(number) <= 6 else number[:3])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from direct_ray.engine.progress import Progress
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
+from direct_ray.search.front import Front
 
 
 class Follower(ABC):
@@ -52,6 +53,10 @@ class Follower(ABC):
     @property
     def best(self) -> Entry | None:
         return self.progress.best
+
+    @property
+    def front(self) -> Front[Entry] | None:
+        return self.progress.front
 
     @property
     def lower_bound(self) -> float | None:

@@ -32,7 +32,7 @@ class Lookahead:
 
         self._search, self._progress, self._store = search, progress, store
         self._allowed, self._used = allowed, used
-        self._width = 1 + len(store.goal.limits)
+        self._width = store.goal.goals + len(store.goal.limits)
         self._predictor = Predictor(len(store.chart.axes), self._width)
         self._learnt = -1
         self._rounds: Iterator[list[Key]] = iter(())
@@ -61,10 +61,7 @@ class Lookahead:
         if self._learnt == len(store.finished):
             return
         new, self._learnt = store.finished[max(self._learnt, 0) :], len(store.finished)
-        rows = [
-            [math.nan] * self._width if e.score.failed else [e.score.value, *e.score.excess]
-            for e in new
-        ]
+        rows = [[math.nan] * self._width if e.score.failed else list(e.score.row) for e in new]
         self._predictor.learn([store.chart.point(entry.key) for entry in new], rows)
         self._rounds, self._coming, self._foreseen = self._forecast(), deque(), set()
 
@@ -138,7 +135,9 @@ class Lookahead:
             else:
                 unknown.append(index)
         predicted = self._predictor([search.points[index] for index in unknown])
-        for index, (value, *excess) in zip(unknown, predicted, strict=True):
+        for index, (value, *rest) in zip(unknown, predicted, strict=True):
             if not math.isnan(value):
-                scores[index] = Score(value + error * (abs(value) or 1), tuple(excess))
+                scores[index] = Score.of_row(
+                    [value + error * (abs(value) or 1), *rest], self._store.goal.goals
+                )
         search.step(scores)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from direct_ray.engine.follower import Follower
 from direct_ray.engine.opening.initial import Start
@@ -24,7 +24,7 @@ from direct_ray.study.space import Key
 from direct_ray.study.study import Study, budget_of
 
 if TYPE_CHECKING:
-    from direct_ray.search.auto.search import Auto
+    from direct_ray.search.auto.seeker import Seeker
 
 
 class Setup(NamedTuple):
@@ -32,6 +32,7 @@ class Setup(NamedTuple):
     axes: Sequence[Axis]
     constrained: bool
     budget: int
+    goals: int
 
 
 def follower_for(study: Study, store: Store, start: Start, by_hand: bool) -> Follower:
@@ -49,7 +50,9 @@ def build_search(study: Study, store: Store) -> Search:
 
 
 def _setup(study: Study, store: Store) -> Setup:
-    return Setup(study.search, store.chart.axes, bool(store.goal.limits), budget_of(study))
+    return Setup(
+        study.search, store.chart.axes, bool(store.goal.limits), budget_of(study), store.goal.goals
+    )
 
 
 def _partition_search(setup: Setup, measure: Measure, select: selection.Selection) -> Direct:
@@ -60,7 +63,11 @@ def _partition_search(setup: Setup, measure: Measure, select: selection.Selectio
             axes[side] = dataclasses.replace(axis, depth=min(axis.depth, options.max_depth))
     return Direct(
         axes,
-        Variant(measure, select, split_one=options.split == "one"),
+        Variant(
+            measure,
+            selection.undominated if setup.goals > 1 else select,
+            split_one=options.split == "one",
+        ),
         merit_for(constrained=setup.constrained),
         Constant(options.lipschitz, widths) if options.lipschitz and widths else None,
     )
@@ -99,12 +106,16 @@ def _auto_direct(setup: Setup) -> Direct:
 
 def _auto(
     study: Study, store: Store, formula: Composite, allowed: Callable[[Key], bool] | None
-) -> "Auto[Key]":
-    from direct_ray.search.auto.search import Auto  # SciPy is slow to import
+) -> "Seeker[Key, Any]":
+    # SciPy is slow to import.
+    from direct_ray.search.auto.archive import Archive
+    from direct_ray.search.auto.search import Auto
+    from direct_ray.search.auto.tradeoffs import TradeOffs
 
-    direct, chart = _auto_direct(_setup(study, store)), store.chart
-    constraints, seed = len(store.goal.limits), study.search.seed
-    return Auto(direct, constraints, lambda point: chart.keys([point])[0], allowed, seed, formula)
+    direct, chart, goal = _auto_direct(_setup(study, store)), store.chart, store.goal
+    archive = Archive(direct.partition.axes, len(goal.limits), formula, goal.goals)
+    kind: type[Seeker[Key, Any]] = TradeOffs if goal.goals > 1 else Auto
+    return kind(direct, archive, lambda point: chart.keys([point])[0], allowed, study.search.seed)
 
 
 def _shubert(setup: Setup) -> Search:

@@ -80,7 +80,10 @@ def _on_values(store: Store) -> Iterator[str]:
     valued = [entry for entry in store.finished if not entry.score.failed]
     if len(valued) < ENOUGH or (best := store.best()) is None:
         return
-    tied = [entry for entry in valued if entry.score.value == best.score.value]
+    for place, objective in enumerate(store.goal.objectives * (store.goal.goals > 1)):
+        if len({entry.score.values[place] for entry in valued}) == 1:
+            yield f"{objective} is the same in all {len(valued):,} results. Check it."
+    tied = [entry for entry in valued if entry.score.values == best.score.values]
     shown = f"{store.goal.sign * best.score.value:.10g}"
     if len(tied) == len(valued):
         yield (

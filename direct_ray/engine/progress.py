@@ -6,11 +6,15 @@ from typing import NamedTuple
 from direct_ray.engine.stopping import Rules, StopReason
 from direct_ray.engine.store import Entry, Store
 from direct_ray.search.base import FAILED, Score
+from direct_ray.search.front import Array, Front
 from direct_ray.study.study import Study
+
+GROWTH = 1e-3
+"""A front can always be filled in further, so less than this share of its volume is no gain."""
 
 
 class Iteration(NamedTuple):
-    """A row of the history: the best feasible value after `nit` iterations."""
+    """A row of the history: the best feasible value after `nit` iterations, or the hypervolume."""
 
     nit: int
     nfev: int
@@ -27,7 +31,10 @@ class Progress:
         self._sign = study.goal.sign
         self._merit = store.new_merit()
         self._merit.observe(given, [entry.score for entry in given])
+        if self.front:
+            self._merit.observe(store.inherited, [entry.score for entry in store.inherited])
         self._last_best: Entry | None = None
+        self._last_front: Array | None = None
         self._stalled = self._outside = 0
         self._on_iteration: Callable[[], object] | None = None
 
@@ -42,6 +49,10 @@ class Progress:
     @property
     def score(self) -> Score:
         return self._merit.best
+
+    @property
+    def front(self) -> Front[Entry] | None:
+        return self._merit.front
 
     def call_back(self, on_iteration: Callable[[], object] | None) -> None:
         self._on_iteration = on_iteration
@@ -63,12 +74,13 @@ class Progress:
     def add_row(self) -> None:
         best = self._merit.best
         value = best.value if best.feasible else FAILED.value
-        self.history.append(Iteration(len(self.history), self.nfev, self._sign * value))
+        fun = self.front.volume if self.front else self._sign * value
+        self.history.append(Iteration(len(self.history), self.nfev, fun))
 
     def end_iteration(self, verdict: StopReason | None) -> None:
         """The search's own `verdict` comes after a reached goal, and before the limits."""
         self.add_row()
-        self._stalled = self._stalled + 1 if self._last_best is self.best is not None else 0
+        self._stalled = self._stalled + 1 if self._stands_still() else 0
         self._last_best, nit = self.best, len(self.history) - 1
         self.stop = (
             self.rules.reached(self._merit.best)
@@ -86,3 +98,11 @@ class Progress:
         if self.stop is None and self.nfev > (self.history[-1].nfev if self.history else 0):
             self.add_row()
         self.stop = reason if reason is StopReason.ERROR else self.stop or reason
+
+    def _stands_still(self) -> bool:
+        if not (self.front and self.front.points and self.rules.stop.stall_iters):
+            return self._last_best is self.best is not None
+        if self._last_front is not None and self.front.growth(self._last_front) < GROWTH:
+            return True
+        self._last_front = self.front.values
+        return False

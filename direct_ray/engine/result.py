@@ -21,7 +21,8 @@ class Evaluation(NamedTuple):
 
     id: int
     x: Any
-    fun: float
+    fun: Any
+    """A number, or a tuple of them for several objectives."""
     outputs: dict[str, Any]
     """Numbers, and lists for series and cases; then the derived values."""
     status: str
@@ -54,11 +55,12 @@ class Result:
     """The best design, and how it was found.
 
     If no design is feasible, `x` is the one with the least violation and `success` is false. If
-    none has a value at all, `x` is None and `fun` is NaN.
+    none has a value at all, `x` is None and `fun` is NaN. With several objectives, `x` is the
+    front's best-balanced design, and `fun` a tuple.
     """
 
     x: Any
-    fun: float
+    fun: Any
     outputs: dict[str, Any]
     feasible: bool
     nfev: int
@@ -81,6 +83,9 @@ class Result:
     """Of the best design's evaluation."""
     fit: "Fit | None" = field(default=None, repr=False)
     """Of a calibration."""
+    front: Sequence[Evaluation] = field(default=(), repr=False)
+    """For several objectives: the feasible evaluations that none beats, the first one's best
+    first."""
 
 
 def evaluation_of(entry: Entry, space: Space, goal: Scorer, *, named: bool = False) -> Evaluation:
@@ -94,7 +99,7 @@ def judged(trial: int, x: Any, design: Design, outcome: Outcome, goal: Scorer) -
     return Evaluation(
         trial,
         x,
-        math.nan if score.failed else goal.sign * score.value,
+        goal.fun(score),
         goal.shown(outcome.outputs, design),
         "failed" if score.failed else "ok" if score.feasible else "infeasible",
         goal.failure(outcome, design) if score.failed else None,

@@ -18,6 +18,7 @@ from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry, Store
 from direct_ray.engine.strays import Strays
 from direct_ray.search.base import FAILED, Search
+from direct_ray.search.front import Front
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study
 
@@ -220,6 +221,10 @@ class RoundsByHand(Rounds):
     @property
     def best(self) -> Entry | None:
         return self._store.best()
+
+    @property
+    def front(self) -> Front[Entry] | None:
+        return self._store.front()
 
     def _guesses_left(self) -> int:
         return self.progress.rules.budget - self._store.paid - len(self._store.out)

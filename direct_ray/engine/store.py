@@ -7,6 +7,7 @@ from direct_ray.journal.format import Pending, Record, Source, whole_designs
 from direct_ray.objectives.cases import sound_parts
 from direct_ray.objectives.outcome import Outcome, same_outputs
 from direct_ray.search.base import FAILED
+from direct_ray.search.front import Front, FrontMerit
 from direct_ray.search.merit import Merit, merit_for
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study
@@ -51,7 +52,8 @@ class Store:
         self.barred: set[int] = set()
         """The stored evaluations that `feasible` no longer allows."""
         self.last_inherited = 0
-        self._inherited: Entry | None = None
+        self.inherited: list[Entry] = []
+        """The best of the evaluations up to that one, or their front."""
         self._merit = self.new_merit()
         self._ranked = 0
 
@@ -143,6 +145,8 @@ class Store:
         entry.parts = (entry.parts or {}) | {case: outcome}
 
     def new_merit(self) -> Merit[Entry]:
+        if self.goal.goals > 1:
+            return FrontMerit(self.goal.goals)
         return merit_for(constrained=bool(self.goal.limits))
 
     def _score_again(self) -> None:
@@ -191,14 +195,20 @@ class Store:
         merit = self.new_merit()
         earlier = [e for e in self.finished if e.id <= last_id and e.id not in self.barred]
         merit.observe(earlier, [entry.score for entry in earlier])
-        self._inherited, self.last_inherited = merit.best_point, last_id
+        front, self.last_inherited = merit.front.points if merit.front else [], last_id
+        self.inherited = front or list(filter(None, [merit.best_point]))
 
     def answer(self, found: Entry | None) -> Entry | None:
         """The better of what a search has `found` and what it inherited."""
-        if found is None or self._inherited is None:
-            return found or self._inherited
+        if found is None or not self.inherited or self.goal.goals > 1:
+            return found or next(iter(self.inherited), None)
         self.best()  # which brings the measure of violations up to date
-        return min(found, self._inherited, key=lambda entry: self._merit.standing(entry.score))
+        return min(found, *self.inherited, key=lambda entry: self._merit.standing(entry.score))
+
+    def front(self) -> Front[Entry] | None:
+        """Of everything stored."""
+        self.best()
+        return self._merit.front
 
     def best(self) -> Entry | None:
         """The best of everything stored; if nothing is feasible, the least violation."""

@@ -8,7 +8,7 @@ import logging
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -27,7 +27,7 @@ from direct_ray.study.space import Key
 from direct_ray.study.study import Study
 
 if TYPE_CHECKING:
-    from direct_ray.search.auto.search import Auto
+    from direct_ray.search.auto.seeker import Seeker
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,12 @@ LAG = 1.4
 
 class Stream(Follower):
     def __init__(
-        self, search: "Auto[Key]", formula: Composite, study: Study, store: Store, start: Start
+        self,
+        search: "Seeker[Key, Any]",
+        formula: Composite,
+        study: Study,
+        store: Store,
+        start: Start,
     ) -> None:
         self._formula = formula
         self.progress = Progress(study, store, start.given)
@@ -207,7 +212,12 @@ class Stream(Follower):
 
 class OrderedStream(Stream):
     def __init__(
-        self, search: "Auto[Key]", formula: Composite, study: Study, store: Store, start: Start
+        self,
+        search: "Seeker[Key, Any]",
+        formula: Composite,
+        study: Study,
+        store: Store,
+        start: Start,
     ) -> None:
         super().__init__(search, formula, study, store, start)
         self._lag = math.floor(LAG * self._width)

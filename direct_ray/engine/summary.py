@@ -11,7 +11,14 @@ from direct_ray.engine.notes import Notes
 from direct_ray.engine.result import Evaluation, Evaluations, Result, Usage, evaluation_of, jsonable
 from direct_ray.engine.stopping import UNFINISHED
 from direct_ray.engine.store import Entry, Store
+from direct_ray.search.base import FAILED
+from direct_ray.search.front import Front
 from direct_ray.study.study import Study
+
+SAMPLE = 9
+"""Designs of a front that a summary shows."""
+
+_SHOWN = ("id", "x", "fun", "outputs", "status")
 
 
 @dataclass
@@ -36,14 +43,22 @@ class Summary(NamedTuple):
         used, history = self.follower.evaluations(), self.follower.progress.history.copy()
         evaluations = Evaluations(used, len(used), self.store.space, self.store.goal)
         fit = self.notes.fit(self.store.answer(self.follower.best))
-        return Result(**self._facts(named=False), history=history, evaluations=evaluations, fit=fit)
+        on_front = front.in_order() if (front := self.follower.front) else []
+        return Result(
+            **self._facts(named=False),
+            history=history,
+            evaluations=evaluations,
+            fit=fit,
+            front=Evaluations(on_front, len(on_front), self.store.space, self.store.goal),
+        )
 
     def as_json(self) -> dict[str, Any]:
         """The result's single facts and the run's counts."""
         facts, store = self._facts(named=True), self.store
         if seen := facts["best_seen"]:
-            shown = ("id", "x", "fun", "outputs", "status")
-            facts["best_seen"] = {name: getattr(seen, name) for name in shown}
+            facts["best_seen"] = {name: getattr(seen, name) for name in _SHOWN}
+        if (front := self.follower.front) and front.points:
+            facts |= self._of_front(front)
         # Between sheets a run stands still, so what it says then must be current.
         final = bool(facts["stop_reason"]) or self.study.objective is None
         if fit := self.notes.fit(store.answer(self.follower.best), final=final):
@@ -77,6 +92,18 @@ class Summary(NamedTuple):
         failed = (entry for entry in self.follower.evaluations() if entry.score.failed)
         return self._evaluation(next(failed, None), named=True)
 
+    def _of_front(self, front: Front[Entry]) -> dict[str, Any]:
+        space, goal = self.store.space, self.store.goal
+        return {
+            "hypervolume": front.volume,
+            "reference": (front.reference * goal.formulas.signs).tolist(),
+            "front_ids": [entry.id for entry in front.in_order()],
+            "front_sample": [
+                {"id": entry.id, "x": space.named(entry.key), "fun": goal.fun(entry.score)}
+                for entry in front.sample(SAMPLE)
+            ],
+        }
+
     def _facts(self, *, named: bool) -> dict[str, Any]:
         follower, progress, store = self.follower, self.follower.progress, self.store
         best = self._evaluation(store.answer(follower.best), named=named)
@@ -85,7 +112,7 @@ class Summary(NamedTuple):
         return {
             "id": best.id if best else None,
             "x": best.x if best else None,
-            "fun": best.fun if best else math.nan,
+            "fun": best.fun if best else store.goal.fun(FAILED),
             "outputs": best.outputs if best else {},
             "feasible": feasible,
             "nfev": follower.nfev,

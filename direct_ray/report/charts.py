@@ -9,6 +9,7 @@ from plotly.graph_objects import Figure
 
 from direct_ray.engine.store import Entry
 from direct_ray.report.findings import Findings, thinned
+from direct_ray.report.fronts import hypervolume
 from direct_ray.report.style import (
     BLUE,
     GREY,
@@ -29,10 +30,14 @@ _UNITS = ((2 * 86_400, 86_400, "days"), (7_200, 3_600, "hours"), (180, 60, "minu
 
 
 def convergence(findings: Findings) -> Figure | None:
+    if findings.front:
+        return hypervolume(findings)
     return _progress(findings, list(enumerate(findings.stored, start=1)), "evaluations")
 
 
 def convergence_in_time(findings: Findings) -> Figure | None:
+    if findings.front:
+        return None
     spans, unit = _spans(findings.stored, close_pauses=not findings.by_hand)
     return _progress(findings, sorted(((end, e) for _, end, e in spans), key=lambda p: p[0]), unit)
 
@@ -43,6 +48,7 @@ def hull(findings: Findings) -> Figure | None:
     if (
         search is None
         or findings.best is None
+        or findings.goal.goals > 1
         or findings.study.search.method in ("auto", "hybrid")
     ):
         return None

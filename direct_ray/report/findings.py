@@ -1,7 +1,7 @@
 """What a report says, worked out from the stored evaluations."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from direct_ray.engine.store import Entry
 
 T = TypeVar("T")
 
+HISTORY = 1_000
 DISTINCT = 0.15
 """Runner-up designs differ by this share of some variable's range, or in a choice."""
 
@@ -31,9 +32,10 @@ class Findings:
         self.barred = store.barred
         self.direct = stored.partition(store)
         self.by_hand = "objective" not in stored.description
-        self.best = (
-            store.entries.get(self.space.key_of(self.status["x"])) if self.status["x"] else None
-        )
+        by_id = {entry.id: entry for entry in self.stored}
+        self.best = by_id.get(stored.record(None).id) if self.status["x"] else None
+        self.front = [by_id[each] for each in self.status.get("front_ids", ()) if each in by_id]
+        self.history = stored.reader.history(HISTORY)
         self.output = self.goal.output or next(iter(self.status["outputs"]), "value")
 
     def evaluation(self, entry: Entry) -> Evaluation:
@@ -42,6 +44,9 @@ class Findings:
     def value(self, entry: Entry) -> float:
         return self.goal.sign * entry.score.value
 
+    def fun(self, entry: Entry) -> Any:
+        return self.goal.fun(entry.score)
+
     def counts(self, entry: Entry) -> bool:
         """Whether it could be the best design."""
         return entry.score.feasible and entry.id not in self.barred
@@ -49,7 +54,7 @@ class Findings:
     def runners_up(self, count: int = 5) -> list[Evaluation]:
         """The best feasible designs that lie apart from the best one and from each other."""
         feasible = sorted(filter(self.counts, self.stored), key=lambda e: e.score.value)
-        if not feasible or not self.best or not self.space.free:
+        if not feasible or self.front or not self.best or not self.space.free:
             return []
         points = np.array([self.space.point(entry.key) for entry in feasible])
         reach = [DISTINCT if getattr(axis, "ordered", True) else 0 for axis in self.space.axes]

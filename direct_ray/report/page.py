@@ -15,10 +15,18 @@ from direct_ray import __version__
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.display import words
 from direct_ray.display.study import goal_text, range_text
-from direct_ray.display.summary import error_text, results, run_facts, state_line
+from direct_ray.display.summary import (
+    design_title,
+    error_text,
+    front_rows,
+    results,
+    run_facts,
+    state_line,
+)
 from direct_ray.report import charts
 from direct_ray.report.findings import Findings
 from direct_ray.report.fits import fit_figures
+from direct_ray.report.fronts import front_figures
 from direct_ray.report.plane import Plane
 from direct_ray.report.style import MARKS
 
@@ -46,6 +54,7 @@ def all_figures(
     findings: Findings, plane: Plane, pair: tuple[str, str] | None = None
 ) -> dict[str, Figure]:
     drawn = {
+        **front_figures(findings),
         **fit_figures(findings),
         "convergence": charts.convergence(findings),
         "time": charts.convergence_in_time(findings),
@@ -69,6 +78,8 @@ def render(stored: StoredRun) -> str:
             status=status,
             headline=status["message"] if status["stop_reason"] else state_line(status),
             output=findings.output,
+            title=design_title(status),
+            front=front_rows(status, goal, 12) if findings.front else [],
             variables=_variables(findings),
             results=results(status, goal),
             facts=[fact for fact in run_facts(status) if fact[0] not in ("Stopped", "Note")],

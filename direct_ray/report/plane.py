@@ -14,7 +14,17 @@ from plotly.graph_objects import Figure
 from direct_ray.display import words
 from direct_ray.errors import ConfigError, suggest
 from direct_ray.report.findings import Findings, thinned
-from direct_ray.report.style import GREY, INK, MARKS, ORANGE, RED, figure, literal, log_axis, titled
+from direct_ray.report.style import (
+    GREY,
+    MARKS,
+    ORANGE,
+    RED,
+    STAR,
+    figure,
+    literal,
+    log_axis,
+    titled,
+)
 from direct_ray.study.scales import Discrete, Listed, Logarithmic, Scale
 
 CELLS = 150_000
@@ -82,12 +92,7 @@ class Plane:
         markers: dict[str, dict[str, Any]] = {
             "infeasible": {"color": ORANGE, "size": 6, "symbol": "circle-open"},
             "failed": {"color": RED, "size": 6, "symbol": "x"},
-            "best": {
-                "color": "#ffd23f",
-                "size": 16,
-                "symbol": "star",
-                "line": {"color": INK, "width": 1},
-            },
+            "best": STAR,
         }
         marker = markers.get(name) or self._coloured([entry.score.value for entry in group])
         texts = [

@@ -1,13 +1,17 @@
 """The look that all figures share."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from plotly.graph_objects import Figure
 
+from direct_ray.display import words
+
 BLUE, ORANGE, RED, GREY, INK = "#1f66b3", "#d98200", "#c4342b", "#8b96a3", "#1d2733"
+STAR = {"color": "#ffd23f", "size": 16, "symbol": "star", "line": {"color": INK, "width": 1}}
 
 MARKS = 4_000
 """The most points, rectangles or bars of one kind in a figure, so that long runs stay usable."""
@@ -35,6 +39,11 @@ def titled(text: str, **more: Any) -> dict[str, Any]:
 def literal(text: object) -> str:
     """Plotly reads some HTML in labels."""
     return html.escape(str(text), quote=False)
+
+
+def hover(trial: int, design: Mapping[str, Any]) -> str:
+    lines = [f"{name} = {words.value(value, 5)}" for name, value in islice(design.items(), 12)]
+    return "<br>".join(map(literal, [f"id {trial}", *lines, *["..."] * (len(design) > 12)]))
 
 
 def log_axis(low: float, high: float) -> dict[str, Any]:

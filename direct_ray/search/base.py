@@ -18,6 +18,26 @@ class Score(NamedTuple):
 
     value: float
     excess: tuple[float, ...] = ()
+    others: tuple[float, ...] = ()
+    """Further values to minimise, in a trade-off."""
+
+    def __repr__(self) -> str:
+        """Journals hold digests of this text."""
+        more = f", others={self.others!r}" * bool(self.others)
+        return f"Score(value={self.value!r}, excess={self.excess!r}{more})"
+
+    @classmethod
+    def of_row(cls, row: Sequence[float], goals: int) -> "Score":
+        return cls(row[0], tuple(row[goals:]), tuple(row[1:goals]))
+
+    @property
+    def row(self) -> tuple[float, ...]:
+        """As models take it."""
+        return self.value, *self.others, *self.excess
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        return self.value, *self.others
 
     @property
     def failed(self) -> bool:

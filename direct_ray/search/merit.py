@@ -10,9 +10,12 @@ import copy
 import math
 import statistics
 from collections.abc import Sequence
-from typing import Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 from direct_ray.search.base import FAILED, Score
+
+if TYPE_CHECKING:
+    from direct_ray.search.front import Front
 
 # Symmetric problems tie only up to rounding; exact equality would drop half of the ties.
 TIE_RTOL = 1e-13
@@ -30,6 +33,8 @@ class Merit(Generic[P]):
 
     drifts = False
     """Whether keys rise over time."""
+
+    front: "Front[P] | None" = None
 
     def __init__(self) -> None:
         self.best = FAILED

@@ -62,7 +62,8 @@ class Tell(Request):
 
 
 class Status(BaseModel):
-    """It also has the other fields that `direct-ray status --json` prints, less `history`."""
+    """It also has the other fields that `direct-ray status --json` prints, less `history` and
+    `front`."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -76,7 +77,7 @@ class Status(BaseModel):
     max_evals: int | None = None
     failed: int = 0
     x: dict[str, Value] | None = None
-    fun: float | None = None
+    fun: Reading = None
     last_seq: int = 0
 
 
@@ -101,7 +102,7 @@ class Receipt(BaseModel):
 
 class Evaluation(Trial):
     status: Literal["ok", "infeasible", "failed"]
-    fun: float | None
+    fun: Reading
     outputs: dict[str, Reading | list[Reading]]
     error: str | None
     source: str

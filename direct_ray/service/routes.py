@@ -59,6 +59,15 @@ def read_evaluations(
     return {"evaluations": rows, "next": following}
 
 
+@router.get("/{study}/front", response_model=list[bodies.Evaluation])
+def read_front(listing: Found) -> Any:
+    """Of several objectives: the feasible evaluations that none beats."""
+    if not (listing.folder / JOURNAL_NAME).exists():
+        return []
+    with StoredRun.open(listing.folder) as stored:
+        return stored.front()
+
+
 @router.get("/{study}/history", response_model=list[bodies.HistoryRow])
 def read_history(
     listing: Found,

@@ -34,6 +34,7 @@ def study_of(description: Mapping[str, Any]) -> Study:
 def goal_facts(study: Study) -> dict[str, Any]:
     """All that decides a score. For a study of release 0.1.0, it is what that release had."""
     facts = {key: getattr(study.goal, key) for key in ("minimize", "maximize", "constraints")}
+    facts |= {"order": study.goal.order} if study.goal.order else {}
     facts |= {"fit": description_of(study)["goal"]["fit"]} if study.goal.fit else {}
     return facts | {key: value for key in ("derived", "cases") if (value := getattr(study, key))}
 

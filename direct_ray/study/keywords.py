@@ -12,6 +12,7 @@ from direct_ray.errors import ConfigError, suggest
 from direct_ray.limits import TOO_DEEP
 from direct_ray.objectives.returned import as_reading
 from direct_ray.study.goal.formulas import UNNAMED
+from direct_ray.study.goal.table import listed
 from direct_ray.study.messages import Origin, Place
 from direct_ray.study.methods import COMMON_KEYS, METHODS, SearchTable
 from direct_ray.study.study import Study, tables_of
@@ -146,21 +147,38 @@ def _apply(tables: dict[str, Any], keywords: Mapping[str, Any], places: dict[str
             value = _plain(name, value)
         table, *key = places[name]
         (tables.setdefault(table, {}) if key else tables)[key[0] if key else table] = value
-    _set_goal(tables, keywords.get("objective"), _plain("maximize", keywords.get("maximize")))
+    _set_goal(tables, *(_plain(name, keywords.get(name)) for name in ("objective", "maximize")))
 
 
 def _set_goal(tables: dict[str, Any], output: object, maximize: object) -> None:
     if output is None and maximize is None:
         return
-    if not isinstance(maximize, bool | None):
-        raise ConfigError("maximize: must be True or False. Name the output with objective.")
+    flags = maximize if isinstance(maximize, list) else [maximize]
+    if not all(isinstance(each, bool | None) for each in flags):
+        raise ConfigError(
+            "maximize: must be True or False, or one of them for each objective. "
+            "Name the output with objective."
+        )
     goal = tables.setdefault("goal", {})
-    low, high = goal.pop("minimize", None), goal.pop("maximize", None)
-    output = output or low or (high if isinstance(high, str) else None)
-    if bool(high) if maximize is None else maximize:
-        goal["maximize"] = output or True
-    elif output:
-        goal["minimize"] = output
+    low, high = (listed(goal.pop(key, None)) for key in ("minimize", "maximize"))
+    before = goal.pop("order", None) or [each for each in low + high if each is not True]
+    names = listed(output or None) or before
+    if maximize is None:
+        flags = [name in high or bool(high and not low) for name in names or [None]]
+    elif not isinstance(maximize, list):
+        flags *= len(names) or 1
+    if len(flags) != (len(names) or 1):
+        raise ConfigError(f"maximize: has {len(flags)} values for {len(names) or 1} objectives.")
+    if len(names) > 1:
+        pairs = list(zip(names, flags, strict=True))
+        goal["minimize"], goal["maximize"] = (
+            [name for name, flag in pairs if bool(flag) == wanted] for wanted in (False, True)
+        )
+        goal |= {"order": names} if goal["minimize"] + goal["maximize"] != names else {}
+    elif flags[0]:
+        goal["maximize"] = names[0] if names else True
+    elif names:
+        goal["minimize"] = names[0]
 
 
 def _options(options: object) -> dict[str, Any]:

@@ -88,6 +88,8 @@ class Method:
     """Whether a replay of its rounds may take another path on another processor."""
     stream: bool = False
     """Whether it gives one design at a time, and has no one rectangle about its best."""
+    fronts: bool = False
+    """Whether it takes several objectives."""
 
 
 _CUTS = ("split", "max_depth")
@@ -95,10 +97,13 @@ _BOUND = ("lipschitz", "gap_tol")
 
 METHODS: dict[str, Method] = {
     "auto": Method(
-        ("batch", "ordered", "seed"), variables=range(limits.AUTO_VARIABLES + 1), stream=True
+        ("batch", "ordered", "seed"),
+        variables=range(limits.AUTO_VARIABLES + 1),
+        stream=True,
+        fronts=True,
     ),
-    "direct": Method(("eps", *_CUTS, *_BOUND)),
-    "direct-l": Method(("eps", *_CUTS, *_BOUND)),
+    "direct": Method(("eps", *_CUTS, *_BOUND), fronts=True),
+    "direct-l": Method(("eps", *_CUTS, *_BOUND), fronts=True),
     "aggressive": Method((*_CUTS, *_BOUND)),
     "direct-gl": Method((*_CUTS, *_BOUND)),
     "hybrid": Method(("eps", "local_runs"), may_stray=True),

@@ -18,7 +18,7 @@ from direct_ray.study.goal.equalities import Slice
 from direct_ray.study.goal.formulas import Formulas, has_equality
 from direct_ray.study.goal.names import Names, blame
 from direct_ray.study.goal.scorer import Scorer
-from direct_ray.study.goal.table import Goal
+from direct_ray.study.goal.table import Goal, listed
 from direct_ray.study.messages import Origin, explain, too_deep
 from direct_ray.study.methods import METHODS, SearchTable
 from direct_ray.study.objective import ObjectiveTable, Setting
@@ -108,7 +108,8 @@ class Study(Table):
         """`direct` is the default only for what release 0.1.0 could state."""
         with contextlib.suppress(AttributeError, TypeError):  # validation names what is wrong
             goal = tables.get("goal", {})
-            if goal.get("fit") or any(map(has_equality, goal.get("constraints", ()))):
+            several = len(listed(goal.get("minimize")) + listed(goal.get("maximize"))) > 1
+            if several or goal.get("fit") or any(map(has_equality, goal.get("constraints", ()))):
                 return tables | {"search": {"method": "auto"} | tables.get("search", {})}
         return tables
 
@@ -134,11 +135,27 @@ class Study(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_method()
+        if len(self.goal.signs) > 1:
+            self._check_trade_off()
         self.formulas  # noqa: B018
         if any(map(has_equality, self.goal.constraints)):
             with blame("goal", "constraints"):
                 self.chart  # noqa: B018
         return self
+
+    def _check_trade_off(self) -> None:
+        if not METHODS[name := self.search.method].fronts:
+            able = ", ".join(key for key, method in METHODS.items() if method.fronts)
+            raise SettingError(
+                ("search", "method"), f"{name} takes one objective. For several, use one of {able}."
+            )
+        for key in sorted({"eps", "lipschitz"} & self.search.model_fields_set):
+            raise SettingError(("search", key), "is for one objective. Leave it out.")
+        for key in ("target", "f_min", "len_tol", "vol_tol"):
+            if getattr(self.stop, key) is not None:
+                raise SettingError(
+                    ("stop", key), "is for one objective. Use stall_iters or max_evals."
+                )
 
     def _check_method(self) -> None:
         name, method = self.search.method, METHODS[self.search.method]

@@ -89,3 +89,11 @@ def test_the_diodes_true_parameters_lie_within_three_errors(own_ray):
     result = run("diode")
     for name, truth in {"is": 2.5e-9, "n": 1.75, "rs": 0.57, "eg": 1.11}.items():
         assert abs(result.x[name] - truth) < 3 * result.fit.stderr[name] < 0.1 * truth
+
+
+@pytest.mark.needs("ccx")
+def test_the_arms_front_trades_mass_for_stiffness(own_ray):
+    result = dr.run(dr.Study.load(EXAMPLES / "arm/tradeoff.toml"), max_evals=40)
+    (light, soft), *_, (heavy, stiff) = (each.fun for each in result.front)
+    assert light < 2.5 < 3.3 < heavy <= 4
+    assert stiff < soft / 2

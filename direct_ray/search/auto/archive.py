@@ -21,7 +21,10 @@ CROWD = 0.003
 
 
 class Archive:
-    def __init__(self, axes: Sequence[Axis], constraints: int, formula: Formula | None) -> None:
+    def __init__(
+        self, axes: Sequence[Axis], constraints: int, formula: Formula | None, goals: int = 1
+    ) -> None:
+        self.goals = goals
         self.axes, self.constraints, self.scores = axes, constraints, list[Score]()
         self.counts = np.array([axis.count if isinstance(axis, Grid) else 0 for axis in axes])
         self.discrete = self.counts > 0
@@ -39,7 +42,7 @@ class Archive:
             if formula and formula.is_fenced and len(axes)
             else None
         )
-        self._x, self._y = np.empty((1, len(axes))), np.empty((1, 1 + constraints))
+        self._x, self._y = np.empty((1, len(axes))), np.empty((1, goals + constraints))
         self._useful = np.empty(1, dtype=bool)
 
     def __len__(self) -> int:
@@ -51,7 +54,7 @@ class Archive:
 
     @property
     def y(self) -> Array:
-        """The value and each constraint's excess; NaN throughout for a failure."""
+        """The values and each constraint's excess; NaN throughout for a failure."""
         return self._y[: len(self)]
 
     @property
@@ -73,7 +76,7 @@ class Archive:
             self._x, self._y = np.vstack([self._x, self._x]), np.vstack([self._y, self._y])
             self._useful = np.append(self._useful, self._useful)
         self._x[index], self._useful[index] = point, True
-        self._y[index] = math.nan if score.failed else [score.value, *score.excess]
+        self._y[index] = math.nan if score.failed else score.row
         self.scores.append(score)
         self.precision.observe(score.value)
         if quantities is not None and self.formula:

@@ -112,14 +112,14 @@ class Fit:
     def step(self, radius: float, held: Array | None = None) -> Array:
         """The best point of the ball; with `held`, of those with that point's discrete values."""
         assert self.models
-        limits = self._limits(radius, held)
+        limits = self.limits(radius, held)
         z = np.zeros(len(self.sides)) if held is None else held
         radius = radius if held is None else math.hypot(radius, float(np.linalg.norm(held)))
-        if held is None and (smooth := self.models.smooth(radius)) and not self._fence(z, radius):
+        if held is None and (smooth := self.models.smooth(radius)) and not self.fence(z, radius):
             return steps.lowest(smooth, radius, limits)
         exact = isinstance(self.models, OfQuantities)
         for _ in range(REFINEMENTS + exact):
-            pieces = [*self.models.pieces(z, radius), *self._fence(z, radius)]
+            pieces = [*self.models.pieces(z, radius), *self.fence(z, radius)]
             goals = sum(not piece.column for piece in pieces)
             target = steps.lowest_allowed(z, [p.expansion for p in pieces], goals, radius, limits)
             z = self._toward(z, target) if exact else target
@@ -128,13 +128,13 @@ class Fit:
     def curvature(self, z: Array, radius: float) -> Array:
         """The Lagrangian's Hessian, with the multipliers of the step `z`."""
         assert self.models
-        pieces = [*self.models.pieces(z, radius, every=True), *self._fence(z, radius)]
+        pieces = [*self.models.pieces(z, radius, every=True), *self.fence(z, radius)]
         return np.tensordot(_multipliers(z, pieces), self.models.hessians(pieces), 1)
 
     def prices(self, z: Array, radius: float) -> Array:
         """Those multipliers, for each column of `scaled`."""
         assert self.models
-        pieces = [*self.models.pieces(z, radius, every=True), *self._fence(z, radius)]
+        pieces = [*self.models.pieces(z, radius, every=True), *self.fence(z, radius)]
         found, owners = _multipliers(z, pieces), np.array([piece.column for piece in pieces])
         columns = [*self.models.units, *[FENCE] * bool(self.archive.fence)]
         return np.array([found[owners == column].sum() for column in columns])
@@ -144,7 +144,7 @@ class Fit:
         x[..., self.sides] += z @ self.to_x.T
         return x
 
-    def _fence(self, z: Array, radius: float) -> list[Piece]:
+    def fence(self, z: Array, radius: float) -> list[Piece]:
         if not self.archive.fence:
             return []
         h = NUDGE * radius
@@ -159,7 +159,7 @@ class Fit:
             return np.asarray(tries[np.isfinite(rows).all(axis=1).argmax()])
         return np.asarray(tries[(rows[:, 0] <= rows[-1, 0]).argmax()])
 
-    def _limits(self, radius: float, held: Array | None) -> steps.Limits:
+    def limits(self, radius: float, held: Array | None = None) -> steps.Limits:
         at, half = self.origin[self.sides], self.archive.cells[self.sides] / 2
         rows, low, high = self.to_x, half - at, 1 - half - at
         if held is not None:

@@ -27,7 +27,7 @@ class Formula(ABC):
 
     @abstractmethod
     def scores(self, points: Array, quantities: Array) -> Array:
-        """The value, and each constraint's excess."""
+        """The values, and each constraint's excess."""
 
     @abstractmethod
     def branches(self, points: Array, quantities: Array) -> list[Array]:

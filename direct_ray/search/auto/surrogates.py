@@ -52,6 +52,10 @@ class Surrogate(ABC):
     def smooth(self, radius: float) -> Callable[[Array], Expansion] | None:
         """The objective, if it is the only piece that matters."""
 
+    def branches(self, z: Array) -> list[Array]:
+        """For each column of `predict`, smooth functions of which it is the greatest."""
+        return list(self.predict(z).T[:, :, None])
+
     def hessians(self, pieces: Sequence[Piece]) -> list[Array]:
         return [piece.expansion.hessian for piece in pieces]
 
@@ -61,10 +65,11 @@ class OfScores(Surrogate):
         self, archive: Archive, centre: int, near: Indices, layout: Layout, weights: Weights
     ) -> None:
         self._base, self._layout, y = archive.y[centre], layout, archive.y[near]
-        spread = np.median(np.abs(y[:, 1:] - self._base[1:]), axis=0)
-        nearest = np.argsort(-self._base[1:] / np.maximum(spread, 1e-300), kind="stable")
+        goals = archive.goals
+        spread = np.median(np.abs(y[:, goals:] - self._base[goals:]), axis=0)
+        nearest = np.argsort(-self._base[goals:] / np.maximum(spread, 1e-300), kind="stable")
         self._models: dict[int, LocalModel] = {}
-        for column in (0, *sorted(1 + nearest[: _most(layout)])):
+        for column in (*range(goals), *sorted(goals + nearest[: _most(layout)])):
             least = 0.0 if column else archive.precision.resolution(float(self._base[0]))
             rounding = _rounding(y[:, column], archive.precision, least)
             model = LocalModel(
@@ -148,6 +153,9 @@ class OfQuantities(Surrogate):
 
     def gain(self, z: Array) -> float:
         return self._value - float(self.predict(z[None])[0, 0])
+
+    def branches(self, z: Array) -> list[Array]:
+        return self._formula.branches(*self._inputs(z))
 
     def pieces(self, z: Array, radius: float, *, every: bool = False) -> list[Piece]:
         if smooth := self.smooth(radius):

@@ -114,9 +114,10 @@ class Partition:
     def members(self, size: float) -> Sequence[Rectangle]:
         return self._classes.get(size, ())
 
-    def take(self, rectangle: Rectangle) -> None:
-        size = self.measure(rectangle.levels)
-        _pop_at(heap := self._classes[size], heap.index(rectangle))
+    def take(self, size: float, rectangles: Sequence[Rectangle]) -> None:
+        heap = self._classes[size]
+        for rectangle in rectangles:
+            _pop_at(heap, heap.index(rectangle))
         if not heap:
             del self._classes[size]
 

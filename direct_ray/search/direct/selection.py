@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Protocol
 
 from direct_ray.search.direct.partition import Partition, Rectangle
+from direct_ray.search.front import Front
 from direct_ray.search.merit import ties
 
 Dot = tuple[float, float]
@@ -56,9 +57,32 @@ def global_and_local(partition: Partition, max_slope: float) -> list[Rectangle]:
     for size, _ in staircase([(size, found[0]) for size, found in nearest.items()]):
         if (rectangle := nearest[size][2]).age not in ages:
             rectangle = next(each for each in partition.members(size) if each.age == rectangle.age)
-            partition.take(rectangle)
+            partition.take(size, [rectangle])
             taken.append(rectangle)
     return sorted(taken, key=lambda each: (-partition.measure(each.levels), each.key, each.age))
+
+
+def undominated(partition: Partition, max_slope: float) -> list[Rectangle]:
+    """For several objectives: those that none as large or larger beats (Al-Dujaili and Suresh
+    2016). Any feasible centre beats the others, among which the least violation wins."""
+    front: Front[None] | None = None
+    taken, least = list[Rectangle](), None
+    for size, _ in partition.lowest():
+        members, chosen = partition.members(size), []
+        for each in sorted(members, key=lambda each: (each.score.values, each.age)):
+            if each.score.feasible:
+                front = front or Front(len(each.score.values))
+                chosen += [each] * front.add(None, each.score.values)
+        if not front:
+            closest = min(
+                members, key=lambda each: (partition.merit.standing(each.score), each.age)
+            )
+            violation = partition.merit.standing(closest.score)[0]
+            if least is None or violation < least:
+                chosen, least = [closest], violation
+        partition.take(size, chosen)
+        taken += chosen
+    return taken
 
 
 def staircase(dots: Sequence[Dot]) -> list[Dot]:

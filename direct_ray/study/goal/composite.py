@@ -30,7 +30,7 @@ class Composite(Formula):
         self._goal, self._chart = goal, chart
         self._leaves: dict[str, Node] = {}
         self._nodes: list[Node] | None = None
-        """The objective and each excess, in terms of the leaves."""
+        """The objectives and each excess, in terms of the leaves."""
         self._shapes: list[int | dict[str, int]] = []
         self.is_fenced = bool(goal.prechecks) or isinstance(chart, Slice)
         self.is_fit, self._lowest = bool(goal.formulas.roots), np.inf
@@ -86,9 +86,9 @@ class Composite(Formula):
 
     def _take_apart(self, outputs: list[str]) -> list[Node]:
         goal = self._goal
-        objective = goal.formulas.objective
-        first = objective.meaning(outputs) if objective else name_node(outputs[0])
-        nodes = [Node("negate", (first,)) if goal.sign < 0 else first]
+        texts = [each.meaning(outputs) for each in goal.formulas.objectives]
+        signed = zip(texts or [name_node(outputs[0])], goal.formulas.signs, strict=True)
+        nodes = [Node("negate", (node,)) if sign < 0 else node for node, sign in signed]
         nodes += [limit.excess(outputs) for limit in goal.limits]
 
         def cut(node: Node) -> Node | None:

@@ -66,14 +66,15 @@ class Limit(NamedTuple):
 
 class Formulas:
     def __init__(self, goal: Goal, names: Names) -> None:
-        self.names, self.sign, self.objective = names, goal.sign, None
-        if goal.output is not None:
-            with blame("goal", "maximize" if goal.maximize else "minimize"):
-                self.objective = self._formula(goal.output)
+        self.names, self.signs, self.objectives = names, goal.signs, list[Formula]()
+        for text, sign in goal.objectives.items():
+            with blame("goal", "maximize" if sign < 0 else "minimize"):
+                self.objectives.append(self._formula(text))
         self.data, self.roots = list[DataSet](), list[Node]()
         """A fit's data sets, and for each the series whose squares are summed."""
         if goal.fit:
-            self.objective = self._misfit(goal.fit)
+            self.objectives = [self._misfit(goal.fit)]
+        self.objective = next(iter(self.objectives), None)
         with blame("goal", "constraints"):
             self.limits = [limit for text in goal.constraints for limit in self._limits(text)]
             self._check_limits()
@@ -87,7 +88,8 @@ class Formulas:
             self.bare_name = next(iter(declared))
         elif self.objective and not (self.objective.plain or UNNAMED in self.mentioned):
             self.bare_name = self.objective.text
-        if (names.cases or goal.fit) and not declared and len(self.mentioned) == 1:
+        shared = names.cases or goal.fit or len(self.objectives) > 1
+        if shared and not declared and len(self.mentioned) == 1:
             self.bare_name = min(self.mentioned)
         if self.objective is None and (len(declared) > 1 or self.mentioned - {UNNAMED, *declared}):
             raise SettingError(("goal", "minimize"), "name the output to minimize or maximize.")
@@ -95,7 +97,7 @@ class Formulas:
     @property
     def all(self) -> list[Formula]:
         sides = (side for limit in self.limits for side in (limit.left, limit.right))
-        return [*filter(None, [self.objective]), *sides]
+        return [*self.objectives, *sides]
 
     def is_ahead(self, limit: Limit, outputs: Collection[str] = ()) -> bool:
         """Whether it is on the variables alone, and so can be checked before a simulation."""

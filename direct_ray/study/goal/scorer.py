@@ -43,13 +43,14 @@ class Margin(NamedTuple):
 class Scorer:
     def __init__(self, formulas: Formulas, space: Space) -> None:
         self.formulas, self.names, self._space = formulas, formulas.names, space
-        self.sign, self.output = formulas.sign, formulas.objective and formulas.objective.text
+        self.sign, self.output = formulas.signs[0], formulas.objective and formulas.objective.text
+        self.goals, self.objectives = len(formulas.signs), [f.text for f in formulas.objectives]
         self.seen = set(self.names.outputs or ()) or self._out_of_range()
         """The names that are known to be outputs."""
         self._partition()
         self._bare, mentioned = formulas.bare_name, formulas.mentioned
         self._bare_series = min(mentioned) if len(mentioned) == 1 else self._bare
-        self._is_bare = self.output in (None, self._bare)
+        self._is_bare = self.output in (None, self._bare) and self.goals == 1
 
     def learn(self, outputs: Outputs | None) -> bool:
         """Return whether a constraint that seemed to be on variables proves to name an output."""
@@ -70,7 +71,7 @@ class Scorer:
     def needed_among(self, outputs: Collection[str]) -> list[str]:
         sides = (side for limit in self.limits for side in (limit.left, limit.right))
         names: list[str] = []
-        for each in (*filter(None, [self.formulas.objective]), *sides):
+        for each in (*self.formulas.objectives, *sides):
             parts = [name for name in each.node.names if name not in self.names.inputs]
             whole = each.text in outputs or not (each.evident or set(parts or "?") <= set(outputs))
             names += [each.text] if whole and not each.plain else parts
@@ -88,6 +89,13 @@ class Scorer:
             return self._score(self.named(outputs), design) if outputs is not None else FAILED
         except ExpressionError:
             return FAILED
+
+    def fun(self, score: Score) -> Any:
+        """With the user's signs: a number, or a tuple for several objectives."""
+        if self.goals == 1:
+            return math.nan if score.failed else self.sign * score.value
+        values = [math.nan] * self.goals if score.failed else score.values
+        return tuple(sign * each for sign, each in zip(self.formulas.signs, values, strict=True))
 
     def failure(self, outcome: Outcome, design: Design) -> str | None:
         """Why an outcome has no score, or None if it has one."""
@@ -195,13 +203,15 @@ class Scorer:
     def _score(self, named: Mapping[str, Reading], design: Design) -> Score:
         for name in self.names.derived.keys() & named.keys():
             raise MistakeError(f"{name!r} is both a derived value and an output. Rename one.")
-        objective = self.formulas.objective or self._only_output(named)
-        if not isinstance(value := self._value(objective, named, design), float):
-            kind = "has a value for each case" if isinstance(value, dict) else "is a series"
-            raise MistakeError(
-                f"{objective.text} {kind}, not one real number. Optimise max({objective.text}), "
-                "its mean or one element."
-            )
+        objectives, values = self.formulas.objectives or [self._only_output(named)], []
+        for objective, sign in zip(objectives, self.formulas.signs, strict=True):
+            if not isinstance(value := self._value(objective, named, design), float):
+                kind = "has a value for each case" if isinstance(value, dict) else "is a series"
+                raise MistakeError(
+                    f"{objective.text} {kind}, not one real number. Optimise "
+                    f"max({objective.text}), its mean or one element."
+                )
+            values.append(sign * value)
         excess = []
         for limit in self.limits:
             left, right = (self._value(side, named, design) for side in (limit.left, limit.right))
@@ -209,7 +219,7 @@ class Scorer:
                 excess.append(left - right if limit.sign == "<=" else right - left)
             else:
                 excess.append(self._worst(limit, self.scope(named, design)).excess)
-        return Score(self.sign * value, tuple(excess))
+        return Score(values[0], tuple(excess), tuple(values[1:]))
 
     def _only_output(self, named: Mapping[str, Reading]) -> Formula:
         if len(named) != 1:
