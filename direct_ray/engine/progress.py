@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from direct_ray.engine.stopping import Rules, StopReason
 from direct_ray.engine.store import Entry, Store
+from direct_ray.model import Array
 from direct_ray.search.base import FAILED, Score
-from direct_ray.search.front import Array, Front
+from direct_ray.search.front import Front
 from direct_ray.study.study import Study
 
 GROWTH = 1e-3

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 
 NEAR_EACH = 4  # points for each variable, from each scale of distance
 SCALES = 10.0 ** np.arange(-7, 1)

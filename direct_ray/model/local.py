@@ -9,10 +9,9 @@ So the model is Newton's where the output is smooth, and a regression where it r
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs, dtrtrs
 
-Array = NDArray[np.float64]
+from direct_ray.model import Array
 
 PLANE, BOWL, SEPARABLE, QUADRATIC, HIGHER, ROUGH, RELATIVE, NOISE = range(8)
 SHAPES = RELATIVE

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-Array = NDArray[np.float64]
+from direct_ray.model import Array
+
 Point = tuple[float, ...]
 Row = list[float]
 """A point's outputs; NaN throughout where it failed."""

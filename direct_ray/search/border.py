@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.quadratic import FAR, best_step
 
 VIEWS = (1.0, 0.5, 0.25)  # a curved edge is flatter from nearer

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from typing import Generic
 
 import numpy as np
-from numpy.typing import NDArray
 
+from direct_ray.model import Array
 from direct_ray.search.base import Score
 from direct_ray.search.merit import ConstrainedMerit, P
-
-Array = NDArray[np.float64]
 
 BEYOND = 0.1  # the reference point lies this share of each span past the worst value
 EXACT, DIRECTIONS = 4, 4096  # with more objectives, the volume is summed over fixed directions

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 
 CONDITION = 1e-14  # curvatures below this share of the largest are rounding
 TINY, FAR = 1e-150, 1e9  # against division by zero, and against constraints too far off to matter

@@ -68,6 +68,7 @@ class Status(BaseModel):
     model_config = ConfigDict(extra="allow")
 
     id: str
+    best_id: int | None = None
     kind: Literal["run", "ask-tell", "stored"]
     state: Literal[
         "new", "starting", "running", "waiting", "interrupted", "finished", "failed", "invalid"

@@ -30,7 +30,8 @@ class Runs:
         code = process.poll() if process else 0
         try:
             with StoredRun.open(listing.folder) as stored:
-                status |= stored.status() | {"last_seq": stored.reader.last_seq()}
+                summary = stored.status() | {"last_seq": stored.reader.last_seq()}
+                status |= summary | {"id": listing.id, "best_id": summary.get("id")}
         except NoRunError:
             pass
         except (ConfigError, RunError) as error:

@@ -169,6 +169,8 @@ class Coordinator:
             names = shorten(", ".join(outputs))
             raise study.error(("goal", "minimize"), f"name the output to optimise, of {names}.")
         if entry.score.failed and (mistake := self._run.store.goal.mistake(outputs, entry.key)):
+            if study.formulas.objective is None and not isinstance(outputs, dict):
+                raise RunError(f"The objective returned {shorten(repr(outputs), 200)}: {mistake}")
             raise study.error(("goal",), mistake)
 
     def _has_failed(self, trial: int, outcome: Outcome) -> bool:

@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.auto.fence import Fence
 from direct_ray.search.auto.formula import Formula
 from direct_ray.search.axes import Axis, Grid

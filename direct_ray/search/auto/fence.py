@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.quadratic import best_step
 
 SAMPLES, ANCHORS = 64, 24  # points that give each constraint its scale, and that find the inside

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
-from direct_ray.model.local import Array, Layout
+from direct_ray.model import Array
+from direct_ray.model.local import Layout
 from direct_ray.search.auto import steps
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.fence import INSIDE

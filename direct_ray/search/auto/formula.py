@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 
 
 class Formula(ABC):

@@ -3,7 +3,7 @@ it."""
 
 import numpy as np
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.auto import steps
 from direct_ray.search.auto.fit import Fit
 from direct_ray.search.auto.surrogates import NUDGE, nearest_pieces, stencil

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.auto.fit import Fit
 from direct_ray.search.axes import Grid
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.auto import lattice
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.fit import Fit

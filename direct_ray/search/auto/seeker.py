@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.explorer import Explorer
 from direct_ray.search.base import FAILED, Point, Score

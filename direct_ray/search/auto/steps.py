@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg.lapack import dsyevd
 from scipy.optimize import minimize
 
-from direct_ray.model.local import Array, Expansion
+from direct_ray.model import Array
+from direct_ray.model.local import Expansion
 
 NEWTON_STEPS, SECULAR_STEPS, SQP_STEPS = 3, 20, 60
 SETTLED = 1e-3  # a Newton step that is this share of the way is not worth taking

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direct_ray.model.local import Array, Expansion, Layout, LocalModel
+from direct_ray.model import Array
+from direct_ray.model.local import Expansion, Layout, LocalModel
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.formula import Formula
 from direct_ray.search.precision import Precision

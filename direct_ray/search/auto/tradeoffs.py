@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.auto.fit import Fit
 from direct_ray.search.auto.gains import Gains
 from direct_ray.search.auto.seeker import LESSONS, Key, Seeker, plain

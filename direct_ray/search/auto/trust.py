@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from direct_ray.model.local import Array
+from direct_ray.model import Array
 from direct_ray.search.auto.archive import Archive
 
 # A step is judged by its gain, as a share of what the model promised.

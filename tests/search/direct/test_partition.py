@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import direct_ray as dr
 from direct_ray.engine.methods import build_search
+from direct_ray.engine.store import Store
 from direct_ray.search.base import FAILED, Score
 from direct_ray.search.direct.selection import lower_hull
 from direct_ray.study.keywords import study_from_keywords
@@ -25,7 +26,8 @@ variables = st.one_of(st.just((0, 1)), st.integers(1, 12).map(lambda high: dr.In
 )
 def test_the_rectangles_tile_the_cube(bounds, method, split, seed):
     settings = {"method": method, "options": {"split": split}}
-    search, draw = build_search(study_from_keywords(None, bounds, settings)), random.Random(seed)
+    study, draw = study_from_keywords(None, bounds, settings), random.Random(seed)
+    search = build_search(study, Store(study))
     sampled = 0
     while search.points and sampled < 100:
         sampled += len(search.points)
@@ -54,7 +56,8 @@ def test_split_one_cuts_a_single_side():
 
 
 def test_aggressive_divides_a_rectangle_of_every_size():
-    search = build_search(study_from_keywords(None, [(0, 1)] * 2, {"method": "aggressive"}))
+    study = study_from_keywords(None, [(0, 1)] * 2, {"method": "aggressive"})
+    search = build_search(study, Store(study))
     for _ in range(6):
         search.step([Score(math.dist(point, (0.2, 0.7))) for point in search.points])
     measure = search.partition.measure
