@@ -25,7 +25,7 @@ def minimize(func: Callable[..., Any], bounds: Any, **keywords: Any) -> Result:
     The keywords, which docs/reference.md describes:
 
     - Problem: args, objective, maximize, constraints, feasible, derived, cases, initial
-    - Search: method, options, lookahead
+    - Search: method, options, lookahead, noise
     - Stop: max_evals, max_iters, max_time, target, f_min, f_min_rtol, len_tol, vol_tol,
       stall_iters, finish_iteration, give_up_after
     - Execution: backend, address, workers, cpus, gpus, memory, resources, runtime_env,
@@ -93,5 +93,5 @@ def run(
             watcher = stack.enter_context(display.progress())
         ended = launch(study, resume, callback, watcher)
     result = check_ending(ended)
-    ended.notes.log()
+    ended.summary.log_notes()
     return result

@@ -1,8 +1,9 @@
-"""A run's evaluations as CSV or JSON Lines."""
+"""A run's evaluations as CSV, a workbook or JSON Lines."""
 
 import csv
+import io
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
@@ -18,6 +19,7 @@ from direct_ray.formats.headings import (
     unused_heading,
 )
 from direct_ray.formats.text import has_content, replacing
+from direct_ray.formats.workbook import SUFFIX, is_workbook, read_workbook, write_workbook
 from direct_ray.inputs.rows import shows
 
 CELL = 32_000
@@ -29,24 +31,31 @@ _NO_EXPORT = "is no earlier export"
 def export(run: StoredRun, path: Path, *, front: bool = False) -> int:
     """The file's suffix chooses the format. Return the number of evaluations written."""
     suffix = path.suffix.lower()
-    if suffix not in (".csv", ".jsonl", ".ndjson"):
-        raise ConfigError(f"{path}: the name must end in .csv or .jsonl, to say which to write.")
+    if suffix not in (".csv", SUFFIX, ".jsonl", ".ndjson"):
+        raise ConfigError(
+            f"{path}: the name must end in .csv, .xlsx or .jsonl, to say which to write."
+        )
     rows = run.rows()
     chosen = {row["id"]: place for place, row in enumerate(run.front() if front else rows)}
-    if suffix == ".csv":
+    if suffix in (".csv", SUFFIX):
         rows = [row | {"outputs": _as_cells(_outputs(row, run), run.study.cases)} for row in rows]
     if has_content(path) and (loss := _loss(path, rows)):
         raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
     rows = sorted((row for row in rows if row["id"] in chosen), key=lambda row: chosen[row["id"]])
+    if suffix == SUFFIX:
+        write_workbook(path, *_table(rows, run.study.space.names))
+        return len(rows)
     with replacing(path) as file:
         if suffix == ".csv":
-            write_csv(file, rows, run.study.space.names)
+            write_sheet(file, *_table(rows, run.study.space.names))
         else:
             file.writelines(json.dumps(row) + "\n" for row in rows)
     return len(rows)
 
 
-def write_csv(file: TextIO, rows: Sequence[dict[str, Any]], variables: Sequence[str]) -> None:
+def _table(
+    rows: Sequence[dict[str, Any]], variables: Sequence[str]
+) -> tuple[list[str], Iterable[list[Any]]]:
     names = list(dict.fromkeys([*variables, *(name for row in rows for name in row["x"])]))
     outputs = list(dict.fromkeys(name for row in rows for name in row["outputs"]))
     own = [*names, *(output_heading(name, names) for name in outputs)]
@@ -64,7 +73,7 @@ def write_csv(file: TextIO, rows: Sequence[dict[str, Any]], variables: Sequence[
         ]
         for row in rows
     )
-    write_sheet(file, [*first, *own, *last], cells)
+    return [*first, *own, *last], cells
 
 
 def _outputs(row: Mapping[str, Any], run: StoredRun) -> Any:
@@ -90,6 +99,9 @@ def _as_cells(outputs: Mapping[str, Any], cases: Collection[str]) -> dict[str, A
 
 def _loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
     """Only an earlier export may be replaced, and only if nobody has typed results into it."""
+    if path.suffix.lower() == SUFFIX:
+        first, *others = read_workbook(path) if is_workbook(path) else [""]
+        return _NO_EXPORT if others else _csv_loss(io.StringIO(first), rows)
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             if path.suffix.lower() != ".csv":

@@ -81,9 +81,11 @@ class StoredRun:
         """Its rows, the first objective's best first."""
         if self.goal.goals == 1:
             raise ConfigError(f"{self.reader.folder}: has one objective, and so no front.")
-        ids = self.status().get("front_ids", [])
+        ids = (status := self.status()).get("front_ids", [])
         latest = {record.id: record for record in self._finished(self.reader.of_trials(ids))}
-        return rows_of([latest[each] for each in ids if each in latest], self.goal)
+        funs = dict(zip(ids, status.get("front_estimates", ()), strict=False))
+        rows = rows_of([latest[each] for each in ids if each in latest], self.goal)
+        return [row | {"fun": funs.get(row["id"], row["fun"])} for row in rows]
 
     def page(self, after: int, size: int) -> tuple[list[dict[str, Any]], int]:
         """In the order of storing, and where the next page begins. Only the last page is empty."""
@@ -144,7 +146,9 @@ class StoredRun:
 def rows_of(records: Iterable[Record], goal: Scorer) -> list[dict[str, Any]]:
     """Evaluations as JSON, judged by today's goal."""
     rows = []
-    for trial, design, source, outcome, *_ in records:
+    for trial, design, source, outcome, *_, seed in records:
         facts = judged(trial, design, design, outcome, goal)._asdict() | {"source": source}
-        rows.append({key: jsonable(facts[key]) for key in _ROW_KEYS})
+        rows.append(
+            {key: jsonable(facts[key]) for key in _ROW_KEYS} | ({"seed": seed} if seed else {})
+        )
     return rows

@@ -5,11 +5,13 @@ import json
 import logging
 import os
 import sys
+import threading
 from collections.abc import Iterator
 
 from direct_ray.display.words import harmless
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+PATIENCE = 2.0
 
 
 def say(text: object = "") -> None:
@@ -23,6 +25,15 @@ def say_json(value: object) -> None:
 def complain(text: object) -> None:
     with contextlib.suppress(OSError):
         print(harmless(text), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def if_slow(text: str) -> Iterator[None]:
+    (timer := threading.Timer(PATIENCE, complain, [text])).start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 class Warnings(logging.Handler):

@@ -44,7 +44,7 @@ def show(
 
 def export(
     directory: options.RunDirectory,
-    to: Annotated[Path, Option(metavar="FILE", help="A .csv or .jsonl file.")],
+    to: Annotated[Path, Option(metavar="FILE", help="A .csv, .xlsx or .jsonl file.")],
     front: Annotated[
         bool, Option("--front", help="Of several objectives, the front alone.")
     ] = False,

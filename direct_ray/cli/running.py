@@ -115,7 +115,7 @@ def rerun(
     with StoredRun.open(out or default_run_directory(study_file)) as stored:
         record = stored.record(trial)
     with stdout_reserved():
-        tried = single.rerun(study, record.id, record.design, to)
+        tried = single.rerun(study, record, to)
     say(tried_text(f"Evaluation {record.id}", tried))
     if changed := differences(stored.goal.shown(record.outcome.outputs, record.design), tried):
         complain(f"These differ from what is stored, which stays as it is: {changed}.")

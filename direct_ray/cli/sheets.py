@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from direct_ray import limits
 from direct_ray.cli import options
-from direct_ray.cli.output import say
+from direct_ray.cli.output import if_slow, say
 from direct_ray.display.words import counted
 from direct_ray.errors import ConfigError
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def ask(
     study_file: options.StudyFile,
-    to: Annotated[Path, Option(metavar="FILE", help="The CSV sheet to write.")],
+    to: Annotated[Path, Option(metavar="FILE", help="The .csv or .xlsx sheet to write.")],
     out: options.Out = None,
     count: Annotated[
         int | None,
@@ -37,7 +37,7 @@ def ask(
     sheets = Sheets(study)
     sheets.check_name(to)
     resume = Resume(out or default_run_directory(study_file), fresh, keep_results, retry_failed)
-    with Trials.leased(study, resume, by_hand=True) as trials:
+    with if_slow("Choosing the designs..."), Trials.leased(study, resume, by_hand=True) as trials:
         sheets.make_way(trials, to)
         before = set(trials.run.store.out)
         entries = trials.ask(count, lease=0)
@@ -57,6 +57,9 @@ def tell(
     correct: Annotated[
         bool, Option("--correct", help="Replace results that were told before.")
     ] = False,
+    as_run: Annotated[
+        bool, Option("--as-run", help="Store settings that differ from those asked for.")
+    ] = False,
     keep_results: options.KeepResults = False,
 ) -> None:
     """Store a sheet's results: all of them or, if any row is wrong, none."""
@@ -70,8 +73,9 @@ def tell(
     sheets = Sheets(study)
     if not (folder / JOURNAL_NAME).exists():
         raise ConfigError(f"{folder}: holds no run. Ask first, or give the same --out as to ask.")
-    with Trials.leased(study, Resume(folder, keep_results=keep_results), by_hand=True) as trials:
-        told = sheets.tell(trials, sheet, correct=correct)
+    resume = Resume(folder, keep_results=keep_results)
+    with if_slow("Taking in the results..."), Trials.leased(study, resume, by_hand=True) as trials:
+        told = sheets.tell(trials, sheet, correct=correct, as_run=as_run)
         corrected = f", corrected {told.corrected}" if told.corrected else ""
         unchanged = f"; {told.unchanged} already told" if told.unchanged else ""
         say(f"Stored {counted(told.stored, 'result')}{corrected}{unchanged}.")

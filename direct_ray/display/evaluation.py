@@ -17,6 +17,7 @@ MOST_FILES = 40
 def stored_text(row: Mapping[str, Any], logs: Mapping[str, str], files: Path, goal: Scorer) -> str:
     """`row` is as `export` writes it, and `logs` are by case."""
     facts = [("Cause", row["error"])] if row["error"] else []
+    facts += [("Seed", str(row["seed"]))] if "seed" in row else []
     if row["started"] and row["ended"]:
         took = words.duration(row["ended"] - row["started"])
         took += f", {words.counted(row['attempts'], 'attempt')}"

@@ -67,8 +67,17 @@ def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
         if isinstance(each, list) and len(each) == len(cases):
             values[name] = ByCase(dict(zip(cases, each, strict=True)))
     lines = {name: Line(name, each) for name, each in values.items()}
-    for limit, value, excess, case in goal.margins(found["outputs"], found["x"]) if values else ():
+    estimated = found.get("estimate", {}).get("excess", {})
+    for limit, value, measured, case in (
+        goal.margins(found["outputs"], found["x"]) if values else ()
+    ):
+        excess, error = estimated.get(str(limit), (measured, None))
         verdict = f"violated by {excess:.3g}" if excess > 0 else f"margin {abs(excess):.3g}"
+        verdict = (
+            verdict
+            if error is None
+            else f"estimated {verdict} ± {error:.2g}".replace("violated by", "violation")
+        )
         note = f"{limit.sign} {limit.right.text}, {verdict}" + f" in {case}" * bool(case)
         name, value, before, violated = lines.get(limit.left.text, Line(limit.left.text, value))
         lines[name] = Line(
@@ -88,6 +97,15 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         )
         if pairs := correlations(summary, 0.9)[:5]:
             facts.append(("Correlated", ", ".join(f"{a} and {b} ({r:+.3f})" for a, b, r in pairs)))
+    if estimate := summary.get("estimate"):
+        noise = summary["noise"]
+        noise = words.value(tuple(noise) if isinstance(noise, list) else noise, 2)
+        facts.append(("Noise", f"{noise}, the standard deviation of one result"))
+        if estimate["gain"] is not None:
+            more = f"{estimate['plate']:,} more would gain about {estimate['gain']:.2g}"
+            facts.append(("Next plate" if estimate["plate"] > 1 else "Next", more))
+    elif summary.get("noise") is not None:
+        facts.append(("Noise", "none: repeats gave the same result"))
     if "hypervolume" in summary:
         volume, corner = (
             words.value(each) for each in (summary["hypervolume"], tuple(summary["reference"]))
@@ -104,7 +122,7 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         facts.append(("Look-ahead", f"{usage['guesses_used']:,} of {guesses} used"))
     if (
         seen
-        and "front_ids" not in summary
+        and not summary.keys() & {"front_ids", "estimate"}
         and seen["status"] == "ok"
         and (seen["fun"] != summary["fun"] or not summary["feasible"])
     ):
@@ -128,6 +146,13 @@ def correlations(summary: Mapping[str, Any], least: float) -> list[tuple[str, st
     return sorted((p for p in pairs if abs(p[2] or 0) >= least), key=lambda pair: -abs(pair[2]))
 
 
+def estimates(summary: Mapping[str, Any], goal: Scorer) -> list[tuple[str, str]]:
+    """Each objective, with its standard error."""
+    funs, errors = (summary[k] if goal.goals > 1 else [summary[k]] for k in ("fun", "fun_error"))
+    names = goal.objectives or list(summary["outputs"])
+    return [(n, words.with_error(*pair)) for n, *pair in zip(names, funs, errors, strict=False)]
+
+
 def design_text(found: Mapping[str, Any], goal: Scorer) -> str:
     shown = [
         (line.name, words.value(line.value, 10) + f"  ({line.note})" * bool(line.note))
@@ -136,7 +161,11 @@ def design_text(found: Mapping[str, Any], goal: Scorer) -> str:
     text = aligned(
         [(n, words.value(v, 10) + error_text(found, n)) for n, v in found["x"].items()], "  "
     )
-    return f"{text}\nOutputs\n{aligned(shown, '  ')}" if shown else text
+    title = "Outputs"
+    if estimate := found.get("estimate"):
+        text += f"\nEstimated mean\n{aligned(estimates(found, goal), '  ')}"
+        title = f"Measured there, the mean of {words.counted(estimate['repeats'], 'result')}"
+    return f"{text}\n{title}\n{aligned(shown, '  ')}" if shown else text
 
 
 def aligned(rows: list[tuple[str, str]], indent: str) -> str:
@@ -147,7 +176,9 @@ def aligned(rows: list[tuple[str, str]], indent: str) -> str:
 def design_title(summary: Mapping[str, Any]) -> str:
     if not summary["feasible"]:
         return "Least infeasible design"
-    return "Balanced design" if "front_ids" in summary else "Best design"
+    if "front_ids" in summary:
+        return "Balanced design"
+    return "Recommended design" if "estimate" in summary else "Best design"
 
 
 def front_rows(summary: Mapping[str, Any], goal: Scorer, variables: int) -> list[list[str]]:

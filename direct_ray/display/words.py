@@ -1,5 +1,6 @@
 """Numbers, durations and users' text, as they are shown."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -32,6 +33,14 @@ def value(number: Any, digits: int = 6) -> str:
     if isinstance(number, float):
         return f"{number:.{digits}g}"
     return "-" if number is None else harmless(number)
+
+
+def with_error(number: float, error: float) -> str:
+    """To the error's second digit."""
+    if not (error and number):
+        return f"{number:.6g} ± {error:.2g}"
+    digits = 2 + math.floor(math.log10(abs(number))) - math.floor(math.log10(error))
+    return f"{number:.{min(max(digits, 3), 15)}g} ± {error:.2g}"
 
 
 def design(x: Mapping[str, Any]) -> str:

@@ -11,7 +11,7 @@ from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError
 from direct_ray.objectives.outcome import EvaluationError, Outcome
 from direct_ray.objectives.returned import as_outputs
-from direct_ray.study.keywords import override, study_from_keywords
+from direct_ray.study.keywords import override, plain, study_from_keywords
 from direct_ray.study.study import Study
 
 
@@ -46,8 +46,11 @@ class Optimizer:
             study = study_from_keywords(None, bounds, keywords)
         resume = Resume.at(journal, fresh, keep_results, retry_failed)
         self._trials = Trials(Run(study, resume))
-        self._run = self._trials.run
         self._settle()
+
+    @property
+    def _run(self) -> Run:
+        return self._trials.run
 
     @property
     def done(self) -> bool:
@@ -64,8 +67,11 @@ class Optimizer:
         design = self._run.store.space.design
         return [Trial(entry.id, design(entry.key)) for entry in self._trials.ask(n)]
 
-    def tell(self, trial: Trial | int, value: Any) -> None:
-        """Give a trial's result: a number or a mapping of named ones. None or NaN means failed."""
+    def tell(self, trial: Trial | int, value: Any, *, x: Any = None) -> None:
+        """Give a trial's result: a number or a mapping of named ones. None or NaN means failed.
+
+        With a journal, `x` gives the settings at which it was really run, if they were others.
+        """
         entry = self._entry(trial)
         try:
             needed = self._run.store.goal.needed or None
@@ -73,7 +79,8 @@ class Optimizer:
         except EvaluationError as error:
             raise ConfigError(f"trial {entry.id}: {error}.") from None
         cause = "told as failed" if outputs is None else None
-        if self._trials.tell({entry: Outcome(outputs, cause)}).stored:
+        as_run = None if x is None else {entry: self._trials.settings(entry, plain(x))}
+        if self._trials.tell({entry: Outcome(outputs, cause)}, as_run=as_run).stored:
             self._settle()
 
     def result(self) -> Result:
@@ -93,7 +100,7 @@ class Optimizer:
     def _settle(self) -> None:
         """Let the journal go once nothing more can come."""
         if self._trials.settled:
-            self._run.notes.log()
+            self._run.summary.log_notes()
             self.close()
 
     def _entry(self, trial: Trial | int) -> Entry:

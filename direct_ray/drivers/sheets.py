@@ -1,4 +1,4 @@
-"""Trials out to a CSV sheet, and results back from one."""
+"""Trials out to a sheet, and results back from one."""
 
 import math
 import re
@@ -13,9 +13,11 @@ from direct_ray.formats.headings import unused_heading
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.formats.text import has_content, replacing
+from direct_ray.formats.workbook import SUFFIX, write_workbook
 from direct_ray.inputs.initial import result_columns
-from direct_ray.inputs.rows import is_result, is_trial, read_outcome, shows
-from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.inputs.rows import is_result, is_trial, read_outcome, read_setting, shows
+from direct_ray.objectives.bundle import digest
+from direct_ray.objectives.outcome import Outcome, Value, same_outputs
 from direct_ray.study.study import Study
 
 WORKBOOKS = re.compile(r"\.(xl[st][xmb]?|f?ods|ots|numbers|gnumeric|gsheet|sxc|wks|et)", re.I)
@@ -37,10 +39,10 @@ class Sheets:
         self._id = unused_heading("id", [*self._space.names, *self._outputs])
 
     def check_name(self, path: Path) -> None:
-        if WORKBOOKS.fullmatch(path.suffix):
+        if WORKBOOKS.fullmatch(path.suffix) and path.suffix.lower() != SUFFIX:
             raise ConfigError(
-                f"{path}: is named as a workbook, but ask writes CSV, which spreadsheets open too. "
-                f"Name it {path.with_suffix('.csv')}."
+                f"{path}: ask writes CSV or .xlsx, which every spreadsheet opens. "
+                f"Name it {path.with_suffix('.csv')} or {path.with_suffix(SUFFIX)}."
             )
         initial = self._study.search.initial
         source = self._study.origin.folder / initial if isinstance(initial, str) else None
@@ -71,22 +73,27 @@ class Sheets:
 
     def write(self, path: Path, entries: Sequence[Entry]) -> None:
         blank = [""] * len(self._outputs)
-        rows = ([e.id, *self._space.named(e.key).values(), *blank] for e in entries)
+        rows = [[e.id, *self._space.named(e.key).values(), *blank] for e in entries]
         header = [self._id, *self._space.names, *self._outputs]
+        if path.suffix.lower() == SUFFIX:
+            # In a random order, a drift during the plate does not pass for a variable's effect.
+            rows.sort(key=lambda row: digest(f"{self._study.search.seed} {row[0]}"))
+            write_workbook(path, header, rows)
+            return
         choices = (str(c) for each in self._study.variables.values() for c in each.choices or ())
         # Spreadsheets take UTF-8 for a legacy code page unless it is marked.
         plain = all(text.isascii() for text in (*header, *choices))
         with replacing(path, "utf-8" if plain else "utf-8-sig") as file:
             write_sheet(file, header, rows)
 
-    def tell(self, trials: Trials, path: Path, *, correct: bool) -> Told:
+    def tell(self, trials: Trials, path: Path, *, correct: bool, as_run: bool = False) -> Told:
         self._follow(trials.run.store.goal.seen)
         sheet = self._read(path)
         results: dict[Entry, Outcome] = {}
-        lines: dict[Entry, int] = {}
+        lines, moved = dict[Entry, int](), dict[Entry, dict[str, Value]]()
         for row in self._trial_rows(sheet):
             entry, outcome = (
-                self._entry(trials, row),
+                self._entry(trials, row, moved if as_run else None),
                 read_outcome(row, self._outputs, self._needed),
             )
             if entry is None or outcome is None:
@@ -97,7 +104,7 @@ class Sheets:
             elif not correct and (conflict := trials.conflict(entry, outcome)):
                 row.refuse(f"{conflict} To replace it, add --correct.")
         sheet.remarks.settle()
-        return trials.tell(results, correct=correct)
+        return trials.tell(results, correct=correct, as_run=moved)
 
     def _read(self, path: Path) -> Sheet:
         """A sheet may have a column for the whole of a text that could be an expression."""
@@ -138,8 +145,10 @@ class Sheets:
         told, typed = (self._goal.named(o.outputs) for o in (entry.outcome, outcome))
         return same_outputs({name: told[name] for name in told if row[name]}, typed)
 
-    def _entry(self, trials: Trials, row: Row) -> Entry | None:
-        """The trial that a row is about. If the row does not match one, it is refused."""
+    def _entry(
+        self, trials: Trials, row: Row, moved: dict[Entry, dict[str, Value]] | None = None
+    ) -> Entry | None:
+        """The trial that a row is about. Other settings are refused, or noted in `moved`."""
         if not row[self._id]:
             row.refuse(f"has no {self._id}. Only rows that ask wrote can be told.")
             return None
@@ -148,12 +157,16 @@ class Sheets:
             shown = shorten(row[self._id], 40)
             row.refuse(f"id {shown} was never asked for. Is this sheet from another run?")
             return None
-        for name, value in self._space.named(entry.key).items():
-            if name in row.sheet.columns and not shows(row[name], value, self._leeway(name)):
+        for name, value in (design := trials.design(entry)).items():
+            if name not in row.sheet.columns or shows(row[name], value, self._leeway(name)):
+                continue
+            if moved is None:
                 row.refuse(
                     f"{row.quote(name)}, but id {entry.id} asked for {value!r}. Put the setting "
-                    "back; a result for other settings can go in search.initial."
+                    "back or, if it was really run so, add --as-run."
                 )
+            elif (run := read_setting(row, name, self._space.scales[name])) is not None:
+                moved[entry] = moved.get(entry, design) | {name: run}
         return entry
 
     def _leeway(self, name: str) -> float:

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,13 +17,14 @@ from direct_ray.errors import ConfigError, RunError
 from direct_ray.inputs.initial import load_initial
 from direct_ray.inputs.objective import prepare_objective
 from direct_ray.inputs.places import runs_elsewhere
-from direct_ray.objectives.base import Objective
+from direct_ray.journal.format import Record
+from direct_ray.objectives.base import Objective, Seeded
 from direct_ray.objectives.bundle import folder_bundle
 from direct_ray.objectives.cases import combined
 from direct_ray.objectives.outcome import Outcome, Value
 from direct_ray.sandbox.payload import Payload
 from direct_ray.study.goal.scorer import Scorer
-from direct_ray.study.study import Study, tables_of
+from direct_ray.study.study import Study, seed_of, tables_of
 
 
 class Tried(NamedTuple):
@@ -54,17 +54,24 @@ def try_centre(study: Study, folder: Path | None = None) -> Tried | None:
     return _evaluate(study, objective, 0, study.space.named(first[0].key), folder)
 
 
-def rerun(study: Study, trial: int, design: Mapping[str, Value], folder: Path) -> Tried:
+def rerun(study: Study, record: Record, folder: Path) -> Tried:
+    trial, design = record.id, record.design
     if odd := design.keys() ^ study.variables.keys():
         raise study.error(("variables", min(odd)), f"is in only one of the study and id {trial}.")
-    return _evaluate(study, prepare_objective(study), trial, dict(design), folder)
+    return _evaluate(study, prepare_objective(study), trial, dict(design), folder, record.seed)
 
 
 def _evaluate(
-    study: Study, objective: Objective, trial: int, design: dict[str, Value], folder: Path | None
+    study: Study,
+    objective: Objective,
+    trial: int,
+    design: dict[str, Value],
+    folder: Path | None,
+    seed: int | None = None,
 ) -> Tried:
     """Here, unless the study names a cluster; then the files come back as kept ones do."""
     assert study.objective
+    objective.seeded = (seed := seed or seed_of(study, trial)) is not None
     folder = folder and _vacant(folder)
     away, names, parts = runs_elsewhere(study), study.formulas.names, {}
     if folder and objective.cwd and objective.inputs.is_empty and not study.objective.keep:
@@ -81,7 +88,8 @@ def _evaluate(
                 stack.callback(backend.close)
                 with signals.interruptible():
                     backend.start()
-            backend.submit(1, names.settings(design, case))
+            settings = names.settings(design, case)
+            backend.submit(1, settings if seed is None else Seeded(settings, seed))
             while not (ended := backend.wait(0.25)):
                 if signals.received:
                     raise KeyboardInterrupt

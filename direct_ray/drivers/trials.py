@@ -3,16 +3,20 @@
 Every trial is in the journal before it is handed out, so another process can take its result.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.run import Run
 from direct_ray.engine.store import Entry
-from direct_ray.errors import ConflictError
-from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.errors import ConfigError, ConflictError, shorten
+from direct_ray.journal.format import Record
+from direct_ray.objectives.outcome import Outcome, Value, same_outputs
 from direct_ray.study.study import Study
 
 
@@ -89,19 +93,46 @@ class Trials:
             return None
         return f"id {entry.id} was already told {before or 'failed'}, not {after or 'failed'}."
 
-    def tell(self, results: Mapping[Entry, Outcome], *, correct: bool = False) -> Told:
-        """Store all of the results, or none."""
-        now, new, changed = time.time(), [], []
+    def design(self, entry: Entry) -> dict[str, Value]:
+        """As it was run, if it was told."""
+        return self._off.get(entry.id) or self.run.store.space.named(entry.key)
+
+    def settings(self, entry: Entry, given: object) -> dict[str, Value]:
+        """Its design, with some values replaced by name, or all of them by place."""
+        design = self.design(entry)
+        if isinstance(given, list) and len(given) == len(design):
+            given = dict(zip(design, given, strict=True))
+        if not isinstance(given, dict) or given.keys() - design.keys():
+            raise ConfigError(f"id {entry.id}: x must give values of {shorten(', '.join(design))}.")
+        return design | given
+
+    def tell(
+        self,
+        results: Mapping[Entry, Outcome],
+        *,
+        correct: bool = False,
+        as_run: Mapping[Entry, dict[str, Value]] | None = None,
+    ) -> Told:
+        """Store all of the results, or none. Some were run at other settings than were asked."""
+        now, store, new, changed = time.time(), self.run.store, [], []
+        moved = {e: x for e, x in (as_run or {}).items() if x != self.design(e) and e in results}
         for entry, outcome in results.items():
             if entry.outcome is None:
                 started = self._leases[entry.id].since if entry.id in self._leases else None
                 new.append((entry, outcome._replace(started=started, ended=now)))
+            elif entry in moved:
+                raise ConflictError(f"id {entry.id} was already told, at other settings.", entry.id)
             elif conflict := self.conflict(entry, outcome):
                 if not correct:
                     raise ConflictError(conflict, entry.id)
                 changed.append((entry, outcome._replace(ended=now)))
-        if changed:
-            self._begin(run := self.run.corrected(changed + new), _leases(run))
+        if changed or moved:
+            records = self._placed(
+                store.records(changed + new), {e.id: x for e, x in moved.items()}
+            )
+            if self.run.journal is None:
+                raise ConfigError("x: results at other settings need a journal.")
+            self._begin(run := self.run.revised(records, corrected=bool(changed)), _leases(run))
         elif new:
             self.run.record(new)
             for entry, _ in new:
@@ -109,9 +140,34 @@ class Trials:
             self.run.save()
         return Told(len(new), len(results) - len(new) - len(changed), len(changed))
 
+    def _placed(self, records: list[Record], moved: Mapping[int, dict[str, Value]]) -> list[Record]:
+        """Each under the design that was run. One that the study knows already is a repeat."""
+        store, space = self.run.store, self.run.store.space
+        taken, placed = set(store.entries), []
+        for record in records:
+            design = moved.get(record.id) or self._off.get(record.id)
+            if design is not None:
+                try:
+                    key = space.key_of(design)
+                    repeat = next(
+                        r for r in itertools.count() if space.repeated(key, r) not in taken
+                    )
+                    taken.add(space.repeated(key, repeat))
+                except ValueError as error:
+                    if not np.isfinite(space.place(design) or math.nan).all():
+                        raise ConfigError(f"id {record.id}: {error}") from None
+                    repeat = record.id
+                record = record._replace(design=design, repeat=repeat)
+            placed.append(record)
+        return placed
+
     def _begin(self, run: Run, out: Mapping[int, float]) -> None:
         self.run, self._leases = run, dict[int, Lease]()
         self._trials = {entry.id: entry for entry in run.store.entries.values() if entry.id}
+        self._off = {each.id: each.design for each in run.store.outside}
+        for trial, _, source, outcome, *_ in run.store.outside:
+            self._trials[trial] = off = Entry(run.store.space.centre(), source, trial)
+            off.outcome = outcome
         try:
             for number, until in out.items():
                 if (entry := self._trials.get(number)) and entry.outcome is None:

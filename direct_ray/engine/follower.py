@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from direct_ray.engine.noise import Estimated
 from direct_ray.engine.progress import Progress
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
@@ -57,6 +58,10 @@ class Follower(ABC):
     @property
     def front(self) -> Front[Entry] | None:
         return self.progress.front
+
+    def estimate(self, *, final: bool) -> Estimated | None:
+        """Under noise. Unless `final`, a recent one will do."""
+        return None
 
     @property
     def lower_bound(self) -> float | None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from direct_ray.engine.follower import Follower
@@ -10,7 +11,7 @@ from direct_ray.engine.rounds import Rounds, RoundsByHand
 from direct_ray.engine.store import Store
 from direct_ray.engine.stream import OrderedStream, Stream
 from direct_ray.search.axes import Axis, Interval
-from direct_ray.search.base import Search
+from direct_ray.search.base import Point, Search
 from direct_ray.search.direct import selection
 from direct_ray.search.direct.lipschitz import Constant
 from direct_ray.search.direct.partition import Measure, half_diagonal, half_longest_side
@@ -24,6 +25,7 @@ from direct_ray.study.space import Key
 from direct_ray.study.study import Study, budget_of
 
 if TYPE_CHECKING:
+    from direct_ray.search.auto.noisy import Noisy
     from direct_ray.search.auto.seeker import Seeker
 
 
@@ -106,16 +108,25 @@ def _auto_direct(setup: Setup) -> Direct:
 
 def _auto(
     study: Study, store: Store, formula: Composite, allowed: Callable[[Key], bool] | None
-) -> "Seeker[Key, Any]":
+) -> "Seeker[Key, Any] | Noisy[Key]":
     # SciPy is slow to import.
     from direct_ray.search.auto.archive import Archive
+    from direct_ray.search.auto.noisy import Noisy
     from direct_ray.search.auto.search import Auto
     from direct_ray.search.auto.tradeoffs import TradeOffs
 
     direct, chart, goal = _auto_direct(_setup(study, store)), store.chart, store.goal
-    archive = Archive(direct.partition.axes, len(goal.limits), formula, goal.goals)
+    seed, noise = study.search.seed, study.search.noise
+    archive = partial(Archive, direct.partition.axes, len(goal.limits), formula, goal.goals)
+
+    def key_of(point: Point) -> Key:
+        return chart.keys([point])[0]
+
     kind: type[Seeker[Key, Any]] = TradeOffs if goal.goals > 1 else Auto
-    return kind(direct, archive, lambda point: chart.keys([point])[0], allowed, study.search.seed)
+    exact = kind(direct, archive(), key_of, allowed, seed)
+    if not noise:
+        return exact
+    return Noisy(exact, archive(), key_of, allowed, seed, None if noise is True else noise)
 
 
 def _shubert(setup: Setup) -> Search:

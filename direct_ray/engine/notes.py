@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
 from direct_ray.objectives.outcome import same_outputs
@@ -25,11 +27,13 @@ ENOUGH = 5
 APART = 0.05
 """Designs that differ by this share of a variable's range are not the same answer."""
 
+SCATTER_SEARCH = 2_000
 _CODE_BYTES = 8
 
 
 class Notes:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, *, is_noisy: bool) -> None:
+        self._is_noisy = is_noisy
         self._store, self._count, self._notes = store, 0, list[str]()
         self._fitted: tuple[object, int, Fit | None] = None, 0, None
 
@@ -51,12 +55,13 @@ class Notes:
         ):
             self._count = count
             self._notes = [*_on_values(store), *_on_failures(store), *_on_nodes(store.finished)]
+            self._notes += () if self._is_noisy else _on_scatter(store)
         fit = self._fitted[2]
         return self._notes + (fit.notes if fit and final else [])
 
-    def log(self) -> None:
-        """For callers in Python, who see no summary."""
-        for note in self.current():
+    @staticmethod
+    def log(notes: Iterable[str]) -> None:
+        for note in notes:
             log.warning("%s", note)
 
 
@@ -110,6 +115,32 @@ def _on_values(store: Store) -> Iterator[str]:
         yield (
             f"{len(points):,} designs tie for the best value, {shown}, and differ in "
             f"{shorten(', '.join(loose))}. If they should not, print the result with more digits."
+        )
+
+
+def _on_scatter(store: Store) -> Iterator[str]:
+    """On a smooth function, the nearer a design is to the best one, the less it differs."""
+    valued = [entry for entry in store.finished[-SCATTER_SEARCH:] if not entry.score.failed]
+    if len(valued) < 4 * ENOUGH or not store.space.free or (best := store.best()) is None:
+        return
+    points = np.array([store.space.point(entry.key) for entry in valued])
+    values = np.array([entry.score.value for entry in valued])
+    distances = np.linalg.norm(points - store.space.point(best.key), axis=1)
+    near = distances.argsort()[1 : 1 + 2 * ENOUGH]
+    further = np.flatnonzero(distances > 10 * distances[near].max())
+    further = further[distances[further].argsort()[: 2 * ENOUGH]]
+    if len(further) < ENOUGH or len(set(values[near])) < len(near) - 1:
+        return
+    with np.errstate(all="ignore"):
+        here, there, everywhere = (
+            np.subtract(*np.quantile(v, [0.8, 0.2]))
+            for v in (values[near], values[further], values)
+        )
+        is_noisy = here > max(there / 3, 1e-3 * everywhere, 1e-4 * abs(best.score.value))
+    if is_noisy and distances[near].max() < 0.01:
+        yield (
+            f"Nearly the same designs give results that scatter by about {here / 1.7:.2g}, so the "
+            "best one may only be lucky. If the objective is noisy, set noise = true."
         )
 
 

@@ -83,6 +83,10 @@ class Result:
     """Of the best design's evaluation."""
     fit: "Fit | None" = field(default=None, repr=False)
     """Of a calibration."""
+    fun_error: Any = field(default=None, repr=False)
+    """With `noise`: the standard error of `fun`, which is then an estimate of the mean."""
+    noise: Any = field(default=None, repr=False)
+    """And the standard deviation of one result."""
     front: Sequence[Evaluation] = field(default=(), repr=False)
     """For several objectives: the feasible evaluations that none beats, the first one's best
     first."""

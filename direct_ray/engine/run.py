@@ -32,7 +32,7 @@ class Run:
         self, study: Study, resume: Resume | None = None, *, by_hand: bool = False
     ) -> None:
         self.study, self.store, self.by_hand = study, Store(study), by_hand
-        self.notes = Notes(self.store)
+        self.notes = Notes(self.store, is_noisy=bool(study.search.noise))
         self._resume, self._effort, self._saved_rows = resume, Effort(), 0
         initial, feasible = load_initial(study), prepare_feasible(study)
         self.journal = open_journal(study, resume) if resume else None
@@ -91,8 +91,10 @@ class Run:
     def lease(self, entries: Sequence[Entry], until: float) -> None:
         """Note trials in the journal, so that another process can take their results."""
         if self.journal and entries:
-            named = self.store.space.named
-            self.journal.lease(Pending(e.id, named(e.key), e.source, until) for e in entries)
+            named, repeat = self.store.space.named, self.store.space.repeat_of
+            self.journal.lease(
+                Pending(e.id, named(e.key), e.source, until, repeat(e.key)) for e in entries
+            )
             self.save()
 
     def record(self, results: Results) -> None:
@@ -113,20 +115,18 @@ class Run:
     def record_cases(self, results: Sequence[tuple[Entry, str, Outcome]]) -> None:
         """Cases that ended well, of designs that may still be out."""
         if self.journal and results:
-            named = self.store.space.named
-            self.journal.append(
-                [Record(e.id, named(e.key), e.source, o, case=c) for e, c, o in results]
-            )
+            self.journal.append([self.store.record(e, o, case) for e, case, o in results])
             self.save()
         for entry, case, outcome in results:
             self.store.fill_case(entry, case, _light(outcome))
 
-    def corrected(self, results: Results) -> "Run":
-        """The search has used the old values, so a new run takes this one's place."""
+    def revised(self, records: Sequence[Record], *, corrected: bool) -> "Run":
+        """These are not what the search was told or asked for, so a new run takes its place."""
         assert self.journal
         assert self._resume
-        self.journal.append(self.store.records(results))
-        self.journal.set_meta("corrected", self.journal.last_seq())
+        self.journal.append(records)
+        if corrected:
+            self.journal.set_meta("corrected", self.journal.last_seq())
         self.close()
         resume = dataclasses.replace(self._resume, fresh=False, retry_failed=False)
         return Run(self.study, resume, by_hand=self.by_hand)

@@ -1,5 +1,6 @@
 """Every design that a run knows of, once each. A search only ever reads from here."""
 
+import itertools
 import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
@@ -10,7 +11,7 @@ from direct_ray.search.base import FAILED
 from direct_ray.search.front import Front, FrontMerit
 from direct_ray.search.merit import Merit, merit_for
 from direct_ray.study.space import Key
-from direct_ray.study.study import Study
+from direct_ray.study.study import Study, seed_of
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class Entry:
 class Store:
     def __init__(self, study: Study) -> None:
         self.space, self.chart, self.goal = study.space, study.chart, study.scorer()
-        self._cases = study.cases
+        self._study, self._cases = study, study.cases
         self.entries: dict[Key, Entry] = {}
         self.finished: list[Entry] = []
         """In the order of their arrival."""
@@ -69,14 +70,18 @@ class Store:
         outside: dict[object, Record] = {}
         for record in whole_designs(self._counted(records), self._cases):
             try:
-                latest[self.space.key_of(record.design)] = record
+                latest[self.space.repeated(self.space.key_of(record.design), record.repeat)] = (
+                    record
+                )
             except ValueError:
                 if record.outcome.outputs is not None or record.outcome.error:
-                    outside[frozenset(record.design.items())] = record
+                    outside[frozenset(record.design.items()), record.repeat] = record
         for key, (trial, _, source, outcome, seq, *_) in latest.items():
             newer = revised.get(key) if revised and source == "initial" else None
             if newer and not same_outputs(newer.outputs, outcome.outputs):
                 continue
+            if source == "initial" and revised and key not in revised and self._is_in(key, revised):
+                continue  # as a mean, or as repeats, when the study has since taken the other form
             unfinished = outcome.outputs is None and not outcome.error
             if not unfinished and (
                 seq > retry_before or not self.goal.score(outcome.outputs, key).failed
@@ -84,8 +89,8 @@ class Store:
                 self.fill(self.add(key, source, trial), outcome)
             elif parts := sound_parts(outcome):
                 self.add(key, source, trial).parts = parts
-        if outside:
-            self.outside = list(outside.values())
+        self.outside = list(outside.values())
+        if outside and not self._study.search.noise:
             log.warning(
                 "%d stored evaluations lie outside these variables; they stay.", len(outside)
             )
@@ -94,7 +99,7 @@ class Store:
         for trial in trials:
             self.last_id = max(self.last_id, trial.id)
             try:
-                key = self.space.key_of(trial.design)
+                key = self.space.repeated(self.space.key_of(trial.design), trial.repeat)
             except ValueError:
                 continue
             if key not in self.entries:
@@ -104,6 +109,11 @@ class Store:
         entry = self.entries[key] = Entry(key, source, trial)
         self.guesses += source == "guess"
         return entry
+
+    def unused(self, key: Key) -> Key:
+        """The design's first repeat that no search has asked for."""
+        keys = (self.space.repeated(key, repeat) for repeat in itertools.count())
+        return next(each for each in keys if not (each in self.entries and self.entries[each].used))
 
     def number(self, entry: Entry) -> Entry:
         if not entry.id:
@@ -170,17 +180,23 @@ class Store:
         """Of a design with cases, those that ended well are stored already."""
         records = []
         for entry, outcome in results:
-            head = entry.id, self.space.named(entry.key), entry.source
             if outcome.cases is None:
-                records.append(
-                    Record(*head, outcome._replace(error=self.goal.failure(outcome, entry.key)))
-                )
+                error = self.goal.failure(outcome, entry.key)
+                records.append(self.record(entry, outcome._replace(error=error)))
             for case, part in (outcome.cases or {}).items():
                 if part.outputs is None:
                     records.append(
-                        Record(*head, part._replace(attempts=outcome.attempts), case=case)
+                        self.record(entry, part._replace(attempts=outcome.attempts), case)
                     )
         return records
+
+    def record(self, entry: Entry, outcome: Outcome, case: str = "") -> Record:
+        design, repeat = self.space.named(entry.key), self.space.repeat_of(entry.key)
+        seed = None if entry.source == "initial" else seed_of(self._study, entry.id)
+        return Record(entry.id, design, entry.source, outcome, 0, case, repeat, seed)
+
+    def _is_in(self, key: Key, brought: Collection[Key]) -> bool:
+        return any(self.space.repeated(key, repeat) in brought for repeat in (0, -1))
 
     def _counted(self, records: Iterable[Record]) -> Iterator[Record]:
         for record in records:

@@ -7,18 +7,19 @@ results of the first k - lag alone, however they arrive; a resume then replays i
 import logging
 import math
 from collections import deque
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 from threadpoolctl import ThreadpoolController
 
 from direct_ray.engine.follower import Follower
+from direct_ray.engine.noise import Estimated, Estimator
 from direct_ray.engine.opening.initial import Start
-from direct_ray.engine.progress import Progress
+from direct_ray.engine.progress import Iteration, Progress
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry, Store
 from direct_ray.expressions.values import Array
-from direct_ray.objectives.outcome import Outcome
+from direct_ray.objectives.outcome import Outcome, Value
 from direct_ray.search.axes import Grid
 from direct_ray.search.base import FAILED, Score
 from direct_ray.study.goal.composite import Composite
@@ -27,6 +28,7 @@ from direct_ray.study.space import Key
 from direct_ray.study.study import Study
 
 if TYPE_CHECKING:
+    from direct_ray.search.auto.noisy import Noisy
     from direct_ray.search.auto.seeker import Seeker
 
 log = logging.getLogger(__name__)
@@ -41,7 +43,7 @@ LAG = 1.4
 class Stream(Follower):
     def __init__(
         self,
-        search: "Seeker[Key, Any]",
+        search: "Seeker[Key, Any] | Noisy[Key]",
         formula: Composite,
         study: Study,
         store: Store,
@@ -57,6 +59,13 @@ class Stream(Follower):
         """The user's own designs, and trials that an earlier process left open."""
         self._threads = ThreadpoolController()
         self._is_dry = self._has_warned = False
+        self._expected: set[Key] = set()
+        self._estimator = None
+        if study.search.noise:
+            self._estimator = Estimator(cast("Noisy[Key]", search), store)
+            none = study.goal.sign * math.inf
+            known = [Iteration(i, n, none if fun is None else fun) for i, n, fun in start.history]
+            self.progress.go_by(self._estimator.current, known)
 
     def begin(self) -> None:
         store = self._store
@@ -97,6 +106,11 @@ class Stream(Follower):
             self._tell(entry)
             self._count(entry)
 
+    def estimate(self, *, final: bool) -> Estimated | None:
+        if self._estimator and final:
+            return self._estimator.current(self._width)
+        return self._estimator.latest if self._estimator else None
+
     def notes_for_journal(self) -> dict[str, object]:
         return {"width": self._width}
 
@@ -105,7 +119,7 @@ class Stream(Follower):
         entries = self._store.entries
         for entry in entries.values():
             if entry.outcome is None:
-                self._search.expect(entry.key)
+                self._expect(entry.key)
                 if entry.out:
                     self._store.use(entry)
                 self._first.append(entry.key)
@@ -120,15 +134,14 @@ class Stream(Follower):
         for entry in entries:
             self._tell(entry)
             self._store.use(entry)
-        for _, design, _, outcome, *_ in self._store.outside:
-            if (point := self._store.chart.place(design)) is not None:
-                score = self._store.goal.score(outcome.outputs, design)
-                self._search.tell_outside(point, score, self._quantities(score, outcome, design))
+        stored = [(each.design, each.outcome) for each in self._store.outside]
+        for design, outcome in (*stored, *self._start.others):
+            self._tell_outside(design, outcome)
         self.progress.count_outside(sum(each.source != "initial" for each in self._store.outside))
         paid = [entry for entry in entries if entry.source != "initial"]
         self.progress.count(paid, barred=self._store.barred)
         self.progress.add_row()
-        if reason := self.progress.rules.reached(self.progress.score) or self._spent():
+        if reason := self.progress.reached() or self._spent():
             self.progress.end(reason)
 
     def _hand_out(self, count: float) -> list[Entry]:
@@ -146,31 +159,43 @@ class Stream(Follower):
     def _propose(self, in_flight: int) -> Key | None:
         while self._first:
             if self._is_open(key := self._first.popleft()):
-                self._search.expect(key)
+                self._expect(key)
                 return key
         # More threads would take the workers' cores, and are slower on matrices this small.
         with self._threads.limit(limits=1, user_api="blas"):
             found = None if self._is_dry else self._search.ask(in_flight, self._unclaimed())
         self._is_dry = found is None
-        return found
+        return found if found is None or not self._estimator else self._store.unused(found)
+
+    def _expect(self, key: Key) -> None:
+        if key not in self._expected:
+            self._expected.add(key)
+            self._search.expect(self._store.space.bare(key))
 
     def _is_open(self, key: Key) -> bool:
         entry, allowed = self._store.entries.get(key), self._start.allowed
         return not (entry and entry.used) and (not allowed or allowed(key))
 
     def _tell(self, entry: Entry) -> None:
-        store, key = self._store, entry.key
-        if entry.id not in store.barred:
-            found = self._quantities(entry.score, entry.outcome, key)
-            self._search.tell(key, store.chart.point(key), entry.score, found)
-        elif not store.goal.allows(key):
+        store, key = self._store, self._store.space.bare(entry.key)
+        if entry.id in store.barred and not store.goal.allows(key):
             # A constraint on the variables says nothing against the result, so the models have it.
-            if (point := store.chart.place(store.space.named(key))) is not None:
-                self._search.tell_outside(
-                    point, entry.score, self._quantities(entry.score, entry.outcome, key)
-                )
-        elif store.chart.holds(key):
-            self._search.tell(key, store.chart.point(key), FAILED)
+            self._tell_outside(store.space.named(key), entry.outcome)
+        elif entry.id not in store.barred or store.chart.holds(key):
+            score = FAILED if entry.id in store.barred else entry.score
+            found = self._quantities(score, entry.outcome, key)
+            self._search.tell(key, store.chart.point(key), score, found)
+            if self._estimator:
+                self._estimator.note(entry)
+
+    def _tell_outside(self, design: Mapping[str, Value], outcome: Outcome | None) -> None:
+        if outcome and (point := self._store.chart.place(design)) is not None:
+            score = self._store.goal.score(outcome.outputs, design)
+            found = self._quantities(score, outcome, design)
+            if self._estimator:
+                score = self._store.goal.partial_score(outcome.outputs, design)
+                self._estimator.note(None)
+            self._search.tell_outside(point, score, found)
 
     def _quantities(self, score: Score, outcome: Outcome | None, design: Design) -> Array | None:
         return (
@@ -189,7 +214,7 @@ class Stream(Follower):
             progress.end(StopReason.ALL_FAILED)
         elif (
             self.nfev - progress.history[-1].nfev >= self._width
-            or progress.rules.reached(progress.score)
+            or (not self._estimator and progress.reached())
             or self._spent()
         ):
             progress.end_iteration(None)
@@ -213,7 +238,7 @@ class Stream(Follower):
 class OrderedStream(Stream):
     def __init__(
         self,
-        search: "Seeker[Key, Any]",
+        search: "Seeker[Key, Any] | Noisy[Key]",
         formula: Composite,
         study: Study,
         store: Store,

@@ -3,17 +3,22 @@
 import dataclasses
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from direct_ray.engine.follower import Follower
+from direct_ray.engine.noise import Estimated, mean_outputs, repeats_of
 from direct_ray.engine.notes import Notes
 from direct_ray.engine.result import Evaluation, Evaluations, Result, Usage, evaluation_of, jsonable
 from direct_ray.engine.stopping import UNFINISHED
 from direct_ray.engine.store import Entry, Store
-from direct_ray.search.base import FAILED
+from direct_ray.search.base import FAILED, Score
 from direct_ray.search.front import Front
 from direct_ray.study.study import Study
+
+if TYPE_CHECKING:
+    from direct_ray.engine.calibration import Fit
 
 SAMPLE = 9
 """Designs of a front that a summary shows."""
@@ -41,39 +46,35 @@ class Summary(NamedTuple):
 
     def result(self) -> Result:
         used, history = self.follower.evaluations(), self.follower.progress.history.copy()
-        evaluations = Evaluations(used, len(used), self.store.space, self.store.goal)
-        fit = self.notes.fit(self.store.answer(self.follower.best))
-        on_front = front.in_order() if (front := self.follower.front) else []
+        store, estimated = self.store, self.follower.estimate(final=True)
+        on_front: Sequence[Evaluation] = ()
+        if front := self._front(estimated):
+            on_front = Evaluations(front.in_order(), len(front.points), store.space, store.goal)
+            if estimated:
+                funs = self._funs(front)
+                on_front = [each._replace(fun=funs[each.id]) for each in on_front]
         return Result(
-            **self._facts(named=False),
+            **self._facts(estimated, named=False),
             history=history,
-            evaluations=evaluations,
-            fit=fit,
-            front=Evaluations(on_front, len(on_front), self.store.space, self.store.goal),
+            evaluations=Evaluations(used, len(used), store.space, store.goal),
+            fit=self.notes.fit(self._best(estimated)),
+            front=on_front,
         )
 
     def as_json(self) -> dict[str, Any]:
         """The result's single facts and the run's counts."""
-        facts, store = self._facts(named=True), self.store
+        # Between sheets a run stands still, so what it says then must be current.
+        final = bool(self.follower.progress.stop) or self.study.objective is None
+        estimated, store = self.follower.estimate(final=final), self.store
+        facts = self._facts(estimated, named=True)
         if seen := facts["best_seen"]:
             facts["best_seen"] = {name: getattr(seen, name) for name in _SHOWN}
-        if (front := self.follower.front) and front.points:
-            facts |= self._of_front(front)
-        # Between sheets a run stands still, so what it says then must be current.
-        final = bool(facts["stop_reason"]) or self.study.objective is None
-        if fit := self.notes.fit(store.answer(self.follower.best), final=final):
-            errors = (
-                fit.stderr
-                if isinstance(fit.stderr, dict)
-                else dict(zip(store.space.names, fit.stderr.tolist(), strict=True))
-            )
-            facts["fit"] = {
-                "stderr": errors,
-                "correlation": fit.correlation.tolist(),
-                "rms": fit.rms,
-            }
-            facts["fit"] |= {"undetermined": [name for name in errors if errors[name] == math.inf]}
-            facts["fit"] |= {"count": len(fit.residuals), "notes": fit.notes}
+        if (front := self._front(estimated)) and front.points:
+            facts |= self._of_front(front, is_estimated=bool(estimated))
+        if fit := self.notes.fit(self._best(estimated), final=final):
+            facts["fit"] = self._of_fit(fit)
+        if estimated:
+            facts["estimate"] = self._of_estimate(estimated)
         facts |= {
             "usage": vars(facts["usage"]),
             "method": self.study.search.method,
@@ -81,35 +82,95 @@ class Summary(NamedTuple):
             "stored": len(store.finished),
             "failed": store.failed,
             "pending": len(store.out),
-            "notes": self.notes.current(final=bool(facts["stop_reason"])),
+            "notes": self.current_notes(final=bool(facts["stop_reason"])),
             "updated": time.time(),
             **self.effort.activity,
         }
         summary: dict[str, Any] = jsonable(facts)
         return summary
 
+    def current_notes(self, *, final: bool = True) -> list[str]:
+        estimated = self.follower.estimate(final=final)
+        return self.notes.current(final=final) + (
+            estimated.doubts(self.store.goal) if estimated else []
+        )
+
+    def log_notes(self) -> None:
+        """For callers in Python, who see no summary."""
+        self.notes.log(self.current_notes())
+
     def first_failure(self) -> Evaluation | None:
         failed = (entry for entry in self.follower.evaluations() if entry.score.failed)
         return self._evaluation(next(failed, None), named=True)
 
-    def _of_front(self, front: Front[Entry]) -> dict[str, Any]:
-        space, goal = self.store.space, self.store.goal
+    def _best(self, estimated: Estimated | None) -> Entry | None:
+        return estimated.entry if estimated else self.store.answer(self.follower.best)
+
+    def _front(self, estimated: Estimated | None) -> Front[Entry] | None:
+        return estimated.front if estimated else self.follower.front
+
+    def _funs(self, front: Front[Entry]) -> dict[int, tuple[float, ...]]:
+        rows = (front.values * self.store.goal.formulas.signs).tolist()
+        return {entry.id: tuple(row) for entry, row in zip(front.points, rows, strict=True)}
+
+    def _of_front(self, front: Front[Entry], *, is_estimated: bool) -> dict[str, Any]:
+        funs, ids = self._funs(front), [entry.id for entry in front.in_order()]
         return {
             "hypervolume": front.volume,
-            "reference": (front.reference * goal.formulas.signs).tolist(),
-            "front_ids": [entry.id for entry in front.in_order()],
+            "reference": (front.reference * self.store.goal.formulas.signs).tolist(),
+            "front_ids": ids,
+            "front_estimates": [funs[each] for each in ids if is_estimated],
             "front_sample": [
-                {"id": entry.id, "x": space.named(entry.key), "fun": goal.fun(entry.score)}
+                {"id": entry.id, "x": self.store.space.named(entry.key), "fun": funs[entry.id]}
                 for entry in front.sample(SAMPLE)
             ],
         }
 
-    def _facts(self, *, named: bool) -> dict[str, Any]:
+    def _of_fit(self, fit: "Fit") -> dict[str, Any]:
+        errors = fit.stderr
+        if not isinstance(errors, dict):
+            errors = dict(zip(self.store.space.names, errors.tolist(), strict=True))
+        return {
+            "stderr": errors,
+            "correlation": fit.correlation.tolist(),
+            "rms": fit.rms,
+            "undetermined": [name for name in errors if errors[name] == math.inf],
+            "count": len(fit.residuals),
+            "notes": fit.notes,
+        }
+
+    def _of_estimate(self, estimated: Estimated) -> dict[str, Any]:
+        pairs = zip(estimated.score.excess, estimated.errors.excess, strict=True)
+        return {
+            "repeats": len(repeats_of(estimated.entry, self.store)),
+            "excess": dict(zip(map(str, self.store.goal.limits), pairs, strict=True)),
+            "gain": estimated.gain,
+            "plate": estimated.plate,
+        }
+
+    def _facts(self, estimated: Estimated | None, *, named: bool) -> dict[str, Any]:
         follower, progress, store = self.follower, self.follower.progress, self.store
-        best = self._evaluation(store.answer(follower.best), named=named)
+        best, scatter = self._evaluation(self._best(estimated), named=named), {}
+        if best and estimated:
+            repeats = repeats_of(estimated.entry, store)
+            best = best._replace(
+                fun=store.goal.fun(estimated.score),
+                outputs=mean_outputs(
+                    [evaluation_of(e, store.space, store.goal).outputs for e in repeats]
+                ),
+                status="ok" if estimated.score.feasible else "infeasible",
+            )
+        if best and self.study.search.noise:
+            none = Score.of_row([0.0] * store.goal.goals, store.goal.goals)
+            errors, noise = (estimated.errors, estimated.noise) if estimated else (none, none)
+            scatter = {
+                name: each.values if each.others else each.value
+                for name, each in (("fun_error", errors), ("noise", noise))
+            }
         feasible = best is not None and best.status == "ok"
         bound = follower.lower_bound
         return {
+            **scatter,
             "id": best.id if best else None,
             "x": best.x if best else None,
             "fun": best.fun if best else store.goal.fun(FAILED),

@@ -10,11 +10,12 @@ from pathlib import Path
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
-from direct_ray.formats.headings import find_header, is_export
+from direct_ray.formats.headings import Header, find_header, is_export
 from direct_ray.formats.numerals import are_halves, decimal_mark, readings
 from direct_ray.formats.records import Records
 from direct_ray.formats.remarks import Remarks
 from direct_ray.formats.text import read_text
+from direct_ray.formats.workbook import is_workbook, read_workbook
 
 _NOTES = re.compile(r"^$|note|comment|remark|observ|bemerk|notiz|kommentar|remarque|nota")
 
@@ -26,11 +27,10 @@ class Sheet:
     """
 
     def __init__(self, path: Path, required: Sequence[str], optional: Iterable[str] = ()) -> None:
-        lines = read_text(path, limits.SHEET_BYTES).split("\n")
         self.remarks = Remarks(path)
         try:
-            self.delimiter, self.line, self.header, found = find_header(
-                path, lines, required, optional
+            lines, (self.delimiter, self.line, self.header, found) = _table(
+                path, required, list(optional)
             )
             self.columns = {name: indices[0] for name, indices in found.items()}
             self._required = [self.columns[name] for name in required]
@@ -82,6 +82,17 @@ class Sheet:
         if not numeric:
             return len(first) == len(second) == len(self.header) > 1
         return len(second) > 1 and all(readings(second[index]) for index in numeric)
+
+
+def _table(path: Path, required: Sequence[str], optional: list[str]) -> tuple[list[str], Header]:
+    """Of a workbook, the first worksheet with such a header."""
+    errors = []
+    for text in read_workbook(path) if is_workbook(path) else [read_text(path, limits.SHEET_BYTES)]:
+        try:
+            return (lines := text.split("\n")), find_header(path, lines, required, optional)
+        except ConfigError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 class _Column:

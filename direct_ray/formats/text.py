@@ -41,7 +41,10 @@ def read_text(path: Path, limit: int) -> str:
     if len(data) > limit:
         raise ConfigError(f"{path}: is larger than the limit of {limit // limits.MB} MB.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ConfigError(f"{path}: is a workbook or an archive. Save it as plain text (CSV).")
+        raise ConfigError(
+            f"{path}: is a workbook or an archive. Save it as plain text, or a sheet as "
+            "CSV or .xlsx."
+        )
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise ConfigError(f"{path}: is not a text file.")

@@ -62,16 +62,22 @@ class _Parser:
         self._study, self._names = study, study.formulas.names
         self.cpus, centre = max(1, int(study.cluster.cpus)), study.space.named(study.space.centre())
         cases = study.cases or [""]
-        self._samples = [{"cpus": self.cpus} | self._names.settings(centre, c) for c in cases]
+        ours: dict[str, Value] = {
+            "cpus": self.cpus,
+            **({"seed": 2**31 - 2} if study.search.noise else {}),
+        }
+        self._samples = [ours | self._names.settings(centre, c) for c in cases]
         self.used: set[Placeholder] = set()
 
     def template(self, source: str | bytes) -> Template:
-        known = [*self._samples[0], *self._names.derived]
+        known = [*self._samples[0], *self._names.derived, "seed"]
         read = Template.parse if isinstance(source, str) else Template.from_bytes
         template = read(source, known)  # type: ignore[arg-type]
         for placeholder in set(template.placeholders):
             self.used.add(placeholder)
             if (name := placeholder.name) not in self._samples[0]:
+                if name not in self._names.derived:
+                    raise ConfigError("{{seed}} needs noise = true under [search].")
                 raise ConfigError(f"{{{{{name}}}}} depends on an output, so it is not known yet.")
             variable = self._study.variables.get(name)
             for value in (variable and variable.choices) or [each[name] for each in self._samples]:

@@ -21,15 +21,22 @@ from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.inputs import rows
 from direct_ray.objectives.outcome import Outcome, same_outputs
 from direct_ray.study.goal.formulas import UNNAMED
+from direct_ray.study.methods import METHODS
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study
 
 _MEASURED = re.compile(r"[+-]?\d[\d.,]* ?[^\d\s.,:/-]*$")
 
+Other = tuple[dict[str, Any], Outcome]
+"""A result off the steps or out of range, or one that lacks an output."""
+
 
 class EarlierResults:
     def __init__(self, study: Study, path: Path, outputs: list[str], needed: list[str]) -> None:
         self._space, self._goal = space, goal = study.space, study.scorer()
+        self._noisy = bool(study.search.noise)
+        self._chart = study.chart if METHODS[study.search.method].stream else None
+        self.others: list[Other] = []
         self._names = {output_heading(name, space.names): name for name in outputs}
         """The outputs that the study knows of, by heading."""
         self._needed = [output_heading(name, space.names) for name in needed]
@@ -50,23 +57,42 @@ class EarlierResults:
     def read(self) -> dict[Key, Outcome | None]:
         """Each design that is allowed, with its result if it has one."""
         repeats: dict[Key, dict[int, Outcome]] = {}
-        complete = self._check_columns()
+        complete, space = self._check_columns(), self._space
         for row in self._rows:
-            design, outcome = rows.read_design(row, self._space), complete and self._outcome(row)
-            if row.refused:
+            if self._noisy and not all(row[name] for name in space.free):
+                empty = ", ".join(name for name in space.free if not row[name])
+                row.warn("these rows lack a setting, and were left out.", shorten(empty))
                 continue
-            try:
-                results = repeats.setdefault(self._space.key_of(design), {})
-            except ValueError as error:
-                row.warn("these rows are outside the variables, and were left out.", str(error))
-                continue
-            if outcome:
-                results[row.line] = outcome
-        merged = {key: self._merge(key, results) for key, results in repeats.items()}
+            design, outcome = rows.read_design(row, space), self._outcome(row) if complete else None
+            if not row.refused and (key := self._place(row, design, outcome)) is not None:
+                repeats.setdefault(key, {}).update({row.line: outcome} if outcome else {})
+        merged: dict[Key, Outcome | None] = {}
+        for key, results in repeats.items():
+            if self._noisy and results:
+                merged |= {space.repeated(key, ~i): o for i, o in enumerate(results.values())}
+            else:
+                merged[key] = self._merge(key, results)
         if not self._rows:
             self._sheet.remarks.warn("has no designs under its header.")
         self._sheet.remarks.settle()
         return merged
+
+    def _place(self, row: Row, design: dict[str, Any], outcome: Outcome | None) -> Key | None:
+        """The key of a row that is a whole evaluation. Others may still inform the models."""
+        lacking = [name for name in self._needed if not row[name]]
+        try:
+            key, flaw = self._space.key_of(design), f"no {shorten(', '.join(lacking))}"
+        except ValueError as error:
+            key, flaw = None, str(error)
+        if key is not None and not (lacking and outcome and outcome.outputs is not None):
+            return key
+        design = self._space.named(self._space.centre()) | design
+        if outcome and self._chart and self._chart.place(design) is not None:
+            self.others.append((design, outcome))
+            row.warn("these rows inform the models, but cannot be the best design.", flaw)
+        else:
+            row.warn("these rows are outside the variables, and were left out.", flaw)
+        return None
 
     def _is_numeric(self, heading: str) -> bool:
         cells = [row[heading] for row in self._rows if row[heading]]
@@ -108,7 +134,8 @@ class EarlierResults:
     def _outcome(self, row: Row) -> Outcome | None:
         if fold(row[self._status]) == "failed" and not all(row[name] for name in self._needed):
             return rows.FAILURE
-        outcome = rows.read_outcome(row, list(self._names), self._needed)
+        needed = [name for name in self._needed if row[name] or not self._noisy]
+        outcome = rows.read_outcome(row, list(self._names), needed)
         if outcome is None or not isinstance(outcome.outputs, dict):
             return outcome
         outputs = {self._names[heading]: value for heading, value in outcome.outputs.items()}
@@ -142,7 +169,8 @@ class EarlierResults:
         mean = {name: _mean([each[name] for each in good if name in each]) for name in names}
         own, failed = self._names[self._needed[0]], len(results) - len(good)
         self._sheet.remarks.warn(
-            "these rows repeat a design, so the mean of their results is used.",
+            "these rows repeat a design, so the mean of their results is used. If results "
+            "scatter, set noise = true under [search].",
             f"rows {shorten(', '.join(map(str, results)), 80)}: {own} = {np.mean(mean[own]):.6g}"
             + f", not counting {failed} that failed" * bool(failed),
         )

@@ -1,9 +1,12 @@
 """The designs, and the earlier results, that a study starts from."""
 
 import logging
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from direct_ray.errors import ConfigError
-from direct_ray.inputs.earlier_results import EarlierResults
+from direct_ray.inputs.earlier_results import EarlierResults, Other
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.space import Key
@@ -11,33 +14,41 @@ from direct_ray.study.study import Study
 
 log = logging.getLogger(__name__)
 
-Initial = dict[Key, Outcome | None]
-"""Each design, with its result if that is known."""
+
+class Initial(NamedTuple):
+    designs: dict[Key, Outcome | None]
+    """Each with its result, if that is known."""
+    others: Sequence[Other] = ()
 
 
 def load_initial(study: Study) -> Initial:
     given = study.search.initial
     if isinstance(given, str):
         try:
-            path = study.origin.folder / given
-            found = EarlierResults(study, path, *result_columns(study.scorer())).read()
+            sheet = EarlierResults(
+                study, study.origin.folder / given, *result_columns(study.scorer())
+            )
+            found = sheet.read()
         except ConfigError as error:
             raise study.error(("search", "initial"), str(error)) from None
         if study.cases and any(found.values()):
-            log.warning("%s: its results are not by case, so its designs are evaluated.", path)
-        return dict.fromkeys(found) if study.cases else found
+            log.warning("%s: its results are not by case, so its designs are evaluated.", given)
+        if study.cases:
+            return Initial(dict.fromkeys(map(study.space.bare, found)))
+        return Initial(found, sheet.others)
     if not given:
-        return {}
+        return Initial({})
     single = isinstance(given, dict) or not isinstance(given[0], dict | list)
-    initial: Initial = {}
+    keys, seen = [], Counter[Key]()
     for number, design in enumerate([given] if single else given, start=1):
         try:
             if not isinstance(design, dict | list):
                 raise ValueError(f"{design!r} is not a design.")
-            initial[study.space.key_of(design)] = None
+            keys.append(study.space.repeated(key := study.space.key_of(design), seen[key]))
+            seen[key] += bool(study.search.noise)
         except ValueError as error:
             raise study.error(("search", "initial"), f"design {number}: {error}") from None
-    return initial
+    return Initial(dict.fromkeys(keys))
 
 
 def result_columns(goal: Scorer) -> tuple[list[str], list[str]]:

@@ -15,6 +15,12 @@ from direct_ray.study.study import Study
 
 
 def prepare_objective(study: Study) -> Objective:
+    objective = _objective(study)
+    objective.seeded = bool(study.search.noise)
+    return objective
+
+
+def _objective(study: Study) -> Objective:
     table, folder = study.objective, study.origin.folder
     if table is None:
         raise study.error(

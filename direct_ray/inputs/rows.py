@@ -56,7 +56,7 @@ def is_trial(row: Row, space: Space, outputs: Sequence[str]) -> bool:
 def read_design(row: Row, space: Space) -> dict[str, Value | None]:
     """The settings, allowed or not. If one cannot be read, the row is refused."""
     given = (name for name in space.names if row[name] or name in space.free)
-    return {name: _setting(row, name, space.scales[name]) for name in given}
+    return {name: read_setting(row, name, space.scales[name]) for name in given}
 
 
 def read_outcome(row: Row, outputs: Sequence[str], needed: Sequence[str]) -> Outcome | None:
@@ -101,7 +101,7 @@ def _is_setting(cell: str, scale: Scale) -> bool:
     return bool(readings(cell) or (isinstance(scale, Listed) and _choices(cell, scale)))
 
 
-def _setting(row: Row, name: str, scale: Scale) -> Value | None:
+def read_setting(row: Row, name: str, scale: Scale) -> Value | None:
     if not isinstance(scale, Listed):
         return row.number(name)
     meant = _choices(row[name], scale)

@@ -64,7 +64,7 @@ class Record(NamedTuple):
     seq: int = 0
     case: str = ""
     repeat: int = 0
-    """How many other evaluations of its design came before it."""
+    """Tells the evaluations of one design apart: from 0 up, and from -1 down in `initial`."""
     seed: int | None = None
 
 

@@ -40,6 +40,13 @@ class Noted(NamedTuple):
     sources: dict[str, str] | None = None
 
 
+class Seeded(NamedTuple):
+    """What an objective is sent in place of a design, under noise."""
+
+    design: Any
+    seed: int
+
+
 class Objective(ABC):
     """Picklable: it is sent to each worker once."""
 
@@ -54,6 +61,9 @@ class Objective(ABC):
 
     external = False
     """Whether it starts a program, and so always needs a sandbox and a fresh directory."""
+
+    seeded = False
+    """Whether it is sent `Seeded` designs."""
 
     reads: frozenset[str] | None = None
     """The names whose values it uses, if that is known."""

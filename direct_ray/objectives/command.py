@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from direct_ray import limits
 from direct_ray.objectives.background import Background, end_leftovers
@@ -45,8 +46,9 @@ class Command(Objective):
                     parts[name.replace("command", key)] = digest(repr(value))
         return parts | {f"env {n}": digest(repr(_plain(each))) for n, each in self.env.items()}
 
-    def _run(self, stdout: Path, background: Background, design: Mapping[str, Value]) -> Noted:
+    def _run(self, stdout: Path, background: Background, design: Any) -> Noted:
         """Runs in the attempt's directory."""
+        design = {"seed": design.seed, **design.design} if self.seeded else design
         folder, settings = Path.cwd(), {"cpus": self.cpus, **design}
         readers = self.readers.values() or [Reader()]
         for name, template in self.templates.items():

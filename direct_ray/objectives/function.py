@@ -1,5 +1,6 @@
 """A Python function as the objective: one that we were handed, or one named in a file."""
 
+import contextlib
 import importlib
 import importlib.util
 import inspect
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from direct_ray.errors import ConfigError, suggest
-from direct_ray.objectives.base import Call, Objective
+from direct_ray.objectives.base import Call, Objective, Seeded
 from direct_ray.objectives.bundle import Bundle, digest
 from direct_ray.objectives.fingerprint import module_digests
 
@@ -30,6 +31,8 @@ class Function(Objective):
 
     def load(self, folder: Path | None, stdout: Path | None) -> Call:
         function, args = self.function, self.args
+        if self.seeded:
+            return _seeded(function, args)
         return (lambda design: function(design, *args)) if args else function
 
     def fingerprint(self) -> dict[str, str]:
@@ -51,7 +54,8 @@ class FileFunction(Objective):
         folder = folder or self.folder
         if module_digests(folder / self.file, folder).items() - self._digests.items():
             raise ConfigError(f"{self.file}, or a file that it imports, was changed during the run")
-        return import_function(folder / self.file, self.name)
+        function = import_function(folder / self.file, self.name)
+        return _seeded(function, ()) if self.seeded else function
 
     def fingerprint(self) -> dict[str, str]:
         return {"function": digest(f"{self.file}:{self.name}"), **self.inputs.digests()}
@@ -75,6 +79,21 @@ def import_function(path: Path, name: str) -> Call:
         known = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         raise ConfigError(f"{path.name} has no function {name!r}. {suggest(name, known)}")
     return function  # type: ignore[no-any-return]
+
+
+def _seeded(function: Callable[..., object], args: tuple[object, ...]) -> Call:
+    """It gets the seed if it has such a parameter that `args` does not fill; a variable's wins."""
+    takes = False
+    with contextlib.suppress(TypeError, ValueError):
+        signature = inspect.signature(function)
+        takes = "seed" in signature.bind_partial(None, *args, seed=0).arguments
+
+    def call(given: Seeded) -> object:
+        design, seed = given
+        seed = design.get("seed", seed) if isinstance(design, dict) else seed
+        return function(design, *args, seed=seed) if takes else function(design, *args)
+
+    return call
 
 
 def _forget_earlier_files() -> None:

@@ -141,6 +141,14 @@ def _progress(
             "best so far", steps, mode="lines", line={"color": BLUE, "shape": "hv", "width": 2.5}
         ),
     ]
+    if "estimate" in findings.status:  # the luckiest result so far would mislead
+        rows = [row for row in findings.history if row[2] is not None and unit == "evaluations"]
+        given = sum(entry.source == "initial" for entry in findings.stored)
+        traces[-1] |= {
+            "name": "best estimate",
+            "x": [given + r[1] for r in rows],
+            "y": [r[2] for r in rows],
+        }
     values = [value for each in traces for value in each["y"]]
     y = value_axis(findings.output, values, findings.goal.sign)
     return figure([each for each in traces if each["x"]], titled(unit), y)

@@ -35,6 +35,8 @@ class Findings:
         by_id = {entry.id: entry for entry in self.stored}
         self.best = by_id.get(stored.record(None).id) if self.status["x"] else None
         self.front = [by_id[each] for each in self.status.get("front_ids", ()) if each in by_id]
+        funs = (self.status.get(key, ()) for key in ("front_ids", "front_estimates"))
+        self._estimates = dict(zip(*funs, strict=False))
         self.history = stored.reader.history(HISTORY)
         self.output = self.goal.output or next(iter(self.status["outputs"]), "value")
 
@@ -45,7 +47,7 @@ class Findings:
         return self.goal.sign * entry.score.value
 
     def fun(self, entry: Entry) -> Any:
-        return self.goal.fun(entry.score)
+        return self._estimates.get(entry.id) or self.goal.fun(entry.score)
 
     def counts(self, entry: Entry) -> bool:
         """Whether it could be the best design."""
@@ -54,7 +56,13 @@ class Findings:
     def runners_up(self, count: int = 5) -> list[Evaluation]:
         """The best feasible designs that lie apart from the best one and from each other."""
         feasible = sorted(filter(self.counts, self.stored), key=lambda e: e.score.value)
-        if not feasible or self.front or not self.best or not self.space.free:
+        if (
+            not feasible
+            or self.front
+            or "estimate" in self.status
+            or not self.best
+            or not self.space.free
+        ):
             return []
         points = np.array([self.space.point(entry.key) for entry in feasible])
         reach = [DISTINCT if getattr(axis, "ordered", True) else 0 for axis in self.space.axes]

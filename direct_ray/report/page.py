@@ -45,7 +45,11 @@ def templates() -> Environment:
         "design": words.design,
         "harmless": words.harmless,
     }
-    environment.filters |= {"counted": words.counted, "duration": words.duration}
+    environment.filters |= {
+        "counted": words.counted,
+        "duration": words.duration,
+        "with_error": words.with_error,
+    }
     environment.globals |= {"asset": _asset, "plotly": lambda: Markup(get_plotlyjs())}
     return environment
 

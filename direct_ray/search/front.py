@@ -1,13 +1,16 @@
 """The designs that none beats in every objective, and how much they dominate."""
 
+import copy
 from collections.abc import Sequence
-from typing import Generic
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from direct_ray.model import Array
 from direct_ray.search.base import Score
 from direct_ray.search.merit import ConstrainedMerit, P
+
+Q = TypeVar("Q")
 
 BEYOND = 0.1  # the reference point lies this share of each span past the worst value
 EXACT, DIRECTIONS = 4, 4096  # with more objectives, the volume is summed over fixed directions
@@ -76,6 +79,11 @@ class Front(Generic[P]):
             gaps[list(chosen)] = -1
             chosen[int(gaps.argmax())] = None
         return [self.points[each] for each in sorted(chosen, key=lambda i: tuple(shares[i]))]
+
+    def relabelled(self, points: list[Q]) -> "Front[Q]":
+        twin: Front[Q] = copy.copy(self)  # type: ignore[arg-type]
+        twin.points = points
+        return twin
 
     def in_order(self) -> list[P]:
         return [self.points[each] for each in np.lexsort(self._columns[::-1])]

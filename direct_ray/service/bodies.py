@@ -53,6 +53,8 @@ class Answer(Request):
     """A number or a series, named ones, or null for a failed evaluation."""
     error: Text | None = None
     """Why it failed."""
+    x: dict[Text, Value] | None = None
+    """The settings at which it was really run, if they were others."""
 
 
 class Tell(Request):
@@ -112,6 +114,7 @@ class Evaluation(Trial):
     started: float | None
     ended: float | None
     log: str
+    seed: int | None = None
 
 
 class Page(BaseModel):

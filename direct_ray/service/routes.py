@@ -111,13 +111,16 @@ def tell(request: Request, listing: Found, body: bodies.Tell) -> Any:
     """Store all of the results or none. Telling the same again changes nothing."""
     with request.app.state.open_studies.at(listing) as trials:
         results: dict[Entry, Outcome] = {}
+        as_run = {}
         for answer in body.results:
             if (entry := trials.get(answer.id)) is None:
                 raise ConfigError(f"id {answer.id} was never handed out.")
+            if answer.x:
+                as_run[entry] = trials.settings(entry, answer.x)
             outcome = _outcome(trials, entry, answer)
             if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
                 raise ConfigError(f"id {answer.id} has two different results.")
-        told = trials.tell(results, correct=body.correct)
+        told = trials.tell(results, correct=body.correct, as_run=as_run)
         return told._asdict() | {"done": trials.run.done}
 
 

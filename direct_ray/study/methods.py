@@ -10,7 +10,7 @@ from direct_ray.errors import suggest
 from direct_ray.search.stuckman import MAX_VARIABLES
 from direct_ray.study.fields import Count, NonNegative, Positive, PositiveCount, SettingError, Table
 
-COMMON_KEYS = ("method", "lookahead", "initial")
+COMMON_KEYS = ("method", "lookahead", "initial", "noise")
 
 
 class SearchTable(Table):
@@ -22,6 +22,8 @@ class SearchTable(Table):
     """The most evaluations that may stand spent on guesses that the search has not used."""
     initial: Any = Field(default=None, json_schema_extra={"type": ["string", "array", "object"]})
     """Designs to evaluate first, or a CSV file of designs and earlier results."""
+    noise: bool | Positive = False
+    """Whether results scatter; or the known standard deviation of the objective."""
     eps: NonNegative = 1e-4
     """The relative gain that a rectangle must promise. Larger is more global."""
     split: Literal["all", "one"] = "all"
@@ -65,6 +67,10 @@ class SearchTable(Table):
         for key in sorted(self.model_fields_set - {*COMMON_KEYS, *options}):
             raise SettingError(
                 (key,), f"does not apply to {self.method}, whose options are {', '.join(options)}."
+            )
+        if self.noise and self.method != "auto":
+            raise SettingError(
+                ("noise",), f'{self.method} takes each value as true. Use method = "auto".'
             )
         if self.ordered and "batch" not in self.model_fields_set:
             raise SettingError(

@@ -1,6 +1,7 @@
 """Points of the unit cube, keys of designs, and designs as the objective receives them.
 
-A key is the bytes of the free variables' codes. Two points with one key are one design.
+A key is the bytes of the free variables' codes. Two points with one key are one design. A
+repeat of a design has its number after them.
 """
 
 import struct
@@ -58,7 +59,7 @@ class Space:
         if not self.as_array:
             return self.named(key)
         if self._plain:
-            return np.frombuffer(key).copy()
+            return np.frombuffer(key, count=len(self.free)).copy()
         return np.array(list(self.named(key).values()), dtype=float)
 
     def named(self, key: Key) -> dict[str, Value]:
@@ -87,6 +88,15 @@ class Space:
             return self._codec.pack(*[codes[name] for name in self.free])
         except KeyError as error:
             raise ValueError(f"has no value for {error.args[0]}.") from None
+
+    def repeated(self, key: Key, repeat: int) -> Key:
+        return self.bare(key) + repeat.to_bytes(4, signed=True) if repeat else self.bare(key)
+
+    def bare(self, key: Key) -> Key:
+        return key[: self._codec.size]
+
+    def repeat_of(self, key: Key) -> int:
+        return int.from_bytes(key[self._codec.size :], signed=True)
 
     def place(self, design: Mapping[str, Any]) -> Point | None:
         """Where a design would lie, though it be out of range or between steps; if anywhere."""

@@ -109,7 +109,13 @@ class Study(Table):
         with contextlib.suppress(AttributeError, TypeError):  # validation names what is wrong
             goal = tables.get("goal", {})
             several = len(listed(goal.get("minimize")) + listed(goal.get("maximize"))) > 1
-            if several or goal.get("fit") or any(map(has_equality, goal.get("constraints", ()))):
+            noisy = tables.get("search", {}).get("noise")
+            if (
+                several
+                or noisy
+                or goal.get("fit")
+                or any(map(has_equality, goal.get("constraints", ())))
+            ):
                 return tables | {"search": {"method": "auto"} | tables.get("search", {})}
         return tables
 
@@ -137,6 +143,10 @@ class Study(Table):
         self._check_method()
         if len(self.goal.signs) > 1:
             self._check_trade_off()
+        if not isinstance(self.search.noise, bool) and len(self.goal.signs) > 1:
+            raise SettingError(
+                ("search", "noise"), "one number cannot serve several objectives. Use true."
+            )
         self.formulas  # noqa: B018
         if any(map(has_equality, self.goal.constraints)):
             with blame("goal", "constraints"):
@@ -183,6 +193,14 @@ class Study(Table):
 
 def default_run_directory(study_file: Path) -> Path:
     return study_file.parent / "runs" / study_file.stem
+
+
+def seed_of(study: Study, trial: int) -> int | None:
+    """For a stochastic simulator: from 1 to 2³¹ - 2, and another for each trial."""
+    if not study.search.noise or study.objective is None:
+        return None
+    # The multiplier shares no factor with the modulus, so no two trials get the same.
+    return 1 + (trial + 7_654_321 * study.search.seed) * 1_327_217_887 % (2**31 - 2)
 
 
 def budget_of(study: Study) -> int:

@@ -39,16 +39,19 @@ def test_the_best_known_pipes_cost_419000_and_keep_the_pressure(own_ray):
 
 
 def test_the_reaction_takes_four_plates(tmp_path):
-    study, sheet = (
-        shutil.copy(EXAMPLES / "reaction/reaction.toml", tmp_path),
-        tmp_path / "plate.csv",
-    )
+    study = shutil.copy(EXAMPLES / "reaction/reaction.toml", tmp_path)
+    sheet, bench = tmp_path / "plate.xlsx", runpy.run_path(str(EXAMPLES / "reaction/bench.py"))
     for _ in range(4):
         assert "Wrote 24 rows" in cli("ask", study, "-n", 24, "--to", sheet).stdout
-        runpy.run_path(str(EXAMPLES / "reaction/bench.py"))["fill"](sheet)
-        cli("tell", study, sheet)
+        bench["fill"](sheet)
+        told = cli("tell", study, sheet).stdout
+    assert "Estimated mean" in told
+    assert "24 more would gain about" in told
     status = cli_json("status", study)
     assert (status["state"], status["nfev"], status["feasible"]) == ("finished", 96, True)
+    product, impurity = bench["react"](**status["x"])
+    assert (product > 88, impurity < 5.3) == (True, True)
+    assert abs(status["fun"] - product) < 3 * status["fun_error"]
 
 
 @pytest.mark.needs("ccx")

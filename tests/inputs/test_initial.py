@@ -24,7 +24,7 @@ def load(tmp_path):
         study = dr.Study.from_dict(tables, tmp_path)
         return {
             next(iter(study.space.named(key).values())): outcome and (outcome.outputs or "failed")
-            for key, outcome in load_initial(study).items()
+            for key, outcome in load_initial(study).designs.items()
         }
 
     return load

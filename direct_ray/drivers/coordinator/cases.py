@@ -7,6 +7,7 @@ from typing import Any
 
 from direct_ray.backends.base import Backend
 from direct_ray.engine.run import Run
+from direct_ray.objectives.base import Seeded
 from direct_ray.objectives.cases import combined, sound_parts
 from direct_ray.objectives.outcome import Outcome
 
@@ -72,7 +73,11 @@ class Cases(Backend):
         while self._waiting and len(self._flying) < max(1, self._backend.room):
             trial, case, design, alone = self._waiting.popleft()
             self._flying[task := next(self._numbers)] = trial, case
-            self._backend.submit(task, self._names.settings(design, case), alone=alone)
+            if isinstance(design, Seeded):
+                design = design._replace(design=self._names.settings(design.design, case))
+            else:
+                design = self._names.settings(design, case)
+            self._backend.submit(task, design, alone=alone)
         self._measure()
 
     def _measure(self) -> None:

@@ -20,8 +20,10 @@ from direct_ray.engine.run import Run
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
 from direct_ray.errors import RunError, shorten
+from direct_ray.objectives.base import Seeded
 from direct_ray.objectives.outcome import Outcome, Outputs
 from direct_ray.study.space import Key
+from direct_ray.study.study import seed_of
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +97,7 @@ class Coordinator:
         if self._outage.in_doubt:
             if len(out) < backend.room and (control := self._outage.take_control()):
                 self._control = control
-                backend.submit(CONTROL, self._design(control.key))
+                backend.submit(CONTROL, self._request(control))
             return
         for entry in run.withdraw_stale(backend.workers):
             backend.cancel(entry.id)
@@ -104,9 +106,13 @@ class Coordinator:
         self._submit(run.fill(run.useful(backend.workers) - len(out)))
 
     def _submit(self, entries: list[Entry]) -> None:
-        design, submit = self._design, self._backend.submit
+        request, submit = self._request, self._backend.submit
         for entry in entries:
-            submit(entry.id, design(entry.key))
+            submit(entry.id, request(entry))
+
+    def _request(self, entry: Entry) -> Any:
+        design, seed = self._design(entry.key), seed_of(self._run.study, entry.id)
+        return design if seed is None else Seeded(design, seed)
 
     def _collect(self) -> None:
         run, out, settle = self._run, self._run.store.out, self._retries.settle
@@ -136,8 +142,7 @@ class Coordinator:
         for trial in () if self._signals.received else again:
             entry = out.get(trial) or self._control
             assert entry
-            design = self._design(entry.key)
-            self._backend.submit(trial, design, alone=self._retries.needs_node(trial))
+            self._backend.submit(trial, self._request(entry), alone=self._retries.needs_node(trial))
 
     def _record(self, results: list[tuple[Entry, Outcome]]) -> None:
         self._run.record(results)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from direct_ray.engine.opening.feasible import Feasible
 from direct_ray.engine.opening.inherit import inherit
 from direct_ray.engine.store import Entry, Store
+from direct_ray.inputs.earlier_results import Other
 from direct_ray.inputs.initial import Initial
 from direct_ray.journal.writer import Writer
 from direct_ray.objectives.bundle import digest
@@ -34,6 +35,10 @@ class Start:
     """How many evaluations the search of that name had used when the journal was last written."""
     width: int = 1
     """How many evaluations a stream had in flight then."""
+    others: Sequence[Other] = ()
+    """Results that the user brought, and that can only inform the models."""
+    history: Sequence[tuple[int, int, float | None]] = ()
+    """As it is stored, under noise."""
 
 
 def load_start(
@@ -45,7 +50,7 @@ def load_start(
     keep_results: bool,
 ) -> Start:
     """Fill the store, and stage the study in the journal."""
-    designs = [key for key, outcome in initial.items() if outcome is None]
+    designs = [key for key, outcome in initial.designs.items() if outcome is None]
     brought = _fill(store, initial, journal)
     allowed = Feasible(store, feasible) or None
     given = [entry for entry in brought if not allowed or allowed(entry.key)]
@@ -54,17 +59,18 @@ def load_start(
         log.warning("%s rejects %d of the designs in initial, so they do not count.", who, rejected)
     store.bar(entry.id for entry in store.finished if allowed and not allowed(entry.key))
     if journal is None:
-        return Start(designs, given, allowed)
+        return Start(designs, given, allowed, others=initial.others)
     inherit(study, feasible, store, journal, keep_results=keep_results)
     named = [store.space.named(key) for key in designs]
     journal.set_meta("study", description_of(study))
     journal.set_meta("initial", {"designs": named, "given": [entry.id for entry in given]})
     if not METHODS[study.search.method].may_stray:
-        return Start(designs, given, allowed, width=journal.meta("width", 1))
+        history, width = journal.history() if study.search.noise else (), journal.meta("width", 1)
+        return Start(designs, given, allowed, width=width, others=initial.others, history=history)
     deciding = (
         study.variables,
         goal_facts(study),
-        study.search.model_dump(exclude={"lookahead", "initial", "ordered", "seed"}),
+        study.search.model_dump(exclude={"lookahead", "initial", "ordered", "seed", "noise"}),
         (designs, [(entry.key, entry.score) for entry in given]),
         feasible and callable_digest(feasible),
         (journal.meta("retry_before"), journal.meta("corrected")),
@@ -74,7 +80,7 @@ def load_start(
 
 
 def _fill(store: Store, initial: Initial, journal: Writer | None) -> list[Entry]:
-    known = {key: outcome for key, outcome in initial.items() if outcome}
+    known = {key: outcome for key, outcome in initial.designs.items() if outcome}
     if journal:
         store.load(journal.records(), journal.meta("retry_before", 0), revised=known)
         store.load_pending(journal.pending())

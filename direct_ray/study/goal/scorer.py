@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import operator
 import re
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
@@ -89,6 +90,20 @@ class Scorer:
             return self._score(self.named(outputs), design) if outputs is not None else FAILED
         except ExpressionError:
             return FAILED
+
+    def partial_score(self, outputs: Outputs | None, design: Design) -> Score:
+        """With NaN for whatever rests on an output that is missing."""
+        if outputs is None or not (score := self.score(outputs, design)).failed:
+            return FAILED if outputs is None else score
+        scope, row = self.scope(self.named(outputs), design), []
+        nodes = [each.meaning(self.seen) for each in self.formulas.objectives]
+        for node in (*nodes, *(limit.excess(self.seen) for limit in self.limits)):
+            row.append(math.nan)
+            with contextlib.suppress(ExpressionError):
+                row[-1] = float(flat(evaluate(node, scope)).max())
+        row[: len(nodes)] = map(operator.mul, self.formulas.signs, row[: len(nodes)])
+        row = [each if math.isfinite(each) else math.nan for each in row]
+        return Score.of_row(row, self.goals) if nodes else FAILED
 
     def fun(self, score: Score) -> Any:
         """With the user's signs: a number, or a tuple for several objectives."""

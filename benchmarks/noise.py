@@ -1,0 +1,170 @@
+"""Noisy responses, five plates at a time, beside `direct-l`, Optuna's TPE and pybads.
+
+Loss is the true shortfall of the recommended design, in deviations of the noise.
+"""
+
+import argparse
+import csv
+import logging
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+import direct_ray as dr
+from benchmarks.support.tables import in_parallel, show
+from direct_ray.problems import CLASSIC
+
+PLATES, SOLVERS = 5, ("auto", "direct-l", "TPE", "pybads")
+
+
+class Response:
+    """A turned hill, upside down, in 2 to 8 variables. For half of the seeds there is a second."""
+
+    def __init__(self, seed: int) -> None:
+        self.rng = rng = np.random.default_rng(seed)
+        self.n = n = (2, 3, 4, 6, 8)[seed % 5]
+        self.seed = seed
+        self.bounds, self._heights = [(0, 1)] * n, [1, 0.7 * (seed // 10 % 2)]
+        self._tops = rng.uniform(0.15, 0.85, (2, n))
+        widths = rng.uniform(0.12, 0.3, (2, n, 1)) * np.sqrt(n)
+        self._axes = np.linalg.qr(rng.normal(size=(2, n, n)))[0] / widths
+        self.least = min(minimize(self.true, top, bounds=self.bounds).fun for top in self._tops)
+        span = max(map(self.true, rng.random((500, n)))) - self.least
+        self.noise = span * 10 ** rng.uniform(-2, -1)
+
+    def true(self, x: np.ndarray) -> float:
+        z = np.einsum("hij,hj->hi", self._axes, x - self._tops)
+        return -float(np.exp(-(z * z).sum(axis=1) / 2) @ self._heights)
+
+    def __call__(self, x: np.ndarray) -> float:
+        return self.true(np.ravel(x)) + self.noise * self.rng.standard_normal()
+
+
+def by_plates(response: Response, size: int, plates: int, **keywords: object) -> dr.Result:
+    budget = size * plates
+    optimizer = dr.Optimizer(response.bounds, max_evals=budget, **keywords)
+    for _ in range(plates):
+        for trial in optimizer.ask(size):
+            optimizer.tell(trial, response(trial.x))
+    return optimizer.result()
+
+
+def recommended(solver: str, response: Response, size: int) -> tuple[np.ndarray, float, float]:
+    """The design, the value that is claimed for it, and that claim's error."""
+    if solver == "auto":
+        result = by_plates(response, size, PLATES, noise=True)
+        return result.x, result.fun, result.fun_error
+    if solver == "direct-l":
+        best = by_plates(response, size, PLATES, method=solver, lookahead=10**4).best_seen
+        return best.x, best.fun, np.nan
+    if solver == "TPE":
+        import optuna
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        sampler = optuna.samplers.TPESampler(seed=response.seed, constant_liar=True)
+        study = optuna.create_study(sampler=sampler)
+        for _ in range(PLATES):
+            trials = [study.ask() for _ in range(size)]
+            plate = [[t.suggest_float(str(i), 0, 1) for i in range(response.n)] for t in trials]
+            for trial, x in zip(trials, plate, strict=True):
+                study.tell(trial, response(x))
+        return np.array(list(study.best_params.values())), study.best_value, np.nan
+    from pybads import BADS
+
+    logging.disable(logging.WARNING)
+    low, high = np.zeros(response.n), np.ones(response.n)
+    options = {"uncertainty_handling": True, "max_fun_evals": size * PLATES, "display": "off"}
+    options |= {"random_seed": response.seed, "noise_size": response.noise}
+    found = BADS(response, high / 2, low, high, low + 0.05, high - 0.05, options=options).optimize()
+    return np.ravel(found["x"]), found["fval"], found["fsd"]
+
+
+def judged(solver: str, seed: int, size: int) -> list[float]:
+    with warnings.catch_warnings(action="ignore"):
+        x, claim, error = recommended(solver, response := Response(seed), size)
+    true = response.true(x)
+    return [each / response.noise for each in (true - response.least, true - claim, error)]
+
+
+def plates(solvers: list[str], seeds: range = range(100, 140)) -> None:
+    """Plates of 8 for the even seeds, and of 24 for the odd ones."""
+
+    def row(solver: str) -> list[str]:
+        cases = [(solver, seed, (8, 24)[seed % 2]) for seed in seeds]
+        loss, bias, error = np.array(in_parallel(judged, cases)).T
+        covered = "" if np.isnan(error).all() else f"{np.mean(abs(bias) <= 2 * error):.0%}"
+        return [solver, *(f"{v:.2f}" for v in (np.median(loss), loss.mean(), bias.mean())), covered]
+
+    header = ["Solver", "Median loss", "Mean loss", "Claims too much by", "Within two errors"]
+    show(f"{len(seeds)} responses", header, map(row, solvers))
+
+
+def sheet(response: Response, rows: int, folder: str) -> Path:
+    with (path := Path(folder, "old.csv")).open("w") as file:
+        table = ([*x, response(x)] for x in response.rng.random((rows, response.n)).round(2))
+        csv.writer(file).writerows([[*(f"x{i}" for i in range(response.n)), "value"], *table])
+    return path
+
+
+def head_start(seed: int) -> list[float]:
+    response, size = Response(seed), (8, 24)[seed % 2]
+    with tempfile.TemporaryDirectory() as folder:
+        results = (
+            by_plates(response, size, 2, noise=True, initial=sheet(response, 60, folder)),
+            by_plates(response, size, 4, noise=True),
+        )
+    return [(response.true(each.x) - response.least) / response.noise for each in results]
+
+
+def earlier() -> None:
+    found = np.array(in_parallel(head_start, [(seed,) for seed in range(100, 140)])).T
+    names = "60 random rows and two plates", "Four plates"
+    rows = (
+        [n, f"{np.median(v):.2f}", f"{v.mean():.2f}"] for n, v in zip(names, found, strict=True)
+    )
+    show("Earlier data", ["From", "Median loss", "Mean loss"], rows)
+
+
+def gap(name: str) -> float:
+    problem = CLASSIC[name]
+    keywords = {"noise": True, "max_evals": 100 * len(problem.bounds), "backend": "serial"}
+    return abs(dr.minimize(problem, problem.bounds, **keywords).fun / problem.minimum - 1)
+
+
+def exact() -> None:
+    gaps = in_parallel(gap, [(name,) for name in CLASSIC])
+    show("noise = true on exact values, at 100n", list(CLASSIC), [[f"{each:.0e}" for each in gaps]])
+
+
+def cost() -> None:
+    rows = []
+    for count in (200, 200, 2000):
+        with tempfile.TemporaryDirectory() as folder:
+            initial, began = sheet(Response(4), count, folder), time.process_time()
+            with dr.Optimizer([(0, 1)] * 8, noise=True, initial=initial, journal=folder) as study:
+                study.ask(96)
+            rows.append([count, f"{time.process_time() - began:.2f} s"])
+    show("Opening a study of 8 variables, and asking for 96", ["Stored", "Time"], rows[1:])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["plates", "earlier", "exact", "cost"])
+    parser.add_argument("--only", nargs="+", default=SOLVERS, help="these solvers")
+    arguments = parser.parse_args()
+    tables = {
+        "plates": lambda: plates(arguments.only),
+        "earlier": earlier,
+        "exact": exact,
+        "cost": cost,
+    }
+    for name in arguments.tables:
+        tables[name]()
+
+
+if __name__ == "__main__":
+    main()
