@@ -10,6 +10,7 @@ from direct_ray.errors import ConfigError, Interrupted, RunError, check_platform
 
 if TYPE_CHECKING:
     from direct_ray import problems, report
+    from direct_ray.analysis.loading import load
     from direct_ray.api import calibrate, minimize, run
     from direct_ray.drivers.optimizer import Optimizer, Trial
     from direct_ray.engine.calibration import Fit
@@ -40,6 +41,7 @@ __all__ = [
     "Usage",
     "calibrate",
     "direct",
+    "load",
     "minimize",
     "problems",
     "report",
@@ -47,6 +49,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "analysis.loading": ("load",),
     "api": ("calibrate", "minimize", "run"),
     "engine.calibration": ("Fit",),
     "engine.progress": ("Iteration",),

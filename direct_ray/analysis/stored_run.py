@@ -121,18 +121,15 @@ class StoredRun:
         store.bar(self.reader.meta("inherited", {}).get("barred", ()))
         return store
 
-    def partition(self, store: Store) -> Direct | None:
-        """DIRECT's rectangles, if the method has any. Unlike those of a local search, its steps
+    def partition(self, store: Store, left: int) -> Direct | None:
+        """DIRECT's rectangles after so many iterations. Unlike those of a local search, its steps
         come out the same on every processor, so they can be taken again."""
         search = build_search(self.study, store)
         direct = getattr(search, "direct", search)
         if not isinstance(direct, Direct) or store.chart is not store.space:
             return None
         # The user's check is not at hand, but whatever it allowed was evaluated.
-        checked, left = (
-            "feasible" in self.description.get("goal", {}) or store.goal.prechecks,
-            self.status()["nit"],
-        )
+        checked = "feasible" in self.description.get("goal", {}) or store.goal.prechecks
         alone = search is direct and not METHODS[self.study.search.method].stream
         while left > 0 and direct.points:
             entries = [store.entries.get(key) for key in store.space.keys(direct.points)]

@@ -28,6 +28,7 @@ for command in (
     running.rerun,
     reading.status,
     reading.show,
+    reading.explain,
     reading.export,
     reading.report,
     sheets.ask,

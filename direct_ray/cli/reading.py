@@ -1,4 +1,4 @@
-"""The commands that only read: status, show, export, report and schema."""
+"""The commands that only read: status, show, explain, export, report and schema."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -40,6 +40,20 @@ def show(
         return
     logs = {case: part.log for case, part in (record.outcome.cases or {"": record.outcome}).items()}
     say(stored_text(row, logs, stored.reader.folder / FILES_NAME / str(record.id), stored.goal))
+
+
+def explain(
+    directory: options.RunDirectory,
+    output: Annotated[str | None, Option(metavar="NAME", help="The objective if left out.")] = None,
+) -> None:
+    """Say which variables matter, which constraints bind, and how far to trust that."""
+    from direct_ray.analysis.explanation import Explanation
+    from direct_ray.analysis.findings import Findings
+    from direct_ray.display.explanation import explanation_text
+
+    with _stored(directory) as stored:
+        findings = Findings(stored)
+    say(explanation_text(Explanation(findings, output)))
 
 
 def export(

@@ -201,10 +201,10 @@ def _front(summary: Mapping[str, Any], goal: Scorer) -> str:
     if "front_ids" not in summary:
         return ""
     rows, count = front_rows(summary, goal, COLUMNS - goal.goals), len(summary["front_ids"])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     some = f"; export --front writes all {count:,}" * (count >= len(rows))
-    return words.harmless("\n".join([f"The front: {words.counted(count, 'design')}{some}", *lines]))
+    return words.harmless(
+        "\n".join([f"The front: {words.counted(count, 'design')}{some}", *words.table(rows)])
+    )
 
 
 def _best(summary: Mapping[str, Any], goal: Scorer) -> str:

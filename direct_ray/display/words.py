@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from direct_ray.objectives.outcome import ByCase
@@ -45,6 +45,11 @@ def with_error(number: float, error: float) -> str:
 
 def design(x: Mapping[str, Any]) -> str:
     return ", ".join(f"{harmless(name)} = {value(each)}" for name, each in x.items())
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [harmless("  " + "  ".join(map(str.ljust, row, widths)).rstrip()) for row in rows]
 
 
 def duration(seconds: float) -> str:

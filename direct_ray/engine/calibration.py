@@ -54,7 +54,7 @@ class Calibration:
         self._offsets = points - self._centre
         self._notes = list(self._on_data())
 
-    def fit(self) -> Fit:
+    def fit(self, *, as_array: bool) -> Fit:
         store, best, n = self._store, self._best, len(self._names)
         assert best.outcome
         with np.errstate(all="ignore"):
@@ -72,7 +72,7 @@ class Calibration:
         }
         self._notes += self._on_wide(stderr)
         residuals = store.goal.residuals(best.outcome.outputs, best.key)
-        shaped = np.array(list(stderr.values())) if store.space.as_array else stderr
+        shaped = np.array(list(stderr.values())) if as_array else stderr
         return Fit(
             shaped, correlation, residuals, float(np.sqrt(np.mean(residuals**2))), self._notes
         )

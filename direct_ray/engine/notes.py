@@ -45,7 +45,8 @@ class Notes:
         if (entry, before) != (best, count) and (final or not before <= count < GROWTH * before):
             from direct_ray.engine.calibration import Calibration  # SciPy is slow to import
 
-            self._fitted = best, count, fit = best, count, Calibration(self._store, best).fit()
+            fit = Calibration(self._store, best).fit(as_array=self._store.space.as_array)
+            self._fitted = best, count, fit
         return fit
 
     def current(self, *, final: bool = True) -> list[str]:

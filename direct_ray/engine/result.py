@@ -1,19 +1,28 @@
 """What a run gives back."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from direct_ray.engine.progress import Iteration
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
+from direct_ray.engine.surfaces import Surfaces, doubt
+from direct_ray.formats.headings import output_heading, unused_heading
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.goal.scorer import Design, Scorer
 from direct_ray.study.space import Space
 
 if TYPE_CHECKING:
     from direct_ray.engine.calibration import Fit
+
+log = logging.getLogger(__name__)
+
+SHOWN = 12
+"""Variables, and outputs, in a notebook's table."""
 
 
 class Evaluation(NamedTuple):
@@ -90,6 +99,62 @@ class Result:
     front: Sequence[Evaluation] = field(default=(), repr=False)
     """For several objectives: the feasible evaluations that none beats, the first one's best
     first."""
+    surfaces: Surfaces | None = field(default=None, repr=False, compare=False, kw_only=True)
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each evaluation, by id."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise ImportError("to_frame needs pandas: pip install pandas") from None
+        objectives = self.surfaces.objectives if self.surfaces else []
+        rows = [_flat(each, objectives) for each in self.evaluations]
+        return pd.DataFrame(rows, index=pd.Index([e.id for e in self.evaluations], name="id"))
+
+    def importance(self, output: str | None = None) -> dict[str, float]:
+        """Each variable's share of an output's variance over the ranges, the largest first.
+
+        It is the total Sobol' index on a model of the evaluations, so interactions count for each.
+        """
+        assert self.surfaces
+        if warning := doubt(self.surfaces.of(output)):
+            log.warning("%s", warning)
+        return self.surfaces.importance(output)
+
+    def predict(self, x: Any, output: str | None = None) -> tuple[Any, Any]:
+        """A model's mean and standard deviation at a design, or arrays of them for a list."""
+        assert self.surfaces
+        return self.surfaces.predict(x, output)
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        error = "" if self.fun_error is None else f" ± {_brief(self.fun_error)}"
+        rows = {"fun": _brief(self.fun) + error, "evaluations": self.nfev}
+        rows |= {"front": f"{len(self.front):,} designs"} if self.front else {}
+        values = [*list(_named(self.x).items())[:SHOWN], *list(self.outputs.items())[:SHOWN]]
+        cells = [*((name, _brief(each)) for name, each in values), *rows.items()]
+        body = "".join(f"<tr><th>{escape(a)}</th><td>{escape(str(b))}</td></tr>" for a, b in cells)
+        return f"<table><caption>{escape(self.message)}</caption>{body}</table>"
+
+
+def _named(x: Any) -> dict[str, Any]:
+    return x if isinstance(x, dict) else {f"x{i}": v for i, v in enumerate(() if x is None else x)}
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_brief, value[:6])) + ", ..." * (len(value) > 6)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _flat(evaluation: Evaluation, objectives: list[str]) -> dict[str, Any]:
+    """The user's names come first, and ours give way to them."""
+    row, fun = dict(_named(evaluation.x)), evaluation.fun
+    funs = dict(zip(objectives, fun, strict=True)) if isinstance(fun, tuple) else {}
+    outputs = evaluation.outputs | {name: v for name, v in funs.items() if name not in row}
+    row |= {output_heading(name, row): value for name, value in outputs.items()}
+    own = [*["fun"] * (not funs), "status", "error", "node", "started", "ended"]
+    return row | {unused_heading(key, row): getattr(evaluation, key) for key in own}
 
 
 def evaluation_of(entry: Entry, space: Space, goal: Scorer, *, named: bool = False) -> Evaluation:

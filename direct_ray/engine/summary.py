@@ -13,6 +13,7 @@ from direct_ray.engine.notes import Notes
 from direct_ray.engine.result import Evaluation, Evaluations, Result, Usage, evaluation_of, jsonable
 from direct_ray.engine.stopping import UNFINISHED
 from direct_ray.engine.store import Entry, Store
+from direct_ray.engine.surfaces import Surfaces
 from direct_ray.search.base import FAILED, Score
 from direct_ray.search.front import Front
 from direct_ray.study.study import Study
@@ -59,6 +60,10 @@ class Summary(NamedTuple):
             evaluations=Evaluations(used, len(used), store.space, store.goal),
             fit=self.notes.fit(self._best(estimated)),
             front=on_front,
+            surfaces=Surfaces(
+                self.study,
+                Evaluations(store.finished, len(store.finished), store.space, store.goal),
+            ),
         )
 
     def as_json(self) -> dict[str, Any]:
@@ -77,6 +82,7 @@ class Summary(NamedTuple):
             facts["estimate"] = self._of_estimate(estimated)
         facts |= {
             "usage": vars(facts["usage"]),
+            "as_array": store.space.as_array,
             "method": self.study.search.method,
             "max_evals": self.follower.progress.rules.budget,
             "stored": len(store.finished),

@@ -1,6 +1,9 @@
 """What is wrong or doubtful in a sheet, gathered so that the user hears all of it at once."""
 
+import contextlib
 import logging
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 from direct_ray.errors import ConfigError
@@ -41,3 +44,19 @@ class Remarks:
     def _listing(self, lead: str, cases: list[str]) -> str:
         more = [f"and {len(cases) - LISTED:,} more."] if len(cases) > LISTED else []
         return "\n  ".join([f"{self._path}: {lead}", *cases[:LISTED], *more])
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """This thread's about sheets, for somebody who cannot see the log."""
+    warnings, thread = list[str](), threading.get_ident()
+
+    def collect(record: logging.LogRecord) -> bool:
+        warnings.extend([record.getMessage()] * (record.thread == thread))
+        return True
+
+    log.addFilter(collect)
+    try:
+        yield warnings
+    finally:
+        log.removeFilter(collect)

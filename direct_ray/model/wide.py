@@ -4,6 +4,7 @@ Its covariance is a Matérn 5/2 term, a trend of planes and parabolas, and noise
 lengths are the likeliest under weak priors.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,19 +32,21 @@ class Prior(NamedTuple):
     """The deviation of the lengths' logarithms from their mean."""
     noise: float | None = None
     """Its deviation, if that is known."""
+    typical: int | None = None
+    """So many of the first points stand for the whole, if the others crowd."""
 
 
 class WideModel:
     def __init__(self, x: Array, y: Array, prior: Prior, settings: Array | None = None) -> None:
         """`settings` are those of an earlier model, to be kept."""
-        self._x, self._listed, self._level = x, prior.listed, float(np.median(y))
+        self._x, self._listed, self._level = x, prior.listed, float(np.median(y[: prior.typical]))
         size = float(np.abs(y - self._level).max())
-        self._unit = size and size * float(np.std((y - self._level) / size))
+        self._unit = size and size * float(np.std((y[: prior.typical] - self._level) / size) or 1)
         """0 for a constant."""
         self._unit = max(self._unit, prior.noise or 0)
         scaled = (y - self._level) / (self._unit or 1)
         known = None if prior.noise is None else max((prior.noise / (self._unit or 1)) ** 2, QUIET)
-        some = np.unique(np.linspace(0, len(x) - 1, TUNED_ON).astype(int))
+        some = np.unique(np.linspace(0, len(x[: prior.typical]) - 1, TUNED_ON).astype(int))
         self.settings = (
             _tuned(x[some], scaled[some], prior, known) if settings is None else settings
         )
@@ -68,6 +71,15 @@ class WideModel:
         """A matrix that turns independent normal numbers into joint errors of the means."""
         explained = self._explained(x)
         return self._unit * factor(self._kernel(x, x) - explained.T @ explained)
+
+    def held_out(self, groups: Sequence[NDArray[np.intp]]) -> tuple[Array, Array]:
+        """For the first point of each group: by how much it lies above what the points outside
+        the group predict, and the deviation of that."""
+        half = dpotri(self._factor, lower=True)[0]
+        precision = half + np.tril(half, -1).T
+        rows = [np.linalg.solve(precision[np.ix_(g, g)], np.eye(len(g))[0]) for g in groups]
+        errors = [row @ self._alpha[group] for row, group in zip(rows, groups, strict=True)]
+        return self._unit * np.array(errors), self._unit * np.sqrt([abs(row[0]) for row in rows])
 
     def _explained(self, x: Array) -> Array:
         return np.asarray(solve_triangular(self._factor, self._kernel(self._x, x), lower=True))

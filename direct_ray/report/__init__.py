@@ -9,10 +9,11 @@ from pathlib import Path
 
 from plotly.graph_objects import Figure
 
+from direct_ray.analysis.explanation import Explanation
+from direct_ray.analysis.findings import Findings
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import ConfigError
 from direct_ray.formats.text import has_content, replacing
-from direct_ray.report.findings import Findings
 from direct_ray.report.page import all_figures, render
 from direct_ray.report.plane import Plane
 
@@ -24,13 +25,13 @@ def figures(
 ) -> dict[str, Figure]:
     """The report's Plotly figures, less those that do not apply to the run.
 
-    They are "convergence", "time", "samples", "hull" and "timeline"; and for a calibration
-    "fit" and "residuals", then "fit2" and so on for further data sets. `pair` names the two
-    variables that "samples" shows.
+    They are "convergence", "time", "importance", "slice1" and so on, "parallel", "samples", "hull"
+    and "timeline"; "fit" and "residuals" for a calibration, and "front" for a trade-off, with
+    "fit2" or "front2" for further ones. `pair` names the two variables that "samples" shows.
     """
     with StoredRun.open(directory) as stored:
         findings = Findings(stored)
-    return all_figures(findings, Plane(findings), pair)
+    return all_figures(Explanation(findings), Plane(findings), pair)
 
 
 def write_report(
@@ -38,7 +39,8 @@ def write_report(
 ) -> Path:
     """Write one HTML file that opens offline, by default into the run directory."""
     with StoredRun.open(directory) as stored:
-        page, path = render(stored), Path(to or stored.reader.folder / "report.html")
+        path = Path(to or stored.reader.folder / "report.html")
+        page = render(stored, path.parent)
     if has_content(path) and not _is_report(path):
         raise ConfigError(
             f"{path}: is no earlier report, and would be lost. Remove it or choose another name."

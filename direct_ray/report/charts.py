@@ -7,8 +7,8 @@ from typing import Any
 
 from plotly.graph_objects import Figure
 
+from direct_ray.analysis.findings import Findings, thinned
 from direct_ray.engine.store import Entry
-from direct_ray.report.findings import Findings, thinned
 from direct_ray.report.fronts import hypervolume
 from direct_ray.report.style import (
     BLUE,

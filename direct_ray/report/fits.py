@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from plotly.graph_objects import Figure
 
+from direct_ray.analysis.findings import Findings, thinned
 from direct_ray.expressions.values import evaluate, flat
-from direct_ray.report.findings import Findings, thinned
-from direct_ray.report.style import BLUE, GREY, INK, MARKS, figure, titled
+from direct_ray.report.style import BLUE, GREY, MARKS, ORANGE, figure, titled
 
 
 def fit_figures(findings: Findings) -> dict[str, Figure]:
@@ -36,7 +36,7 @@ def fit_figures(findings: Findings) -> dict[str, Figure]:
                     data.measured,
                     mode="markers",
                     error_y=bars,
-                    marker={"color": INK, "size": 5},
+                    marker={"color": ORANGE, "size": 6},
                 ),
                 trace(
                     "best fit",

@@ -6,8 +6,8 @@ from typing import Any
 
 from plotly.graph_objects import Figure
 
+from direct_ray.analysis.findings import Findings, thinned
 from direct_ray.engine.store import Entry
-from direct_ray.report.findings import Findings, thinned
 from direct_ray.report.style import BLUE, GREY, MARKS, STAR, figure, hover, titled
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from plotly.graph_objects import Figure
 
+from direct_ray.analysis.findings import Findings, thinned
 from direct_ray.display import words
 from direct_ray.errors import ConfigError, suggest
-from direct_ray.report.findings import Findings, thinned
 from direct_ray.report.style import (
     GREY,
     MARKS,
@@ -120,7 +120,7 @@ class Plane:
             "outlinewidth": 0,
             "title": title,
         }
-        colours = [[0, "#08306b"], [0.5, "#3b8fcb"], [1, "#bcd7e6"]]
+        colours = [[0, "#1553a3"], [0.5, "#4fa0d8"], [1, "#bcd7e6"]]
         outline = {"color": GREY, "width": 0.3}
         return {
             "color": ranks.tolist(),

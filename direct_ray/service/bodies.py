@@ -96,11 +96,21 @@ class Trials(BaseModel):
     done: bool
 
 
+class Pending(BaseModel):
+    outputs: list[str]
+    """The results that each trial needs."""
+    trials: list[Trial]
+
+
 class Receipt(BaseModel):
     stored: int
     unchanged: int
     corrected: int
     done: bool
+
+
+class SheetReceipt(Receipt):
+    warnings: list[str]
 
 
 class Evaluation(Trial):

@@ -1,17 +1,24 @@
 """Version 1 of the HTTP API."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request
+from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
 from direct_ray.analysis.stored_run import StoredRun
+from direct_ray.drivers.sheets import Sheets
 from direct_ray.drivers.trials import Trials
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, shorten
+from direct_ray.formats.remarks import collected_warnings
+from direct_ray.inputs.initial import result_columns
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outcome import EvaluationError, Outcome, same_outputs
 from direct_ray.objectives.returned import as_outputs
+from direct_ray.report.page import live_figures
 from direct_ray.service import bodies
 from direct_ray.service.catalogue import Listing
 
@@ -80,6 +87,23 @@ def read_history(
     return [{"nit": nit, "nfev": nfev, "fun": fun} for nit, nfev, fun in rows]
 
 
+@router.get("/{study}/figures")
+def read_figures(listing: Found) -> Any:
+    """The report's, for Plotly."""
+    with StoredRun.open(listing.folder) as stored:
+        return JSONResponse(live_figures(stored))
+
+
+@router.get("/{study}/pending", response_model=bodies.Pending)
+def read_pending(listing: Found) -> Any:
+    """The trials that were handed out, and are not answered yet."""
+    if not (listing.folder / JOURNAL_NAME).exists():
+        return {"outputs": [], "trials": []}
+    with StoredRun.open(listing.folder) as stored:
+        trials = [{"id": each.id, "x": each.design} for each in stored.reader.pending()]
+        return {"outputs": result_columns(stored.goal)[1], "trials": trials}
+
+
 @router.post("/{study}/start", response_model=bodies.Status, status_code=202)
 def start(request: Request, listing: Found) -> Any:
     """Run or resume a study file that has an objective."""
@@ -122,6 +146,24 @@ def tell(request: Request, listing: Found, body: bodies.Tell) -> Any:
                 raise ConfigError(f"id {answer.id} has two different results.")
         told = trials.tell(results, correct=body.correct, as_run=as_run)
         return told._asdict() | {"done": trials.run.done}
+
+
+@router.post("/{study}/sheet", response_model=bodies.SheetReceipt)
+def tell_sheet(
+    request: Request,
+    listing: Found,
+    content: Annotated[bytes, Body(media_type="application/octet-stream")],
+) -> Any:
+    """Store the results of a CSV file or a workbook, as `direct-ray tell` does."""
+    with request.app.state.open_studies.at(listing) as trials, TemporaryDirectory() as folder:
+        (path := Path(folder, "sheet")).write_bytes(content)
+        try:
+            with collected_warnings() as warnings:
+                told = Sheets(trials.run.study).tell(trials, path, correct=False)
+        except ConfigError as error:
+            raise ConfigError(str(error).replace(str(path), "The sheet")) from None
+        said = [each.replace(str(path), "The sheet") for each in warnings]
+        return told._asdict() | {"done": trials.run.done, "warnings": said}
 
 
 def _outcome(trials: Trials, entry: Entry, answer: bodies.Answer) -> Outcome:

@@ -2,30 +2,21 @@
 
 const POLL_MS = 1000;
 const token = new URLSearchParams(location.search).get("token");
-const byId = (id) => document.getElementById(id);
 const shown = new Map();
 const ongoing = { running: "", waiting: "Waiting for results to be told.", interrupted: "Interrupted. Start it to resume." };
 let refusal = "";
+let nextDrawing = 0;
 
-async function api(path, method = "GET") {
-  const response = await fetch(`api/v1/studies${path}`, { method, headers: { Authorization: `Bearer ${token}` } });
+async function api(path, method = "GET", sent = undefined) {
+  const type = typeof sent === "string" ? "application/json" : "application/octet-stream";
+  const headers = { Authorization: `Bearer ${token}`, "Content-Type": type };
+  const response = await fetch(`api/v1/studies${path}`, { method, headers, body: sent });
   const body = await response.json();
   if (!response.ok) throw new Error(body.detail);
   return body;
 }
 
-// Users' text only ever goes in through append and textContent, so it stays text.
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-const cell = (content, className = "") => element("td", { className }, content);
 const badge = (state) => element("span", { className: `badge ${state}` }, state);
-const count = (n) => (n ?? 0).toLocaleString("en");
-const series = (v) => `[${v.slice(0, 6).map(value).join(", ")}${v.length > 6 ? `, … ${count(v.length)} in all` : ""}]`;
-const value = (v) => (Array.isArray(v) ? series(v) : typeof v === "number" ? String(Number(v.toPrecision(6))) : String(v ?? "–"));
 const pathOf = (study) => `/${encodeURIComponent(study.id)}`;
 
 function duration(seconds) {
@@ -66,8 +57,8 @@ function showStatus(study) {
   byId("stop").onclick = () => command(study, "stop");
   byId("report").hidden = byId("results").hidden = study.updated == null;
   byId("report").href = `studies${pathOf(study)}/report?token=${encodeURIComponent(token)}`;
-  byId("best-label").textContent = study.x && !study.feasible ? "Best (infeasible)" : "Best";
-  byId("best").textContent = value(study.fun);
+  byId("best-label").textContent = study.x && !study.feasible ? "Best (infeasible)" : study.front_ids ? "Balanced" : study.estimate ? "Estimated best" : "Best";
+  byId("best").textContent = value(study.fun) + (study.estimate && !study.front_ids ? ` ± ${study.fun_error.toPrecision(2)}` : "");
   byId("nfev").textContent = count(study.nfev);
   byId("out-label").textContent = study.kind === "ask-tell" ? "Pending" : "Running";
   byId("out").textContent = count(study.kind === "ask-tell" ? study.pending : study.running);
@@ -76,10 +67,8 @@ function showStatus(study) {
 
 async function showResults(study) {
   if (study.updated == null || !changed("results", [study.id, study.last_seq, study.nit, study.fun])) return;
-  const [history, latest] = await Promise.all([
-    api(`${pathOf(study)}/history?points=400`),
-    api(`${pathOf(study)}/evaluations?after=${Math.max(0, study.last_seq - 10)}&limit=10`),
-  ]);
+  const latest = await api(`${pathOf(study)}/evaluations?after=${Math.max(0, study.last_seq - 10)}&limit=10`);
+  byId("notes").replaceChildren(...(study.notes ?? []).map((note) => element("p", { className: "warn" }, note)));
   const pairs = (values) => Object.entries(values ?? {}).map(([name, v]) =>
     element("tr", {}, cell(name), cell(value(v), "number strong")));
   byId("design").replaceChildren(...pairs(study.x), element("tr", {}, element("th", { colSpan: 2 }, "Outputs")), ...pairs(study.outputs));
@@ -88,20 +77,29 @@ async function showResults(study) {
     cell(each.status, { ok: "good", infeasible: "warn", failed: "bad" }[each.status]),
     cell(value(each.fun), "number"),
     cell(each.error ?? Object.entries(each.x).slice(0, 20).map(([n, v]) => `${n} = ${value(v)}`).join(", "), "note"))));
-  const rows = history.filter((row) => row.fun != null);
-  const values = rows.map((row) => row.fun);
-  const spansDecades = Math.min(...values) > 0 && Math.max(...values) > 50 * Math.min(...values);
-  const axis = { gridcolor: "#eef1f4", zeroline: false, automargin: true, exponentformat: "e" };
-  await Plotly.react("convergence",
-    [{ x: rows.map((row) => row.nfev), y: values, mode: "lines", line: { shape: "hv", color: "#1f66b3", width: 2.5 } }],
-    {
-      font: { family: "system-ui, sans-serif", size: 13, color: "#1d2733" },
-      margin: { l: 10, r: 10, t: 10, b: 10 },
-      uirevision: study.id,
-      xaxis: { ...axis, title: { text: "evaluations" }, rangemode: "tozero" },
-      yaxis: { ...axis, type: spansDecades ? "log" : "linear", minorloglabels: "complete", nticks: 6 },
-    },
-    { responsive: true, displayModeBar: false });
+}
+
+// Figures take a pass over the whole run, so the service spends at most a fifth of its time on them.
+async function showFigures(study) {
+  if (changed("drawn", study.id)) byId("figures").replaceChildren();
+  else if (performance.now() < nextDrawing) return;
+  if (study.updated == null || !changed("figures", [study.id, study.last_seq, study.nit, study.fun])) return;
+  const began = performance.now();
+  nextDrawing = Infinity;
+  try {
+    const { figures, doubts } = await api(`${pathOf(study)}/figures`);
+    if (shown.get("drawn") !== JSON.stringify(study.id)) return;
+    byId("doubts").textContent = doubts.join(" ");
+    const sections = figures.map(({ name, title }) =>
+      byId(name)?.parentNode ?? element("section", {}, element("h2", {}, title), element("div", { className: "plot", id: name })));
+    if (sections.length !== byId("figures").children.length || sections.some((each) => !each.isConnected)) byId("figures").replaceChildren(...sections);
+    for (const { name, data, layout } of figures) await draw(name, data, { ...layout, uirevision: study.id });
+  } catch (error) {
+    shown.delete("figures");
+    byId("doubts").textContent = `The figures could not be drawn: ${error.message}`;
+  } finally {
+    nextDrawing = began + 5 * (performance.now() - began);
+  }
 }
 
 async function command(study, verb) {
@@ -121,7 +119,9 @@ async function refresh() {
     byId("detail").hidden = !chosen;
     if (chosen) {
       showStatus(chosen);
+      await showBench(chosen);
       await showResults(chosen);
+      showFigures(chosen);
     }
   } catch (error) {
     shown.clear();

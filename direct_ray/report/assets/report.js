@@ -1,14 +1,11 @@
 "use strict";
 
-const { figures, plane } = JSON.parse(document.getElementById("data").textContent);
-const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
+const { figures, plane, table } = JSON.parse(byId("data").textContent);
 
-for (const [name, figure] of Object.entries(figures)) {
-  Plotly.newPlot(name, figure.data, figure.layout, config);
-}
+for (const [name, figure] of Object.entries(figures)) draw(name, figure.data, figure.layout);
 
 function showPair() {
-  const [i, j] = ["across", "up"].map((id) => Number(document.getElementById(id).value));
+  const [i, j] = ["across", "up"].map((id) => Number(byId(id).value));
   const [outline, ...groups] = figures.samples.data;
   const cut = plane.rectangles.filter(([, , missed]) => missed.every((side) => side === i || side === j));
   const traces = [
@@ -20,7 +17,7 @@ function showPair() {
     ...groups.map((group, k) => ({ ...group, x: plane.columns[k][i], y: plane.columns[k][j] })),
   ];
   const [xaxis, yaxis] = [i, j].map((side) => structuredClone(plane.axes[side]));
-  Plotly.react("samples", traces, { ...figures.samples.layout, xaxis, yaxis }, config);
+  draw("samples", traces, { ...figures.samples.layout, xaxis, yaxis });
 }
 
 for (const select of document.querySelectorAll("select")) {

@@ -1,14 +1,17 @@
-"""What a report says, worked out from the stored evaluations."""
+"""A stored run's evaluations, sorted out for whatever shows them."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.engine.notes import failures_by_cause
-from direct_ray.engine.result import Evaluation, evaluation_of
+from direct_ray.engine.result import Evaluation, Evaluations, evaluation_of
 from direct_ray.engine.store import Entry
+from direct_ray.engine.surfaces import Surfaces
+from direct_ray.search.direct.search import Direct
 
 T = TypeVar("T")
 
@@ -27,18 +30,27 @@ class Findings:
     def __init__(self, stored: StoredRun) -> None:
         self.study, self.status = stored.study, stored.status()
         self.goal, self.space = stored.goal, self.study.space
-        store = stored.store()
+        self.store = store = stored.store()
+        self.folder, self._stored_run = stored.reader.folder, stored
         self.stored = sorted(store.finished, key=lambda entry: entry.id)
         self.barred = store.barred
-        self.direct = stored.partition(store)
+        self.surfaces = Surfaces(
+            self.study, Evaluations(self.stored, len(self.stored), self.space, self.goal)
+        )
         self.by_hand = "objective" not in stored.description
         by_id = {entry.id: entry for entry in self.stored}
-        self.best = by_id.get(stored.record(None).id) if self.status["x"] else None
+        self.best = by_id.get(self.status.get("id", 0))
+        if self.status["x"] and not self.best:  # release 0.1.0 stored no id
+            self.best = store.entries.get(self.space.key_of(self.status["x"]))
         self.front = [by_id[each] for each in self.status.get("front_ids", ()) if each in by_id]
         funs = (self.status.get(key, ()) for key in ("front_ids", "front_estimates"))
         self._estimates = dict(zip(*funs, strict=False))
         self.history = stored.reader.history(HISTORY)
         self.output = self.goal.output or next(iter(self.status["outputs"]), "value")
+
+    @cached_property
+    def direct(self) -> Direct | None:
+        return self._stored_run.partition(self.store, self.status["nit"])
 
     def evaluation(self, entry: Entry) -> Evaluation:
         return evaluation_of(entry, self.space, self.goal, named=True)

@@ -1,0 +1,97 @@
+"""Why the best design is what it is: which variables matter, and how flat the optimum is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from direct_ray.analysis.findings import Findings
+from direct_ray.analysis.prices import prices
+from direct_ray.engine.surfaces import doubt
+from direct_ray.errors import ConfigError
+from direct_ray.model import Array
+from direct_ray.objectives.outcome import Value
+from direct_ray.search.axes import Grid
+
+EDGE, TOLERANCE = 1e-3, 0.01
+POINTS = 81
+
+
+class Cut(NamedTuple):
+    """The model along one variable, with the others as in the best design."""
+
+    values: list[Value]
+    means: Array
+    deviations: Array
+    best: int
+
+
+class Effects(NamedTuple):
+    output: str
+    quality: float | None
+    doubt: str | None
+    """Why there is nothing to show."""
+    importances: dict[str, float]
+
+
+class Explanation:
+    def __init__(self, findings: Findings, output: str | None = None) -> None:
+        """Of each objective, or of one `output`."""
+        self.findings, self.prices = findings, prices(findings)
+        self._own = output is None
+        if output is not None:
+            findings.surfaces.of(output)  # which refuses a wrong name
+        names: list[str | None] = [output] if output else [*findings.goal.objectives]
+        self.effects = [self._effects(each) for each in names or [None]]
+
+    def bound(self, name: str) -> str:
+        """ "lower" or "upper" for a variable that sits on one."""
+        findings, variable = self.findings, self.findings.study.variables[name]
+        if variable.fixed or variable.choices or not findings.best:
+            return ""
+        axis = findings.space.scales[name].axis
+        at = findings.space.point(findings.best.key)[findings.space.free.index(name)]
+        edge = 1 / axis.count if isinstance(axis, Grid) else EDGE
+        return "lower" if at < edge else "upper" if at > 1 - edge else ""
+
+    def leeway(self, name: str) -> list[Value]:
+        """The ends of the range within which the objective is predicted to worsen by under 1%,
+        whatever becomes of the constraints; of choices, each. Empty if the model cannot tell."""
+        findings = self.findings
+        if findings.goal.goals > 1 or not self._own or not (cut := self.cut(name)):
+            return []
+        room = TOLERANCE * abs(findings.status["fun"])
+        over = findings.goal.sign * (cut.means - cut.means[cut.best]) > room
+        if not getattr(findings.space.scales[name].axis, "ordered", True):
+            ends = np.flatnonzero(~over).tolist()
+        else:
+            worse = np.flatnonzero(over)
+            ends = [
+                worse[worse < cut.best].max(initial=-1) + 1,
+                worse[worse > cut.best].min(initial=len(over)) - 1,
+            ]
+        return [cut.values[each] for each in ends] if cut.deviations[ends].max() < room else []
+
+    def cut(self, name: str) -> Cut | None:
+        findings, space = self.findings, self.findings.space
+        if name not in self.effects[0].importances or not findings.best:
+            return None
+        side, scale = space.free.index(name), space.scales[name]
+        centre = np.array(space.point(findings.best.key))
+        near = np.geomspace(1e-4, 0.2, POINTS)
+        places = np.concatenate([np.linspace(0, 1, POINTS), centre[side] + [*-near, 0, *near]])
+        codes = np.unique(scale.codes(places.clip(0, 1))).tolist()
+        points = np.tile(centre, (len(codes), 1))
+        points[:, side] = list(map(scale.unit, codes))
+        output = self.effects[0].output if findings.goal.objectives or not self._own else None
+        best = int(np.abs(points[:, side] - centre[side]).argmin())
+        return Cut(
+            list(map(scale.value, codes)), *findings.surfaces.of(output).predict(points), best
+        )
+
+    def _effects(self, output: str | None) -> Effects:
+        surfaces, name = self.findings.surfaces, output or self.findings.output
+        try:
+            flaw = doubt(surface := surfaces.of(output))
+            return Effects(name, surface.quality, flaw, {} if flaw else surfaces.importance(output))
+        except ConfigError as error:
+            return Effects(name, None, str(error), {})

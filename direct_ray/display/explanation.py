@@ -1,0 +1,55 @@
+"""An explanation as rows of text, for `explain` and the report."""
+
+from direct_ray.analysis.explanation import Effects, Explanation
+from direct_ray.display import words
+from direct_ray.display.summary import design_title
+
+BAR = 30
+
+
+def explanation_text(explanation: Explanation) -> str:
+    status, blocks = explanation.findings.status, []
+    for effects in explanation.effects:
+        rows = [[n, f"{s:.2f}", "#" * round(BAR * s)] for n, s in effects.importances.items()]
+        lines = [f"What moves {effects.output}", *words.table(rows), f"  {trust_text(effects)}"]
+        blocks.append("\n".join(lines))
+    if status["x"]:
+        ranges = {name: leeway_text(explanation, name) for name in status["x"]}
+        rows = [
+            [
+                name,
+                words.value(value),
+                bound and f"on its {bound} bound",
+                ranges[name] and f"within 1%: {ranges[name]}",
+            ]
+            for name, value in status["x"].items()
+            for bound in [explanation.bound(name)]
+        ]
+        blocks.append("\n".join([design_title(status), *words.table(rows)]))
+    if explanation.prices:
+        blocks.append("\n".join(["Constraints", *words.table(price_rows(explanation))]))
+    return "\n\n".join(blocks)
+
+
+def trust_text(effects: Effects) -> str:
+    return effects.doubt or (
+        f"From a model that predicts {effects.quality:.0%} of the variation over the ranges, "
+        "at designs that were held out."
+    )
+
+
+def leeway_text(explanation: Explanation, name: str) -> str:
+    is_listed = not getattr(explanation.findings.space.scales[name].axis, "ordered", True)
+    ends = dict.fromkeys(words.value(each, 4) for each in explanation.leeway(name))
+    return (", " if is_listed else " to ").join(ends)
+
+
+def price_rows(explanation: Explanation) -> list[list[str]]:
+    """The constraint, its margin, and whether it binds."""
+    rows = []
+    for limit, margin, binds, relaxed_by, gain in explanation.prices:
+        state = "is violated" if margin < 0 else "binds" if binds else "does not bind"
+        if binds and gain is not None:
+            state += f"; relaxing it by {relaxed_by:.3g} would gain about {gain:.2g}"
+        rows.append([str(limit), f"margin {margin:.3g}", state])
+    return rows
