@@ -33,8 +33,8 @@ def explanation_text(explanation: Explanation) -> str:
 
 def trust_text(effects: Effects) -> str:
     return effects.doubt or (
-        f"From a model that predicts {effects.quality:.0%} of the variation over the ranges, "
-        "at designs that were held out."
+        f"From a model that should predict {effects.quality:.0%} of the variation over the ranges, "
+        "to judge by designs that were left out."
     )
 
 

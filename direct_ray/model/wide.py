@@ -1,10 +1,13 @@
 """One output over the whole cube: a Gaussian process with a length for each variable.
 
-Its covariance is a Matérn 5/2 term, a trend of planes and parabolas, and noise. Their sizes and the
-lengths are the likeliest under weak priors.
+Its covariance is a product of one term for each variable, a trend of planes and parabolas, and
+noise.
+Each term is part constant and part Matérn 5/2, so a variable may act alone, with others, or not at
+all (Durrande et al. 2013). All settings are the likeliest under weak priors.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +15,12 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 
 from direct_ray.model import Array
 
 TUNED_ON, STEPS = 200, 40  # the most points from which the settings are found; and iterations
-LENGTH, LENGTH_DOUBT = 0.35, 0.7  # the typical one, over the root of n; and its log's deviation
+LENGTH_DOUBT, LENGTH_VARIETY = 0.7, 0.7  # deviations of the lengths' logarithms: mean, and each
+LONGEST = 20.0
 SIZES = np.log([1.0, 0.3, 0.02])  # variances of the Matérn term, the trend and the noise
 SIZE_DOUBTS = np.array([1.5, 2.0, 3.5])
 LEVEL = 4.0  # the variance of the mean
@@ -28,8 +31,12 @@ BLOCK = 4096
 class Prior(NamedTuple):
     listed: NDArray[np.bool_]
     """The variables whose values have no order."""
-    variety: float = 0.7
-    """The deviation of the lengths' logarithms from their mean."""
+    length: float
+    """The typical one."""
+    part: float
+    """The typical log-odds of a variable's varying part. If it is high, all act together."""
+    variety: float
+    """The deviation of those log-odds."""
     noise: float | None = None
     """Its deviation, if that is known."""
     typical: int | None = None
@@ -50,8 +57,9 @@ class WideModel:
         self.settings = (
             _tuned(x[some], scaled[some], prior, known) if settings is None else settings
         )
-        *lengths, self._signal, self._trend, noise = np.exp(self.settings)
-        self._lengths, noise = np.array(lengths), known or noise
+        self._lengths, odds = np.exp(self.settings[:-3]).reshape(2, -1)
+        self._signal, self._trend, noise = np.exp(self.settings[-3:])
+        self._parts, noise = odds / (1 + odds), known or noise
         self.noise = prior.noise or self._unit * float(np.sqrt(noise))
         """The deviation of one result."""
         self._factor = factor(self._kernel(x, x) + noise * np.eye(len(x)))
@@ -72,25 +80,42 @@ class WideModel:
         explained = self._explained(x)
         return self._unit * factor(self._kernel(x, x) - explained.T @ explained)
 
-    def held_out(self, groups: Sequence[NDArray[np.intp]]) -> tuple[Array, Array]:
-        """For the first point of each group: by how much it lies above what the points outside
-        the group predict, and the deviation of that."""
+    def surprises(self, group: NDArray[np.intp]) -> Array:
+        """How far each of these points lies from what the others predict, in deviations."""
+        covariance = np.linalg.inv(self._precision[np.ix_(group, group)])
+        return np.asarray(
+            abs(covariance @ self._alpha[group]) / np.sqrt(abs(covariance.diagonal()))
+        )
+
+    @cached_property
+    def _precision(self) -> Array:
         half = dpotri(self._factor, lower=True)[0]
-        precision = half + np.tril(half, -1).T
-        rows = [np.linalg.solve(precision[np.ix_(g, g)], np.eye(len(g))[0]) for g in groups]
-        errors = [row @ self._alpha[group] for row, group in zip(rows, groups, strict=True)]
-        return self._unit * np.array(errors), self._unit * np.sqrt([abs(row[0]) for row in rows])
+        return np.asarray(half + np.tril(half, -1).T)
 
     def _explained(self, x: Array) -> Array:
         return np.asarray(solve_triangular(self._factor, self._kernel(self._x, x), lower=True))
 
+    def swapped(self, x: Array, other: Array) -> Iterator[Array]:
+        """The means with one variable at a time taken from `other`."""
+        product = self._product(x, self._x)
+        for side, own in enumerate(np.eye(len(self._lengths), dtype=bool)):
+            changed = product / self._term(side, x, self._x) * self._term(side, other, self._x)
+            kernel = self._sum(changed, np.where(own, other, x), self._x)
+            yield self._level + self._unit * (kernel @ self._alpha)
+
     def _kernel(self, a: Array, b: Array) -> Array:
-        weights = ~self._listed / self._lengths
-        squares = cdist(a * weights, b * weights, "sqeuclidean")
-        for side in np.flatnonzero(self._listed):
-            squares += (a[:, side, None] != b[:, side]) / (2 * self._lengths[side]) ** 2
+        return self._sum(self._product(a, b), a, b)
+
+    def _sum(self, product: Array, a: Array, b: Array) -> Array:
         trend = _shapes(a, self._listed) @ _shapes(b, self._listed).T
-        return np.asarray(LEVEL + self._signal * _matern(squares)[0] + self._trend * trend)
+        return np.asarray(LEVEL + self._signal * product + self._trend * trend)
+
+    def _product(self, a: Array, b: Array) -> Array:
+        return reduce(np.multiply, (self._term(side, a, b) for side in range(len(self._lengths))))
+
+    def _term(self, side: int, a: Array, b: Array) -> Array:
+        apart = _apart(a[:, side], b[:, side], listed=self._listed[side])
+        return np.asarray(1 - self._parts[side] * (1 - _matern(apart / self._lengths[side])[0]))
 
 
 def factor(covariance: Array) -> Array:
@@ -109,38 +134,59 @@ def _shapes(x: Array, listed: NDArray[np.bool_]) -> Array:
     return np.asarray(np.hstack([u, 2 * u * u - 2 / 3]) / np.sqrt(x.shape[1]))
 
 
-def _matern(squares: Array) -> tuple[Array, Array]:
-    """The correlation, and minus twice its slope in the square of the distance."""
-    r = np.sqrt(5 * squares)
-    fall = np.exp(-r)
-    return (1 + r + r * r / 3) * fall, 5 / 3 * (1 + r) * fall
+def _apart(a: Array, b: Array, *, listed: bool) -> Array:
+    return np.asarray((a[:, None] != b) / 2 if listed else np.abs(a[:, None] - b))
+
+
+def _matern(distances: Array) -> tuple[Array, Array]:
+    """The correlation, and its slope in the logarithm of the length."""
+    r = np.sqrt(5) * distances
+    fall, third = np.exp(-r), r * r / 3
+    return (1 + r + third) * fall, third * (1 + r) * fall
 
 
 def _tuned(x: Array, y: Array, prior: Prior, noise: float | None) -> Array:
-    (count, n), shapes = x.shape, _shapes(x, prior.listed)
-    apart = (x.T[:, :, None] - x.T[:, None, :]).reshape(n, -1) ** 2
-    apart[prior.listed] = (apart[prior.listed] > 0) / 4
-    trend, usual = shapes @ shapes.T, np.log(LENGTH * np.sqrt(n))
+    """The logarithms of the lengths, of the odds of the varying parts, and of the three sizes."""
+    (count, n), shapes, pairs = x.shape, _shapes(x, prior.listed), np.tril_indices(len(x), -1)
+    apart = np.array(
+        [_apart(c, c, listed=own)[pairs] for c, own in zip(x.T, prior.listed, strict=True)]
+    )
+    trend, usual = shapes @ shapes.T, np.array([[np.log(prior.length)], [prior.part]])
+    varieties, doubts = (
+        np.array([[LENGTH_VARIETY], [prior.variety]]),
+        np.array([[LENGTH_DOUBT], [prior.variety / 2]]),
+    )
 
     def cost(logs: Array) -> tuple[float, Array]:
-        weights, sizes = np.exp(-2 * logs[:n]), np.exp(logs[n:])
-        near, slope = _matern((weights @ apart).reshape(count, count))
-        lower = factor(LEVEL + sizes[0] * near + sizes[1] * trend + sizes[2] * np.eye(count))
+        each, sizes = logs[:-3].reshape(2, n), np.exp(logs[-3:])
+        near, slope = _matern(apart / np.exp(each[0, :, None]))
+        parts = 1 / (1 + np.exp(-each[1]))
+        terms = 1 - parts[:, None] * (1 - near)
+        product = np.eye(count)
+        product[pairs] = product.T[pairs] = terms.prod(axis=0)
+        lower = factor(LEVEL + sizes[0] * product + sizes[1] * trend + sizes[2] * np.eye(count))
         alpha, half = cho_solve((lower, True), y), dpotri(lower, lower=True)[0]
         misfit = (half + np.tril(half, -1).T - np.outer(alpha, alpha)) / 2
-        by_length = sizes[0] * weights * (apart @ (misfit * slope).ravel())
-        by_size = sizes * [(misfit * near).sum(), (misfit * trend).sum(), misfit.trace()]
-        mean = logs[:n].mean()
-        own, shared = (logs[:n] - mean) / prior.variety, (mean - usual) / LENGTH_DOUBT
-        off = (logs[n:] - SIZES) / SIZE_DOUBTS
-        value = (y @ alpha + own @ own + shared**2 + off @ off) / 2 + np.log(lower.diagonal()).sum()
-        by_length += own / prior.variety + shared / LENGTH_DOUBT / n
-        return float(value), np.append(by_length, by_size + off / SIZE_DOUBTS)
+        weights = 2 * sizes[0] * (misfit * product)[pairs]
+        by_each = parts * [
+            (slope / terms) @ weights,
+            (parts - 1) * (((1 - near) / terms) @ weights),
+        ]
+        by_size = sizes * [(misfit * product).sum(), (misfit * trend).sum(), misfit.trace()]
+        means = each.mean(axis=1, keepdims=True)
+        own, shared, off = (
+            (each - means) / varieties,
+            (means - usual) / doubts,
+            (logs[-3:] - SIZES) / SIZE_DOUBTS,
+        )
+        penalty = sum((part**2).sum() for part in (own, shared, off))
+        by_each += own / varieties + shared / doubts / n
+        value = (y @ alpha + penalty) / 2 + np.log(lower.diagonal()).sum()
+        return float(value), np.append(by_each, by_size + off / SIZE_DOUBTS)
 
-    low, high = np.log(
-        [[0.01] * n + [1e-3, 1e-4, noise or QUIET], [300] * n + [1e4, 1e3, noise or 2]]
-    )
-    start = np.append(np.full(n, usual), SIZES).clip(low, high)
+    low = np.log([0.02] * n + [1e-6] * n + [1e-3, 1e-4, noise or QUIET])
+    high = np.log([LONGEST] * n + [1e3] * n + [1e4, 1e3, noise or 2])
+    start = np.append(usual.repeat(n), SIZES).clip(low, high)
     options = {"maxiter": STEPS, "ftol": 1e-5}
     bounds = list(zip(low, high, strict=True))
     found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]

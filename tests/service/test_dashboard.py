@@ -27,3 +27,30 @@ def test_the_dashboard_follows_a_run_on_ray(server, page):
     page.click("a[href='#z']")
     expect(page.locator("#latest")).to_contain_text(HOSTILE)
     assert page.locator("img").count() == 0
+
+
+def test_results_are_typed_in_or_uploaded_and_the_front_is_drawn(server, page, tmp_path):
+    variables = {"x": {"low": 0, "high": 100, "step": 1}}
+    study = {"name": "rig", "variables": variables, "goal": {"minimize": ["a", "b"]}}
+    server.api.post("/studies", json=study).raise_for_status()
+    page.goto(server.link)
+    page.fill("#plate", "3")
+    page.click("#ask")
+    expect(boxes := page.locator("#pending input")).to_have_count(6)
+    boxes.nth(0).fill("1,5")
+    boxes.nth(1).fill("2")
+    page.click("#typed button")
+    expect(page.locator("#receipt")).to_contain_text('a is "1,5"')
+    boxes.nth(0).fill("1.5")
+    boxes.nth(2).fill("failed")
+    page.click("#typed button")
+    expect(boxes).to_have_count(2)
+    (trial,) = server.api.get("/studies/rig/pending").json()["trials"]
+    (sheet := tmp_path / "plate.csv").write_text(f"id;x;a;b\n3;{trial['x']['x']};0,5;3\n")
+    page.set_input_files("#sheet", sheet)
+    expect(page.locator("#receipt")).to_have_text("Stored 1.")
+    assert [each["fun"] for each in server.api.get("/studies/rig/front").json()] == [
+        [0.5, 3],
+        [1.5, 2],
+    ]
+    expect(page.locator("#front .point")).to_have_count(3, timeout=60_000)

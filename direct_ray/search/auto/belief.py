@@ -17,6 +17,10 @@ MOST = 1_200  # results in a model: of more, those nearest to the best and an ev
 RETUNE = 1.15  # settings are found again when the results have grown by this factor
 WILD = 4.0  # values past so many quartile ranges count by their logarithm
 ZOOM, ZOOM_LEAST, ZOOM_EACH = 0.4, 20, 8  # the noise must fall so far; among so many results
+LENGTH, TOGETHER = (
+    0.35,
+    (4.0, 1.0),
+)  # the prior: a length over the root of n; variables act together
 MODESTY = 1.2  # of an error, for the settings, which are themselves uncertain
 DRAWS = 200
 
@@ -124,7 +128,15 @@ class Belief:
             count, settings = self._tuning.get((level, column), (0, None))
             if len(archive) >= RETUNE * count:
                 count, settings = len(archive), None
-            prior, known = Prior(self._listed, noise=None if column else self._noise), ~np.isnan(y)
+            prior, known = (
+                Prior(
+                    self._listed,
+                    LENGTH * len(self._listed) ** 0.5,
+                    *TOGETHER,
+                    None if column else self._noise,
+                ),
+                ~np.isnan(y),
+            )
             y = _tamed(y[known], is_limit=column >= self._goals)
             models.append(WideModel(archive.x[indices[known]], y, prior, settings))
             self._tuning[level, column] = count, models[-1].settings

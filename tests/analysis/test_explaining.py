@@ -1,0 +1,115 @@
+import logging
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+
+import direct_ray as dr
+from benchmarks.explanations import PROBLEMS
+from direct_ray.analysis.explanation import Explanation
+from direct_ray.analysis.findings import Findings
+from direct_ray.analysis.stored_run import StoredRun
+from tests.support import ROOT, cli, serial
+
+BOX = {"a": (0, 1), "b": (0, 1), "idle": (0, 1)}
+
+
+def bowl(d):
+    return {"y": 5 + 20 * (d["a"] - 0.4) ** 2 + 5 * (d["b"] - 0.4) ** 2, "sum": d["a"] + 3 * d["b"]}
+
+
+@pytest.fixture(scope="module", params=["auto", "direct"])
+def stored(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    keywords = {"objective": "y", "method": request.param, "max_evals": 90, "journal": folder}
+    return folder, serial(bowl, BOX, **keywords)
+
+
+def explained(folder):
+    with StoredRun.open(folder) as run:
+        return Explanation(Findings(run))
+
+
+def test_a_loaded_run_is_the_result_that_was_returned(stored):
+    folder, result = stored
+    loaded = dr.load(folder)
+    for name in ("x", "fun", "outputs", "id", "nfev", "history", "stop_reason", "success"):
+        assert getattr(loaded, name) == getattr(result, name)
+    frame = loaded.to_frame()
+    assert (len(frame), frame["y"].min()) == (90, result.fun)
+    assert frame.loc[result.id, ["a", "b", "idle"]].to_dict() == result.x
+
+
+def test_importances_are_the_shares_of_the_variance(stored):
+    result = pickle.loads(pickle.dumps(stored[1]))
+    assert list(result.importance()) == ["a", "b", "idle"]
+    assert result.importance() == pytest.approx({"a": 16 / 17, "b": 1 / 17, "idle": 0}, abs=0.02)
+    assert result.importance("sum") == pytest.approx({"a": 0.1, "b": 0.9, "idle": 0}, abs=0.02)
+    with pytest.raises(dr.ConfigError, match="Did you mean 'sum'"):
+        result.importance("summ")
+
+
+def test_predictions_come_with_honest_deviations(stored):
+    result = stored[1]
+    fresh = [dict(zip(BOX, x, strict=True)) for x in np.random.default_rng(0).random((200, 3))]
+    mean, deviation = result.predict(fresh)
+    errors = np.abs(mean - [bowl(each)["y"] for each in fresh])
+    assert np.mean(errors <= 2 * deviation) >= 0.85
+    assert np.median(deviation) < 0.5
+    assert result.predict(fresh[0]) == pytest.approx((mean[0], deviation[0]), rel=1e-3)
+    with pytest.raises(dr.ConfigError, match="a: 2 is not a number from 0 to 1"):
+        result.predict(fresh[0] | {"a": 2})
+
+
+def test_the_range_within_one_percent(stored):
+    explanation = explained(stored[0])
+    assert explanation.leeway("a") == pytest.approx([0.35, 0.45], abs=0.01)
+    assert explanation.leeway("b") == pytest.approx([0.3, 0.5], abs=0.015)
+
+
+def test_the_price_of_a_limit_that_binds_in_two_cases(tmp_path):
+    # The least a + 2 b with 1 / a and 4 / b both up to L is 9 / L, so 1% more gains 0.045.
+    serial(
+        lambda d: {"stress": 1 / d["a"] if d["first"] else 4 / d["b"]},
+        {"a": (0.1, 3), "b": (0.1, 5), "c": (1, 2)},
+        cases={"one": {"first": 1}, "two": {"first": 0}},
+        objective="a + 2 * b + c",
+        constraints=["stress <= 2", "a + b <= 7"],
+        method="auto",
+        max_evals=50,
+        journal=tmp_path,
+    )
+    stress, size = (explanation := explained(tmp_path)).prices
+    assert (stress.binds, stress.gain) == (True, pytest.approx(0.045, rel=0.05))
+    assert (size.binds, size.margin) == (False, pytest.approx(4.5, abs=0.01))
+    assert [explanation.bound(name) for name in "abc"] == ["", "", "lower"]
+    assert "binds; relaxing it by 0.02 would gain about 0.04" in cli("explain", tmp_path).stdout
+
+
+def test_a_model_that_the_crowded_designs_cannot_support_is_not_drawn(tmp_path, caplog):
+    function, bounds = PROBLEMS["Ishigami"]
+    result = serial(function, bounds, max_evals=200, journal=tmp_path)
+    with caplog.at_level(logging.WARNING):
+        result.importance()
+    assert "too little to trust" in caplog.text
+    assert not {"importance", "slice1"} & dr.report.figures(tmp_path).keys()
+    assert dr.load(tmp_path).x.tolist() == result.x.tolist()
+
+
+def test_too_few_evaluations_are_said_to_be(tmp_path):
+    serial(bowl, BOX, objective="y", max_evals=5, journal=tmp_path)
+    assert "needs 9 designs with results, and there are 5" in cli("explain", tmp_path).stdout
+
+
+def test_a_run_of_format_1_is_loaded_and_left_as_it_is(tmp_path):
+    journal = shutil.copy(ROOT / "tests/journal/format-1/journal.sqlite", tmp_path)
+    before, result = (tmp_path / journal).read_bytes(), dr.load(tmp_path)
+    assert (len(result.evaluations), result.x["n"] >= 2) == (40, True)
+    assert result.importance() == pytest.approx({"r": 1, "n": 0, "kind": 0}, abs=0.02)
+    assert (tmp_path / journal).read_bytes() == before
+
+
+def test_a_notebooks_table_keeps_text_as_text():
+    shown = serial(lambda d: d["<b>"], {"<b>": (0, 1)}, max_evals=3)._repr_html_()
+    assert "<tr><th>&lt;b&gt;</th><td>0.166667</td></tr>" in shown
