@@ -3,10 +3,14 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 SYNC := $(UV) sync --quiet --frozen --inexact --compile-bytecode --no-python-downloads --python .tools/bin/python
 
+# Or, where Python may not write bytecode, every worker would compile the package again.
+COMPILE := .venv/bin/python -m compileall -q direct_ray
+
 .PHONY: demo test lint setup
 
 demo: $(UV)
 	$(SYNC) --no-default-groups --extra demo
+	$(COMPILE)
 	.venv/bin/direct-ray run examples/coating/coating.toml
 	.venv/bin/direct-ray report examples/coating/coating.toml
 
@@ -21,6 +25,7 @@ lint: setup
 
 setup: $(UV)
 	$(SYNC) --all-extras $(GROUPS)
+	$(COMPILE)
 
 $(UV):
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

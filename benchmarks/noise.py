@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import direct_ray as dr
-from benchmarks.support.tables import in_parallel, show
+from benchmarks.support.tables import SHORT_NAMES, in_parallel, show
 from direct_ray.problems import CLASSIC
 
 PLATES, SOLVERS = 5, ("auto", "direct-l", "TPE", "pybads")
@@ -129,15 +129,15 @@ def earlier() -> None:
     show("Earlier data", ["From", "Median loss", "Mean loss"], rows)
 
 
-def gap(name: str) -> float:
-    problem = CLASSIC[name]
+def gap(index: int) -> float:
+    problem = CLASSIC[index]
     keywords = {"noise": True, "max_evals": 100 * len(problem.bounds), "backend": "serial"}
     return abs(dr.minimize(problem, problem.bounds, **keywords).fun / problem.minimum - 1)
 
 
 def exact() -> None:
-    gaps = in_parallel(gap, [(name,) for name in CLASSIC])
-    show("noise = true on exact values, at 100n", list(CLASSIC), [[f"{each:.0e}" for each in gaps]])
+    gaps = in_parallel(gap, [(index,) for index in range(len(CLASSIC))])
+    show("noise = true on exact values, at 100n", SHORT_NAMES, [[f"{each:.0e}" for each in gaps]])
 
 
 def cost() -> None:

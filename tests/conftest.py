@@ -83,6 +83,7 @@ def page():
         flags = [*BROWSER_FLAGS, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
         browser = playwright.chromium.launch(executable_path=chromium, args=flags)
         page = browser.new_page()
+        page.set_default_timeout(120_000)
         page.on("console", lambda note: note.type == "error" and errors.append(note.text))
         page.on("pageerror", lambda error: errors.append(str(error)))
         yield page

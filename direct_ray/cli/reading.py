@@ -19,7 +19,7 @@ def status(directory: options.RunDirectory, as_json: options.Json = False) -> No
     with _stored(directory) as stored:
         summary = stored.status()
         if as_json:
-            front = {"front": stored.front()} if stored.goal.goals > 1 else {}
+            front = {"front": stored.front() if stored.goal.goals > 1 else []}
             say_json(summary | front | {"history": stored.reader.history()})
         else:
             say(status_text(summary, stored.goal))

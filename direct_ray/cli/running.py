@@ -55,6 +55,7 @@ def run(
     if as_json:
         if fit := ended.result().fit:
             summary["fit"]["residuals"] = fit.residuals.tolist()
+        summary["front"] = []
         if ended.store.goal.goals > 1:
             with StoredRun.open(folder) as stored:
                 summary["front"] = stored.front()

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
@@ -99,7 +99,11 @@ class Result:
     front: Sequence[Evaluation] = field(default=(), repr=False)
     """For several objectives: the feasible evaluations that none beats, the first one's best
     first."""
-    surfaces: Surfaces | None = field(default=None, repr=False, compare=False, kw_only=True)
+    surfaces: InitVar[Surfaces | None] = None
+
+    def __post_init__(self, surfaces: Surfaces | None) -> None:
+        self._surfaces: Surfaces | None
+        object.__setattr__(self, "_surfaces", surfaces)
 
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each evaluation, by id."""
@@ -107,7 +111,7 @@ class Result:
             import pandas as pd
         except ImportError:
             raise ImportError("to_frame needs pandas: pip install pandas") from None
-        objectives = self.surfaces.objectives if self.surfaces else []
+        objectives = self._surfaces.objectives if self._surfaces else []
         rows = [_flat(each, objectives) for each in self.evaluations]
         return pd.DataFrame(rows, index=pd.Index([e.id for e in self.evaluations], name="id"))
 
@@ -116,15 +120,15 @@ class Result:
 
         It is the total Sobol' index on a model of the evaluations, so interactions count for each.
         """
-        assert self.surfaces
-        if warning := doubt(self.surfaces.of(output)):
+        assert self._surfaces
+        if warning := doubt(self._surfaces.of(output)):
             log.warning("%s", warning)
-        return self.surfaces.importance(output)
+        return self._surfaces.importance(output)
 
     def predict(self, x: Any, output: str | None = None) -> tuple[Any, Any]:
         """A model's mean and standard deviation at a design, or arrays of them for a list."""
-        assert self.surfaces
-        return self.surfaces.predict(x, output)
+        assert self._surfaces
+        return self._surfaces.predict(x, output)
 
     def _repr_html_(self) -> str:
         """For notebooks."""

@@ -76,8 +76,8 @@ class Summary(NamedTuple):
             facts["best_seen"] = {name: getattr(seen, name) for name in _SHOWN}
         if (front := self._front(estimated)) and front.points:
             facts |= self._of_front(front, is_estimated=bool(estimated))
-        if fit := self.notes.fit(self._best(estimated), final=final):
-            facts["fit"] = self._of_fit(fit)
+        fit = self.notes.fit(self._best(estimated), final=final)
+        facts["fit"] = self._of_fit(fit) if fit else None
         if estimated:
             facts["estimate"] = self._of_estimate(estimated)
         facts |= {
@@ -156,7 +156,10 @@ class Summary(NamedTuple):
 
     def _facts(self, estimated: Estimated | None, *, named: bool) -> dict[str, Any]:
         follower, progress, store = self.follower, self.follower.progress, self.store
-        best, scatter = self._evaluation(self._best(estimated), named=named), {}
+        best, scatter = (
+            self._evaluation(self._best(estimated), named=named),
+            dict.fromkeys(("fun_error", "noise")),
+        )
         if best and estimated:
             repeats = repeats_of(estimated.entry, store)
             best = best._replace(

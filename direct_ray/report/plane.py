@@ -142,6 +142,7 @@ class Plane:
             missed = [i for i, ((low, high), x) in pairs if not low <= min(x, 1 - 1e-12) < high]
             if len(missed) <= 2:
                 found.append((-math.prod(high - low for low, high in extents), extents, missed))
+        found *= len(found) > 1
         found.sort(key=lambda each: each[0])
         corners = ((self._placed(np.array(e).T).tolist(), missed) for _, e, missed in found[:most])
         return [(low, high, missed) for (low, high), missed in corners]

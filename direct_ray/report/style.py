@@ -13,7 +13,7 @@ from direct_ray.display import words
 BLUE, ORANGE, RED, GREY, INK = "#2f7dd1", "#d98200", "#c4342b", "#8b96a3", "#1d2733"
 STAR = {"color": "#ffd23f", "size": 16, "symbol": "star", "line": {"color": INK, "width": 1}}
 
-MARKS = 4_000
+MARKS = 1_500
 """The most points, rectangles or bars of one kind in a figure, so that long runs stay usable."""
 
 

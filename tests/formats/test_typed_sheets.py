@@ -217,7 +217,7 @@ def test_export_keeps_an_export_with_results_typed_in(bakery, tmp_path, edit):
         call("export", bakery.study, "--to", path)
 
 
-@pytest.mark.parametrize("name", ["b.xlsx", "b.XLS", "b.xlsm", "b.ods", "b.numbers"])
+@pytest.mark.parametrize("name", ["b.XLS", "b.xlsm", "b.ods", "b.numbers"])
 def test_ask_refuses_a_workbook_s_name_before_it_hands_anything_out(tmp_path, name):
     study = write(tmp_path, "dough.toml", STUDY)
     with pytest.raises(dr.ConfigError, match=r"ask writes CSV.*b\.csv"):

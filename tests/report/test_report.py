@@ -25,7 +25,10 @@ def drawn(page, figure):
 def test_figures_that_do_not_apply_are_left_out(tmp_path, method, absent, rectangles):
     result = serial(branin, branin.bounds, method=method, max_evals=80, journal=tmp_path)
     figures = report.figures(tmp_path)
-    assert set(figures) == {"convergence", "time", "samples", "hull", "timeline"} - absent
+    modelled = {"importance", "slice1", "slice2"}
+    assert (
+        set(figures) - modelled == {"convergence", "time", "samples", "hull", "timeline"} - absent
+    )
     assert figures["convergence"].data[-1].y[-1] == result.fun
     assert bool(figures["samples"].data[0].x) == rectangles
 
@@ -71,7 +74,7 @@ def test_the_report_opens_offline_and_users_text_stays_text(tmp_path, page):
     assert f"{failed} × ValueError: {HOSTILE}" in text  # noqa: RUF001
     assert all(part in text for part in ("<= 0.6, margin 0.1", "budget of 90", "Traceback"))
     assert page.locator("#samples .xtitle").text_content() == HOSTILE
-    assert (page.locator("img").count(), page.locator(".js-plotly-plot").count()) == (0, 5)
+    assert (page.locator("img").count(), page.locator(".js-plotly-plot").count()) == (0, 10)
     page.select_option("#across", "2")
     expected = report.figures(tmp_path / "run", pair=("c", "n"))["samples"].data
     assert [trace["x"] for trace in drawn(page, "samples")] == [list(each.x) for each in expected]

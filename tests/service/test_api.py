@@ -37,7 +37,7 @@ def state(server, name):
 def test_everything_needs_the_token(server):
     paths = server.api.get("/openapi.json").json()["paths"]
     routes = [(verb, path) for path, verbs in paths.items() for verb in verbs]
-    assert len(routes) == 9
+    assert len(routes) == 13
     for verb, path in [*routes, ("get", "/"), ("get", "/api/v1/openapi.json")]:
         for headers in ({}, {"Authorization": "Bearer wrong"}):
             assert httpx.request(verb, server.url + path, headers=headers).status_code == 401
