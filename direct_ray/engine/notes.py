@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
@@ -45,7 +46,8 @@ class Notes:
         if (entry, before) != (best, count) and (final or not before <= count < GROWTH * before):
             from direct_ray.engine.calibration import Calibration  # SciPy is slow to import
 
-            fit = Calibration(self._store, best).fit(as_array=self._store.space.as_array)
+            with threadpool_limits(1, "blas"):
+                fit = Calibration(self._store, best).fit(as_array=self._store.space.as_array)
             self._fitted = best, count, fit
         return fit
 

@@ -22,7 +22,7 @@ class SearchTable(Table):
     """The most evaluations that may stand spent on guesses that the search has not used."""
     initial: Any = Field(default=None, json_schema_extra={"type": ["string", "array", "object"]})
     """Designs to evaluate first, or a CSV file of designs and earlier results."""
-    noise: bool | Positive = False
+    noise: Any = Field(default=False, json_schema_extra={"type": ["boolean", "number"]})
     """Whether results scatter; or the known standard deviation of the objective."""
     eps: NonNegative = 1e-4
     """The relative gain that a rectangle must promise. Larger is more global."""
@@ -53,6 +53,13 @@ class SearchTable(Table):
         if name not in METHODS:
             raise ValueError(f"{name!r} is not a method. {suggest(name, METHODS)}")
         return name
+
+    @field_validator("noise")
+    @classmethod
+    def _check_noise(cls, noise: object) -> object:
+        if not (isinstance(noise, bool) or (isinstance(noise, int | float) and 0 < noise < 1e150)):
+            raise ValueError(f"must be true, false or a standard deviation above 0, not {noise!r}.")
+        return noise
 
     @field_validator("initial")
     @classmethod

@@ -143,6 +143,8 @@ class Study(Table):
         self._check_method()
         if len(self.goal.signs) > 1:
             self._check_trade_off()
+        if self.search.noise and all(each.fixed for each in self.variables.values()):
+            raise SettingError(("search", "noise"), "needs a variable that is not fixed.")
         if not isinstance(self.search.noise, bool) and len(self.goal.signs) > 1:
             raise SettingError(
                 ("search", "noise"), "one number cannot serve several objectives. Use true."

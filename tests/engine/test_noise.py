@@ -207,6 +207,12 @@ def test_an_old_sheet_as_a_lab_keeps_it_informs_the_first_plate(tmp_path, caplog
     assert cli_json("status", tmp_path / "run")["stored"] >= 2
 
 
+@pytest.mark.parametrize("noise", ["yes", 0, -1.0, float("nan")])
+def test_noise_is_a_flag_or_a_deviation(noise):
+    with pytest.raises(dr.ConfigError, match="noise: must be true, false or a standard deviation"):
+        serial(bowl, BOX, noise=noise)
+
+
 def test_other_methods_refuse_noise():
     with pytest.raises(dr.ConfigError, match="noise: direct takes each value as true"):
         serial(bowl, BOX, noise=True, method="direct")

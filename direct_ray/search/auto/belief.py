@@ -80,7 +80,9 @@ class Belief:
         x = self._archive.x[self.leaders[[place]]]
         errors = MODESTY * np.array([model.deviation(x)[0] for model in self.models])
         noise = np.array([model.noise for model in self.models])
-        return Estimate(int(self.leaders[place]), self.rows[place], errors, noise, front)
+        means = self.rows[place].copy()
+        means[0] = max(means[0], 0 if self._archive.is_fit else -np.inf)  # as a sum of squares is
+        return Estimate(int(self.leaders[place]), means, errors, noise, front)
 
     def gain(self, x: Array, count: int, rng: np.random.Generator) -> float:
         """How much truly better the best estimate would be after so many more results among `x`."""

@@ -5,6 +5,7 @@ Offsets here are in a region's own coordinates, in which its ellipsoid is a ball
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,6 +73,8 @@ class Fit:
         near = _nearest(z, squares, usable & ~failed & (squares > 0), int(count))
         self.scale = math.sqrt(squares[near[len(near) // 2]]) if len(near) else 1.0
         self.to_x, self._from_x = shape * self.scale, inverse / self.scale
+        # Not a method: the models would then hold this fit in a cycle, and be freed late.
+        self._point_at = partial(_point_at, self.origin, sides, self.to_x)
         self.points = z[near] / self.scale
         self.failures = z[_nearest(z, squares, usable & failed, int(count))] / self.scale
         self.models: Surrogate | None = None
@@ -140,11 +143,6 @@ class Fit:
         columns = [*self.models.units, *[FENCE] * bool(self.archive.fence)]
         return np.array([found[owners == column].sum() for column in columns])
 
-    def _point_at(self, z: Array) -> Array:
-        x = np.broadcast_to(self.origin, (*z.shape[:-1], len(self.origin))).copy()
-        x[..., self.sides] += z @ self.to_x.T
-        return x
-
     def fence(self, z: Array, radius: float) -> list[Piece]:
         if not self.archive.fence:
             return []
@@ -175,6 +173,12 @@ class Fit:
                 rows = np.vstack([rows, wall.normal])
                 low, high = np.append(low, -np.inf), np.append(high, wall.room)
         return steps.Limits(rows, low, high)
+
+
+def _point_at(origin: Array, sides: Indices, to_x: Array, z: Array) -> Array:
+    x = np.broadcast_to(origin, (*z.shape[:-1], len(origin))).copy()
+    x[..., sides] += z @ to_x.T
+    return x
 
 
 def _multipliers(z: Array, pieces: Sequence[Piece]) -> Array:
