@@ -13,7 +13,7 @@ from direct_ray.search.auto.surrogates import Indices
 from direct_ray.search.axes import Grid
 from direct_ray.search.front import Front
 
-MOST = 1_200  # results in a model: of more, those nearest to the best and an even share of the rest
+MOST = 800  # results in a model: of more, those nearest to the best and an even share of the rest
 RETUNE = 1.15  # settings are found again when the results have grown by this factor
 WILD = 4.0  # values past so many quartile ranges count by their logarithm
 ZOOM, ZOOM_LEAST, ZOOM_EACH = 0.4, 20, 8  # the noise must fall so far; among so many results
