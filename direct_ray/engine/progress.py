@@ -98,8 +98,7 @@ class Progress:
         """Under noise, only an iteration's estimate can."""
         if self._estimated or self._is_replaying():
             return self._estimated and self.rules.reached(self._estimated.cautious())
-        is_judged = not self._estimate or (self.history and self.history[-1].nfev == self.nfev)
-        return self.rules.reached(self._merit.best) if is_judged else None
+        return self.rules.reached(self._merit.best)
 
     def end_iteration(self, verdict: StopReason | None) -> None:
         """The search's own `verdict` comes after a reached goal, and before the limits."""

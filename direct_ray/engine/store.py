@@ -37,7 +37,7 @@ class Entry:
 class Store:
     def __init__(self, study: Study) -> None:
         self.space, self.chart, self.goal = study.space, study.chart, study.scorer()
-        self._study, self._cases = study, study.cases
+        self._study = study
         self.entries: dict[Key, Entry] = {}
         self.finished: list[Entry] = []
         """In the order of their arrival."""
@@ -68,11 +68,9 @@ class Store:
         and results that they brought along and have since `revised`."""
         latest: dict[Key, Record] = {}
         outside: dict[object, Record] = {}
-        for record in whole_designs(self._counted(records), self._cases):
+        for record in whole_designs(self._counted(records), self._study.cases):
             try:
-                latest[self.space.repeated(self.space.key_of(record.design), record.repeat)] = (
-                    record
-                )
+                latest[self._key_of(record)] = record
             except ValueError:
                 if record.outcome.outputs is not None or record.outcome.error:
                     outside[frozenset(record.design.items()), record.repeat] = record
@@ -99,7 +97,7 @@ class Store:
         for trial in trials:
             self.last_id = max(self.last_id, trial.id)
             try:
-                key = self.space.repeated(self.space.key_of(trial.design), trial.repeat)
+                key = self._key_of(trial)
             except ValueError:
                 continue
             if key not in self.entries:
@@ -194,6 +192,9 @@ class Store:
         design, repeat = self.space.named(entry.key), self.space.repeat_of(entry.key)
         seed = None if entry.source == "initial" else seed_of(self._study, entry.id)
         return Record(entry.id, design, entry.source, outcome, 0, case, repeat, seed)
+
+    def _key_of(self, stored: Record | Pending) -> Key:
+        return self.space.repeated(self.space.key_of(stored.design), stored.repeat)
 
     def _is_in(self, key: Key, brought: Collection[Key]) -> bool:
         return any(self.space.repeated(key, repeat) in brought for repeat in (0, -1))
