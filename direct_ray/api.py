@@ -9,7 +9,8 @@ from direct_ray.drivers.launch import Callback, check_ending, launch
 from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.result import Result
 from direct_ray.errors import ConfigError
-from direct_ray.study.keywords import fit_tables, override, study_from_keywords
+from direct_ray.study.fit_keywords import fit_tables
+from direct_ray.study.keywords import override, study_from_keywords
 from direct_ray.study.study import Study
 
 _OUTPUT_KEYWORDS = ("journal", "fresh", "keep_results", "retry_failed", "callback", "progress")
@@ -54,7 +55,8 @@ def calibrate(
     `model` returns a series; without `data`, it returns the residuals. `fun` is the sum of
     ((model - data) / sigma)², or of the `loss` "huber" or "soft_l1", and `fit` has the standard
     errors. If `model` returns named outputs, `objective` names the series, or `data` and `sigma`
-    map names to series; with `cases`, they may map cases. The other keywords are `minimize`'s.
+    map names to series; with `cases`, they may map cases. Series may be complex or 2-D, and pandas
+    objects and dicts are paired by their labels. The other keywords are `minimize`'s.
     """
     if not callable(model):
         raise ConfigError(f"model: must be a function, not {model!r}.")

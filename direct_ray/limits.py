@@ -28,6 +28,9 @@ SUBMITTED_BYTES = 100 * MB
 """The largest upload that Ray's Jobs server takes."""
 SHIPPED_FILES = 10_000
 JSON_OUTPUT_BYTES = 64 * MB
+XML_DEPTH = 1_000
+XML_HELD_BYTES, XML_ELEMENT_BYTES = 64 * MB, 200
+"""The most of an XML document that is in memory at once, and what one element counts as."""
 KEPT_BYTES = 64 * MB
 KEPT_FILES = 1_000
 NESTING = 100

@@ -9,7 +9,7 @@ import numpy as np
 from numpy import cos, exp, log, sin, sqrt
 
 from direct_ray.expressions.syntax import parse
-from direct_ray.expressions.values import as_value, evaluate
+from direct_ray.expressions.values import as_value, evaluate, flat
 
 
 class Curve(NamedTuple):
@@ -132,7 +132,7 @@ def certified(path: Path) -> Certified:
 
     def model(b: np.ndarray) -> np.ndarray:
         names = columns | {f"b{i + 1}": each for i, each in enumerate(b)}
-        return evaluate(tree, lambda name: as_value(names[name]) if name in names else None)[0]
+        return flat(evaluate(tree, lambda n: as_value(names[n]) if n in names else None))[0]
 
     data = log(columns["y"]) if "log" in left else columns["y"]
     return Certified(path.stem, model, data, table[:, :2].T, table[:, 2], table[:, 3])

@@ -11,6 +11,7 @@ from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.engine.progress import Iteration
 from direct_ray.engine.result import Evaluations, Result, Usage, evaluation_of
 from direct_ray.engine.stopping import StopReason
+from direct_ray.objectives.shown import outputs_of
 from direct_ray.study.space import Space
 
 
@@ -33,7 +34,7 @@ def load(directory: str | os.PathLike[str]) -> Result:
     return Result(
         x=space.design(best.key) if best else None,
         fun=_numbers(fun),
-        outputs=status["outputs"] if "estimate" in status else measured,
+        outputs=outputs_of(status, list(found.study.cases)) if "estimate" in status else measured,
         stop_reason=status["stop_reason"] and StopReason(status["stop_reason"]),
         best_seen=evaluation_of(seen, space, goal) if seen else None,
         usage=Usage(**status["usage"]),

@@ -45,7 +45,8 @@ def prices(findings: Findings) -> list[Price]:
     for limit in limits:
         node = limit.excess(goal.seen)
         excess, error = estimated.get(str(limit), (_branches(findings, node, best).max(), 0))
-        usual = float(np.median([abs(_branches(findings, node, e).max()) for e in valued[:30]]))
+        distances = [abs(_branches(findings, node, entry).max()) for entry in (best, *valued[:30])]
+        usual = float(np.median([each for each in distances[1:] if np.isfinite(each)] or distances))
         size = float(
             np.abs(flat(evaluate(limit.right.meaning(goal.seen), _scope(findings, best)))).max()
         )
@@ -80,6 +81,8 @@ def _gains(
     heights, slopes, units = [], [], []
     for node in nodes:
         rows = [_branches(findings, node, entry) for entry in (best, *(valued[i] for i in near))]
+        if not all(np.isfinite(row).all() for row in rows):
+            return []
         if len(set(map(len, rows))) > 1:
             rows = [row.max(keepdims=True) for row in rows]
         found = jacobian(offsets[near][:, reals], np.array(rows[1:]) - rows[0], 0.0)
@@ -114,5 +117,4 @@ def _scope(findings: Findings, entry: Entry) -> Scope:
 
 
 def _branches(findings: Findings, node: Node, entry: Entry) -> Array:
-    with np.errstate(all="ignore"):
-        return np.asarray(np.nan_to_num(branches(node, _scope(findings, entry))[0]))
+    return np.asarray(branches(node, _scope(findings, entry))[0])

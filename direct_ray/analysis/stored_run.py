@@ -13,6 +13,7 @@ from direct_ray.errors import ConfigError
 from direct_ray.journal.format import Record, reading, whole_designs
 from direct_ray.journal.reader import Reader, has_writer
 from direct_ray.objectives.bundle import JOURNAL_NAME
+from direct_ray.objectives.shown import labels_for_json
 from direct_ray.search.base import FAILED
 from direct_ray.search.direct.search import Direct
 from direct_ray.study.description import study_of
@@ -34,6 +35,8 @@ class StoredRun:
             self.study = study_of(self.description)
         self.goal = self.study.scorer()
         self.goal.learn(reader.first_outputs())
+        if counts := reader.meta("summary", {}).get("residual_counts"):
+            self.goal.residual_counts = counts
 
     @classmethod
     def open(cls, place: str | os.PathLike[str]) -> Self:
@@ -144,8 +147,9 @@ def rows_of(records: Iterable[Record], goal: Scorer) -> list[dict[str, Any]]:
     """Evaluations as JSON, judged by today's goal."""
     rows = []
     for trial, design, source, outcome, *_, seed in records:
-        facts = judged(trial, design, design, outcome, goal)._asdict() | {"source": source}
-        rows.append(
-            {key: jsonable(facts[key]) for key in _ROW_KEYS} | ({"seed": seed} if seed else {})
-        )
+        facts: dict[str, Any] = judged(trial, design, design, outcome, goal)._asdict() | {
+            "source": source
+        }
+        row = {key: jsonable(facts[key]) for key in _ROW_KEYS} | labels_for_json(facts["outputs"])
+        rows.append(row | ({"seed": seed} if seed else {}))
     return rows

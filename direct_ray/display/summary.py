@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from direct_ray.display import words
-from direct_ray.objectives.outcome import ByCase
+from direct_ray.objectives.shown import outputs_of
 from direct_ray.study.goal.scorer import Scorer
 
 COLUMNS = 7
@@ -60,17 +60,12 @@ class Line(NamedTuple):
 
 def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
     """Of a summary or an evaluation: the objective, outputs, derived values and constraints."""
-    values, cases = dict(found["outputs"]), list(goal.names.cases)
+    outputs = outputs_of(found, list(goal.names.cases))
     funs = zip(goal.objectives, found["fun"] if goal.goals > 1 else [found["fun"]], strict=False)
-    values = {name: fun for name, fun in funs if values and name not in values} | values
-    for name, each in values.items():
-        if isinstance(each, list) and len(each) == len(cases):
-            values[name] = ByCase(dict(zip(cases, each, strict=True)))
+    values = {name: fun for name, fun in funs if outputs and name not in outputs} | outputs
     lines = {name: Line(name, each) for name, each in values.items()}
     estimated = found.get("estimate", {}).get("excess", {})
-    for limit, value, measured, case in (
-        goal.margins(found["outputs"], found["x"]) if values else ()
-    ):
+    for limit, value, measured, case in goal.margins(outputs, found["x"]) if values else ():
         excess, error = estimated.get(str(limit), (measured, None))
         verdict = f"violated by {excess:.3g}" if excess > 0 else f"margin {abs(excess):.3g}"
         verdict = (

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from direct_ray.objectives.outcome import ByCase
+from direct_ray.objectives.outcome import ByCase, ByLabel
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -25,10 +25,14 @@ def value(number: Any, digits: int = 6) -> str:
     if isinstance(number, tuple):
         return ", ".join(value(each, digits) for each in number)
     if isinstance(number, list):
-        shown = [
-            value(each, min(digits, 6)) for each in (number if len(number) <= 6 else number[:3])
-        ]
-        more = f", ... {value(number[-1])}; {len(number):,} in all" if len(number) > 6 else ""
+        labels = number.labels if isinstance(number, ByLabel) else None
+
+        def element(index: int) -> str:
+            label = f"{harmless(labels[index])}: " if labels else ""
+            return label + value(number[index], min(digits, 6))
+
+        shown = map(element, range(len(number) if len(number) <= 6 else 3))
+        more = f", ... {element(-1)}; {len(number):,} in all" if len(number) > 6 else ""
         return f"[{', '.join(shown)}{more}]"
     if isinstance(number, float):
         return f"{number:.{digits}g}"

@@ -74,8 +74,8 @@ class Optimizer:
         """
         entry = self._entry(trial)
         try:
-            needed = self._run.store.goal.needed or None
-            outputs = None if value is None else as_outputs(value, needed)
+            needed, wanted = self._run.store.goal.needed or None, self._run.study.formulas.wanted
+            outputs = None if value is None else as_outputs(value, wanted, needed)
         except EvaluationError as error:
             raise ConfigError(f"trial {entry.id}: {error}.") from None
         cause = "told as failed" if outputs is None else None

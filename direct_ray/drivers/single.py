@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from direct_ray.inputs.initial import load_initial
 from direct_ray.inputs.objective import prepare_objective
 from direct_ray.inputs.places import runs_elsewhere
 from direct_ray.journal.format import Record
-from direct_ray.objectives.base import Objective, Seeded
+from direct_ray.objectives.base import Objective, Request
 from direct_ray.objectives.bundle import folder_bundle
 from direct_ray.objectives.cases import combined
 from direct_ray.objectives.outcome import Outcome, Value
@@ -58,7 +59,10 @@ def rerun(study: Study, record: Record, folder: Path) -> Tried:
     trial, design = record.id, record.design
     if odd := design.keys() ^ study.variables.keys():
         raise study.error(("variables", min(odd)), f"is in only one of the study and id {trial}.")
-    return _evaluate(study, prepare_objective(study), trial, dict(design), folder, record.seed)
+    parts = record.outcome.cases or {"": record.outcome}
+    attempts = {case: part.attempt for case, part in parts.items()}
+    objective = prepare_objective(study)
+    return _evaluate(study, objective, trial, dict(design), folder, record.seed, attempts)
 
 
 def _evaluate(
@@ -68,10 +72,11 @@ def _evaluate(
     design: dict[str, Value],
     folder: Path | None,
     seed: int | None = None,
+    attempts: Mapping[str, int] | None = None,
 ) -> Tried:
     """Here, unless the study names a cluster; then the files come back as kept ones do."""
     assert study.objective
-    objective.seeded = (seed := seed or seed_of(study, trial)) is not None
+    seed, objective.is_checked = seed or seed_of(study, trial), True
     folder = folder and _vacant(folder)
     away, names, parts = runs_elsewhere(study), study.formulas.names, {}
     if folder and objective.cwd and objective.inputs.is_empty and not study.objective.keep:
@@ -89,7 +94,7 @@ def _evaluate(
                 with signals.interruptible():
                     backend.start()
             settings = names.settings(design, case)
-            backend.submit(1, settings if seed is None else Seeded(settings, seed))
+            backend.submit(1, Request(settings, seed, (attempts or {}).get(case, 1)))
             while not (ended := backend.wait(0.25)):
                 if signals.received:
                     raise KeyboardInterrupt

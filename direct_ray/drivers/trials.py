@@ -115,7 +115,8 @@ class Trials:
     ) -> Told:
         """Store all of the results, or none. Some were run at other settings than were asked."""
         now, store, new, changed = time.time(), self.run.store, [], []
-        moved = {e: x for e, x in (as_run or {}).items() if x != self.design(e) and e in results}
+        meant = {entry: store.chart.meant(x) or x for entry, x in (as_run or {}).items()}
+        moved = {e: x for e, x in meant.items() if x != self.design(e) and e in results}
         for entry, outcome in results.items():
             if entry.outcome is None:
                 started = self._leases[entry.id].since if entry.id in self._leases else None

@@ -145,12 +145,10 @@ class Calibration:
         return (self._values(nudges) - self._values(-nudges)).T / 2e-6
 
     def _on_data(self) -> Iterator[str]:
-        for each in self._store.goal.formulas.data:
-            if each.skipped:
-                yield (
-                    f"{each.skipped:,} of the {each.rows:,} rows of {each.table.measured} have an "
-                    "empty cell, and were skipped."
-                )
+        goal, best = self._store.goal, self._best
+        scope = goal.scope(goal.named(best.outcome and best.outcome.outputs), best.key)
+        for data, roots in zip(goal.formulas.data, goal.roots(), strict=True):
+            yield from data.notes(roots, scope)
 
     def _on_lost(self, lost: Iterable[bool], *, alone: bool) -> None:
         names = [name for name, gone in zip(self._names, lost, strict=True) if gone]

@@ -136,13 +136,23 @@ class Rounds(Follower):
             elif allowed and not allowed(key):
                 self._free_points += 1
                 entry = REJECTED
-            elif len(self._open) >= room:
+            elif len(self._open) >= room or self._is_spent_elsewhere(entry):
                 self._cut_short = True
                 break
             else:
                 self._use(entry := entry or store.add(key, "search"))
             admitted.append(entry)
         return admitted
+
+    def _is_spent_elsewhere(self, entry: Entry | None) -> bool:
+        """A fit begins again when a design gives more residuals than all before it. Those stay paid
+        for, though the new path may never come to them."""
+        store, rules = self._store, self.progress.rules
+        if not store.goal.has_uneven_counts or entry or rules.stop.finish_iteration:
+            return False
+        waiting = sum(not each.out and each.outcome is None for each in self._open)
+        spent = store.paid + len(store.out) + waiting - (store.guesses - store.guesses_used)
+        return spent >= rules.budget
 
     def _use(self, entry: Entry) -> None:
         self._store.use(entry)

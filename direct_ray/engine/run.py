@@ -102,14 +102,14 @@ class Run:
         if self.journal:
             self.journal.append(self.store.records(results))
             self.save()
-        limits = len(self.store.goal.limits)
+        revision = self.store.goal.revision
         for entry, outcome in results:
             heavy = outcome.files or outcome.raised or outcome.scratch or outcome.sources
             self.store.fill(entry, _light(outcome) if heavy or outcome.cases else outcome)
         self.add_calls(sum([outcome.attempts for _, outcome in results]))
-        if len(self.store.goal.limits) == limits:
+        if self.store.goal.revision == revision:
             self._follower.learn([entry for entry, _ in results])
-        else:  # a constraint has proved to be on an output, so this is another search
+        else:  # Earlier results now have other scores, so this is another search.
             self.retract(())
 
     def record_cases(self, results: Sequence[tuple[Entry, str, Outcome]]) -> None:

@@ -138,7 +138,7 @@ class Store:
             entry.used = False
 
     def fill(self, entry: Entry, outcome: Outcome) -> None:
-        if self.goal.learn(outcome.outputs):
+        if self.goal.learn(outcome.outputs, entry.key):
             self._score_again()
         entry.outcome, entry.score = outcome, self.goal.score(outcome.outputs, entry.key)
         entry.parts = None
@@ -175,14 +175,15 @@ class Store:
         self.guesses_used = 0
 
     def records(self, results: Sequence[tuple[Entry, Outcome]]) -> list[Record]:
-        """Of a design with cases, those that ended well are stored already."""
+        """Of a design with cases, those that ended well are stored already, unless the user
+        brought them."""
         records = []
         for entry, outcome in results:
             if outcome.cases is None:
                 error = self.goal.failure(outcome, entry.key)
                 records.append(self.record(entry, outcome._replace(error=error)))
             for case, part in (outcome.cases or {}).items():
-                if part.outputs is None:
+                if part.outputs is None or entry.source == "initial":
                     records.append(
                         self.record(entry, part._replace(attempts=outcome.attempts), case)
                     )

@@ -14,6 +14,7 @@ from direct_ray.engine.result import Evaluation, Evaluations, Result, Usage, eva
 from direct_ray.engine.stopping import UNFINISHED
 from direct_ray.engine.store import Entry, Store
 from direct_ray.engine.surfaces import Surfaces
+from direct_ray.objectives.shown import labels_for_json
 from direct_ray.search.base import FAILED, Score
 from direct_ray.search.front import Front
 from direct_ray.study.study import Study
@@ -78,6 +79,9 @@ class Summary(NamedTuple):
             facts |= self._of_front(front, is_estimated=bool(estimated))
         fit = self.notes.fit(self._best(estimated), final=final)
         facts["fit"] = self._of_fit(fit) if fit else None
+        if any(store.goal.residual_counts):
+            facts["residual_counts"] = store.goal.residual_counts
+        facts |= labels_for_json(facts["outputs"])
         if estimated:
             facts["estimate"] = self._of_estimate(estimated)
         facts |= {

@@ -7,11 +7,23 @@ can step along the ridge where they meet. A kink that cannot be taken apart so i
 import numpy as np
 
 from direct_ray.expressions.nodes import Node
-from direct_ray.expressions.values import ELEMENTWISE, Array, Scope, evaluate, flat, side_by_side
+from direct_ray.expressions.values import (
+    ELEMENTWISE,
+    Array,
+    Scope,
+    evaluate,
+    flat,
+    is_complex,
+    side_by_side,
+)
 
 KINKS = ("abs", "min", "max")
-RISING = ("sqrt", "exp", "log", "log10")
-MOST_PAIRS = 10_000  # of a sum of two kinked terms
+
+MOST_PAIRS = 10_000
+"""The most branches that a sum of two kinked terms is given."""
+
+FLOOR = 1e-3
+"""The share of the greatest branch below which the others are not followed into a logarithm."""
 
 
 def has_kink(node: Node) -> bool:
@@ -19,14 +31,26 @@ def has_kink(node: Node) -> bool:
 
 
 def branches(node: Node, scope: Scope, sign: float = 1.0) -> Array:
-    """Columns whose greatest is the greatest element of `sign` times the expression."""
+    """Columns whose greatest is the greatest element of `sign` times the expression.
+
+    `evaluate` has the last word: they all have a value exactly where it gives one.
+    """
+    elements = sign * flat(evaluate(node, scope))
+    if not has_kink(node):
+        return elements
+    with np.errstate(all="ignore"):
+        found, greatest = _branches(node, scope, sign), elements.max(axis=1, keepdims=True)
+    return np.where(np.isfinite(found) & np.isfinite(greatest), found, greatest)
+
+
+def _branches(node: Node, scope: Scope, sign: float) -> Array:
     kind, args = node.kind, node.args
     if kind == "negate":
-        return branches(args[0], scope, -sign)
-    if kind == ("max" if sign > 0 else "min"):
-        return side_by_side([branches(each, scope, sign) for each in args])
-    if kind == "abs" and sign > 0:
-        return side_by_side([branches(args[0], scope, each) for each in (1, -1)])
+        return _branches(args[0], scope, -sign)
+    if kind in ("series", "max" if sign > 0 else "min"):
+        return side_by_side([_branches(each, scope, sign) for each in args])
+    if kind == "abs" and sign > 0 and not is_complex(evaluate(args[0], scope)):
+        return side_by_side([_branches(args[0], scope, each) for each in (1, -1)])
     found = _through(node, scope, sign) if has_kink(node) else None
     return sign * flat(evaluate(node, scope)) if found is None else found
 
@@ -34,29 +58,40 @@ def branches(node: Node, scope: Scope, sign: float = 1.0) -> Array:
 def _through(node: Node, scope: Scope, sign: float) -> Array | None:
     """Through an operation that keeps the order of its operand's branches, or turns it round."""
     kind, args = node.kind, node.args
-    if kind in RISING:
-        return np.asarray(sign * ELEMENTWISE[kind](sign * branches(args[0], scope, sign)))
+    if kind == "exp":
+        return np.asarray(sign * np.exp(sign * _branches(args[0], scope, sign)))
+    if kind in ("sqrt", "log", "log10"):
+        return np.asarray(sign * ELEMENTWISE[kind](_positive(args[0], scope, sign)))
     if kind not in ("+", "-", "*", "/", "**"):
         return None
     left, right = (flat(evaluate(each, scope)) for each in args)
     if kind in ("+", "-") and 1 in (left.shape[1], right.shape[1]):
-        a = branches(args[0], scope, sign)
-        b = branches(args[1], scope, sign if kind == "+" else -sign)
+        a = _branches(args[0], scope, sign)
+        b = _branches(args[1], scope, sign if kind == "+" else -sign)
         if a.shape[1] * b.shape[1] > max(MOST_PAIRS, a.shape[1], b.shape[1]):
             return None
         sums = a[:, :, None] + b[:, None, :]
         return sums.reshape(len(sums), -1)
     if kind in ("*", "/") and not has_kink(args[1]) and (side := _side(right)):
-        found = branches(args[0], scope, sign * side)
+        found = _branches(args[0], scope, sign * side)
         return found * abs(right) if kind == "*" else found / abs(right)
     if kind == "*" and (side := _side(left)):
-        return branches(args[1], scope, sign * side) * abs(left)
+        return _branches(args[1], scope, sign * side) * abs(left)
     if kind == "/" and (side := _side(left)) and (right > 0).all():
-        below = -sign * side * branches(args[1], scope, -sign * side)
-        return np.asarray(sign * left / np.where(below > 0, below, np.nan))
+        return np.asarray(sign * left / _positive(args[1], scope, -sign * side))
     if kind == "**" and _side(right) > 0 and (left >= 0).all():
-        return np.asarray(sign * np.maximum(sign * branches(args[0], scope, sign), 0) ** right)
+        return np.asarray(sign * np.maximum(sign * _branches(args[0], scope, sign), 0) ** right)
     return None
+
+
+def _positive(node: Node, scope: Scope, sign: float) -> Array:
+    """The operand's branches with their own signs, for a function that takes no negative number.
+
+    abs(a) has the branch -a, which has no logarithm though abs(a) has one. So a branch that lies
+    far below the greatest is held at a small share of it.
+    """
+    found = sign * _branches(node, scope, sign)
+    return np.maximum(found, FLOOR * found.max(axis=1, keepdims=True)) if sign > 0 else found
 
 
 def _side(factor: Array) -> float:

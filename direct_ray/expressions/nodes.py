@@ -16,6 +16,10 @@ class MistakeError(ExpressionError):
     """An expression does not fit the objective's outputs, whatever the design."""
 
 
+class MismatchError(ExpressionError):
+    """A design's series does not fit, as when it stopped early. Those of other designs may."""
+
+
 class UnknownNameError(ExpressionError):
     def __init__(self, name: str, message: str = "") -> None:
         super().__init__(message or f"{name!r} is unknown.")
@@ -24,10 +28,12 @@ class UnknownNameError(ExpressionError):
 
 class Node(NamedTuple):
     kind: str
-    """"number", "name", "index", "negate", an operator or a function."""
+    """"number", "name", "index", "lookup", "series", "cases", "negate", an operator or a
+    function."""
     args: tuple["Node", ...] = ()
     value: Any = None
-    """The number, the name or the index; or a function of all of the one argument's elements."""
+    """The number or numbers, the name, the index or the cases; or a function of the value of the
+    one argument."""
     text: str = ""
     """As the user wrote it."""
 

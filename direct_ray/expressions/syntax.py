@@ -28,17 +28,18 @@ _TICKS = "A name with spaces or signs goes in `backticks`."
 
 
 @lru_cache(maxsize=4096)
-def parse(text: str) -> Node:
+def parse(text: str, *, lookups: bool = False) -> Node:
+    """With `lookups`, a name may be an index, as the column in a fit's `head[well]` is."""
     if len(text) > limits.EXPRESSION_LENGTH:
         raise ForbiddenError(f"is over the limit of {limits.EXPRESSION_LENGTH} characters.")
     if _PYTHON.search(re.sub("`[^`]*`", "", text)):
         raise ForbiddenError(f"{shorten(text, 80)!r} is Python. Only arithmetic is allowed.")
-    return _Parser(text).tree()
+    return _Parser(text, lookups).tree()
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self._text, self._source = text, ""
+    def __init__(self, text: str, lookups: bool) -> None:
+        self._text, self._source, self._lookups = text, "", lookups
         self._tokens: dict[int, re.Match[str]] = {}
         """By each place in the source at which one starts or ends."""
         depth = 0
@@ -73,7 +74,7 @@ class _Parser:
             return self._node(tree.operand, depth + 1)
         kind, parts, value = self._parts(tree, text, depth)
         node = Node(kind, tuple([self._node(each, depth + 1) for each in parts]), value, text)
-        if all(each.kind == "number" for each in node.args):
+        if kind != "series" and all(each.kind == "number" for each in node.args):
             return _number(float(flat(evaluate(node, lambda _: None))[0, 0]), text)
         return node
 
@@ -83,15 +84,25 @@ class _Parser:
                 return "negate", [operand], None
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 return _OPERATORS[type(operator)], [left, right], None
+            # One name in brackets is left for a heading, such as the concentration [NaCl].
+            case ast.List(elements) if len(elements) > 1:
+                return "series", elements, None
+            case ast.Subscript(series, ast.Name(col_offset=at) as column) if self._is_column(at):
+                return "lookup", [series, column], None
             case ast.Subscript(series, index):
                 return "index", [series], self._index(index, depth)
             case ast.Call(ast.Name(col_offset=at), args, []):
                 return self._function(self._tokens[at][0].strip(), len(args)), args, None
         raise self._error(f"{shorten(text, 60)} is no arithmetic. Write decimals with a point.")
 
+    def _is_column(self, at: int) -> bool:
+        return self._lookups and bool(self._tokens[at]["name"] or self._tokens[at]["ticked"])
+
     def _atom(self, token: re.Match[str], text: str) -> Node:
         if token["quoted"]:
-            raise self._error(f"quotes are only for a case, as in stress[{text}]. {_TICKS}")
+            raise self._error(
+                f"quotes are only for a case or a label, as in stress[{text}]. {_TICKS}"
+            )
         if token["number"]:
             return _number(float(text), text)
         return Node("name", (), token["name"] or token["ticked"], text)
@@ -101,7 +112,10 @@ class _Parser:
             return str(quoted[1:-1])
         node = self._node(tree, depth + 1)
         if node.kind != "number" or not node.value.is_integer():
-            raise self._error('an index is a whole number, or a case in quotes: [0] or ["hot"].')
+            raise self._error(
+                'an index is a whole number, or a case or a label in quotes: [0] or ["hot"]. '
+                "In a fit's model, it may be a column of labels."
+            )
         return int(node.value)
 
     def _function(self, name: str, count: int) -> str:

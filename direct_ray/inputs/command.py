@@ -64,6 +64,7 @@ class _Parser:
         cases = study.cases or [""]
         ours: dict[str, Value] = {
             "cpus": self.cpus,
+            "attempt": 1,
             **({"seed": 2**31 - 2} if study.search.noise else {}),
         }
         self._samples = [ours | self._names.settings(centre, c) for c in cases]
@@ -78,6 +79,8 @@ class _Parser:
             if (name := placeholder.name) not in self._samples[0]:
                 if name not in self._names.derived:
                     raise ConfigError("{{seed}} needs noise = true under [search].")
+                if self._names.is_ahead(self._names.derived[name]):
+                    raise ConfigError(f"{{{{{name}}}}} is a series. Derive each element by itself.")
                 raise ConfigError(f"{{{{{name}}}}} depends on an output, so it is not known yet.")
             variable = self._study.variables.get(name)
             for value in (variable and variable.choices) or [each[name] for each in self._samples]:
@@ -123,21 +126,18 @@ def _in_tables(readers: Iterable[Reader]) -> set[str]:
 
 def _check_variables(study: Study, used: set[Placeholder], reads: set[str]) -> None:
     formulas = study.formulas
-    nodes = [node for name, node in formulas.names.ahead.items() if name in reads]
-    indirect = {name for node in nodes for name in node.names}
-    indirect |= {name for each in formulas.all for name in each.node.names}
+    reached = formulas.names.behind(reads)
+    in_goal = {name for each in formulas.all for name in each.node.names}
     for name in study.variables:
         if formats := [each for each in used if each.name == name]:
             _check_digits(formats, study)
-        elif name not in reads | indirect:
+        elif name not in reached | in_goal:
             raise study.error(
                 ("variables", name),
                 f"is used nowhere. Write {{{{{name}}}}} in the command or in a template.",
             )
     values = formulas.names.case_values
-    if len(study.cases) > 1 and (reads | {n for node in nodes for n in node.names}).isdisjoint(
-        values
-    ):
+    if len(study.cases) > 1 and reached.isdisjoint(values):
         example = f"{{{{{values[0]}}}}}" if values else "a value of each"
         raise study.error(("cases",), f"all would run alike. Write {example} in a template.")
 

@@ -1,5 +1,6 @@
 """A sheet of designs and earlier results. Whatever in it goes unused is named in a warning."""
 
+import math
 import re
 import statistics
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from direct_ray import limits
 from direct_ray.errors import shorten
+from direct_ray.expressions.values import flat
 from direct_ray.formats.cells import fold
 from direct_ray.formats.headings import (
     EXPORT_FIRST,
@@ -19,8 +21,10 @@ from direct_ray.formats.headings import (
 )
 from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.inputs import rows
-from direct_ray.objectives.outcome import Outcome, same_outputs
+from direct_ray.objectives.cases import combined
+from direct_ray.objectives.outcome import ByCase, Labelled, Outcome, Reading, same_outputs
 from direct_ray.study.goal.formulas import UNNAMED
+from direct_ray.study.goal.readings import as_expression_value
 from direct_ray.study.methods import METHODS
 from direct_ray.study.space import Key
 from direct_ray.study.study import Study
@@ -35,11 +39,12 @@ class EarlierResults:
     def __init__(self, study: Study, path: Path, outputs: list[str], needed: list[str]) -> None:
         self._space, self._goal = space, goal = study.space, study.scorer()
         self._noisy = bool(study.search.noise)
-        self._chart = study.chart if METHODS[study.search.method].stream else None
+        self._chart, self._has_models = study.chart, METHODS[study.search.method].stream
+        self._cases = list(study.cases)
         self.others: list[Other] = []
-        self._names = {output_heading(name, space.names): name for name in outputs}
+        self._names = {heading: name for name in outputs for heading in self._headings(name)}
         """The outputs that the study knows of, by heading."""
-        self._needed = [output_heading(name, space.names) for name in needed]
+        self._needed = [heading for name in needed for heading in self._headings(name)]
         self._sheet = sheet = Sheet(path, space.free, [*space.names, *self._names])
         self._rows = [row for row in sheet.rows if rows.is_trial(row, space, list(self._names))]
         self._status = next((h for h in sheet.others if fold(h).lstrip("_") == "status"), "")
@@ -47,7 +52,8 @@ class EarlierResults:
         further = (
             h
             for h, i in sheet.others.items()
-            if i in self._spare and h not in study.derived and self._is_numeric(h)
+            if i in self._spare and self._name(h) not in study.derived and self._is_numeric(h)
+            if set(self._headings(self._name(h))) <= sheet.others.keys() or not study.cases
         )
         self._further = list(further)[: limits.OUTPUTS - len(outputs)]
         """The headings of outputs that the study does not name."""
@@ -64,6 +70,12 @@ class EarlierResults:
                 row.warn("these rows lack a setting, and were left out.", shorten(empty))
                 continue
             design, outcome = rows.read_design(row, space), self._outcome(row) if complete else None
+            if not row.refused and (meant := self._chart.meant(design)):
+                shown = ", ".join(
+                    f"{n} = {v:.6g}" for n, v in meant.items() if v != design.get(n, v)
+                )
+                row.warn("these rows miss an equality by their rounding, and were moved.", shown)
+                design = meant
             if not row.refused and (key := self._place(row, design, outcome)) is not None:
                 repeats.setdefault(key, {}).update({row.line: outcome} if outcome else {})
         merged: dict[Key, Outcome | None] = {}
@@ -87,7 +99,7 @@ class EarlierResults:
         if key is not None and not (lacking and outcome and outcome.outputs is not None):
             return key
         design = self._space.named(self._space.centre()) | design
-        if outcome and self._chart and self._chart.place(design) is not None:
+        if outcome and self._has_models and self._chart.place(design) is not None:
             self.others.append((design, outcome))
             row.warn("these rows inform the models, but cannot be the best design.", flaw)
         else:
@@ -106,10 +118,17 @@ class EarlierResults:
             self._names = {heading: self._name(heading) for heading in self._needed}
 
     def _check_columns(self) -> bool:
-        """Say so if results cannot be used for want of a column. False if that is an error."""
+        """Say so if results cannot be used for want of a column. False if none can be."""
         sheet = self._sheet
         filled = [name for name in self._names if any(row[name] for row in self._rows)]
         missing = [name for name in self._needed if sheet.index(name) is None]
+        if missing and self._cases:
+            if self._unused_results() or filled:
+                sheet.remarks.warn(
+                    f"has no column headed {missing[0]!r}, as an export has one for each case. So "
+                    "its results are not used, and its designs are evaluated."
+                )
+            return False
         if filled and missing:
             problem = f"has results for {filled[0]}, but {no_column(missing, sheet.others)}"
             sheet.remarks.refuse(sheet.line, f"{problem} The goal needs it.")
@@ -133,12 +152,12 @@ class EarlierResults:
 
     def _outcome(self, row: Row) -> Outcome | None:
         if fold(row[self._status]) == "failed" and not all(row[name] for name in self._needed):
-            return rows.FAILURE
+            return self._whole(None)
         needed = [name for name in self._needed if row[name] or not self._noisy]
         outcome = rows.read_outcome(row, list(self._names), needed)
         if outcome is None or not isinstance(outcome.outputs, dict):
-            return outcome
-        outputs = {self._names[heading]: value for heading, value in outcome.outputs.items()}
+            return outcome and self._whole(None)
+        outputs = dict(outcome.outputs)
         # A goal that names no output can have only one.
         for heading in (h for h in self._further if row[h] and self._goal.output):
             if (
@@ -148,10 +167,31 @@ class EarlierResults:
             ):
                 row.warn("these cells are no clear numbers, and were left out.", row.quote(heading))
             elif (value := rows.read_result(row, heading)) is not None:
-                outputs[self._name(heading)] = value
-        return Outcome(outputs)
+                outputs[heading] = value
+        return self._whole(outputs)
+
+    def _whole(self, by_heading: dict[str, Reading] | None) -> Outcome | None:
+        """None stands for a failure, which is put down to the first case."""
+        if by_heading is None:
+            failure = dict.fromkeys(self._cases[:1], rows.FAILURE)
+            return combined(failure, self._cases) if failure else rows.FAILURE
+        if not self._cases:
+            return Outcome({self._names.get(h) or self._name(h): v for h, v in by_heading.items()})
+        names, parts = dict.fromkeys(map(self._name, by_heading)), {}
+        for place, case in enumerate(self._cases):
+            cells = {name: by_heading.get(self._headings(name)[place], math.nan) for name in names}
+            parts[case] = Outcome(cells)
+        return combined(parts, self._cases)
+
+    def _headings(self, name: str) -> list[str]:
+        """With cases, an export has a column for each."""
+        return [f"{name}[{case}]" for case in self._cases] or [
+            output_heading(name, self._space.names)
+        ]
 
     def _name(self, heading: str) -> str:
+        for case in (case for case in self._cases if heading.endswith(f"[{case}]")):
+            return heading.removesuffix(f"[{case}]")
         name = heading.removeprefix("output ")
         return name if name in self._space.names else heading
 
@@ -168,19 +208,30 @@ class EarlierResults:
         names = dict.fromkeys(name for each in good for name in each)
         mean = {name: _mean([each[name] for each in good if name in each]) for name in names}
         own, failed = self._names[self._needed[0]], len(results) - len(good)
+        shown = flat(as_expression_value(mean[own])).mean()
         self._sheet.remarks.warn(
             "these rows repeat a design, so the mean of their results is used. If results "
             "scatter, set noise = true under [search].",
-            f"rows {shorten(', '.join(map(str, results)), 80)}: {own} = {np.mean(mean[own]):.6g}"
+            f"rows {shorten(', '.join(map(str, results)), 80)}: {own} = {shown:.6g}"
             + f", not counting {failed} that failed" * bool(failed),
         )
-        return Outcome(mean)
+        if not self._cases:
+            return Outcome(mean)
+        by_case: dict[str, Any] = {
+            n: zip(self._headings(n), v, strict=True) for n, v in mean.items()
+        }
+        return self._whole({h: each for pairs in by_case.values() for h, each in pairs})
 
 
 def _mean(values: list[Any]) -> Any:
     if all(isinstance(each, float) for each in values):
         return statistics.mean(values)
-    return np.mean(values, axis=0) if len(set(map(np.shape, values))) == 1 else values[0]
+    if isinstance(first := values[0], ByCase):
+        return ByCase({case: _mean([each[case] for each in values]) for case in first.cases})
+    if len({getattr(each, "axes", np.shape(each)) for each in values}) > 1:
+        return first
+    mean = np.mean(values, axis=0)
+    return Labelled(mean, first.axes) if isinstance(first, Labelled) else mean
 
 
 def _spare_columns(sheet: Sheet) -> set[int]:

@@ -31,10 +31,6 @@ def load_initial(study: Study) -> Initial:
             found = sheet.read()
         except ConfigError as error:
             raise study.error(("search", "initial"), str(error)) from None
-        if study.cases and any(found.values()):
-            log.warning("%s: its results are not by case, so its designs are evaluated.", given)
-        if study.cases:
-            return Initial(dict.fromkeys(map(study.space.bare, found)))
         return Initial(found, sheet.others)
     if not given:
         return Initial({})
@@ -44,7 +40,15 @@ def load_initial(study: Study) -> Initial:
         try:
             if not isinstance(design, dict | list):
                 raise ValueError(f"{design!r} is not a design.")
-            keys.append(study.space.repeated(key := study.space.key_of(design), seen[key]))
+            key = study.space.key_of(design)
+            if meant := study.chart.meant(study.space.named(key)):
+                log.warning(
+                    "Design %d of initial misses an equality by its rounding. It becomes %s.",
+                    number,
+                    meant,
+                )
+                key = study.space.key_of(meant)
+            keys.append(study.space.repeated(key, seen[key]))
             seen[key] += bool(study.search.noise)
         except ValueError as error:
             raise study.error(("search", "initial"), f"design {number}: {error}") from None

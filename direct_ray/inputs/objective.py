@@ -16,7 +16,7 @@ from direct_ray.study.study import Study
 
 def prepare_objective(study: Study) -> Objective:
     objective = _objective(study)
-    objective.seeded = bool(study.search.noise)
+    objective.wanted = study.formulas.wanted
     return objective
 
 

@@ -9,6 +9,7 @@ from direct_ray.errors import shorten
 from direct_ray.formats.cells import escaped, fold, is_summary, spellings
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row
+from direct_ray.objectives.arrays import rich_reading
 from direct_ray.objectives.outcome import Outcome, Reading, Value
 from direct_ray.objectives.returned import as_reading
 from direct_ray.study.scales import Listed, Scale
@@ -75,11 +76,12 @@ def read_outcome(row: Row, outputs: Sequence[str], needed: Sequence[str]) -> Out
 
 
 def series_in(cell: str) -> Reading | None:
-    """As `export` writes one: [1.5, 2, null]."""
-    if not cell.startswith("["):
+    """As `export` writes one: [1.5, 2, null], or with labels {"W1": 1.5, "W2": 2}."""
+    if not cell.startswith(("[", "{")):
         return None
     try:
-        return as_reading(json.loads(cell))
+        found = json.loads(cell)
+        return rich_reading(found) if isinstance(found, dict) else as_reading(found)
     except (ValueError, RecursionError):
         return None
 

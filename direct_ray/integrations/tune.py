@@ -16,7 +16,7 @@ from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, needs_extra
 from direct_ray.journal.format import Pending, Record
 from direct_ray.objectives.outcome import EvaluationError, Outcome
-from direct_ray.objectives.returned import as_outputs
+from direct_ray.objectives.returned import Wanted, as_outputs
 from direct_ray.study.keywords import study_from_keywords
 from direct_ray.study.variables import Choice, Integer, Real
 
@@ -160,7 +160,11 @@ class DirectSearch(Searcher):
         needed = self._trials.run.store.goal.needed_among([*reported, self._metric or ""])
         outputs = {name: reported.get(name) for name in needed}
         try:
-            outcome = Outcome(None, "the trial failed") if error else Outcome(as_outputs(outputs))
+            outcome = (
+                Outcome(None, "the trial failed")
+                if error
+                else Outcome(as_outputs(outputs, Wanted()))
+            )
         except EvaluationError as cause:
             outcome = Outcome(None, str(cause))
         self._trials.tell({entry: outcome})

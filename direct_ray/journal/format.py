@@ -16,9 +16,9 @@ import numpy as np
 from direct_ray.errors import ConfigError, RunError
 from direct_ray.journal.locks import no_locks, record_lock_failure
 from direct_ray.objectives.cases import combined
-from direct_ray.objectives.outcome import Outcome, Outputs, Reading, Value, as_lists
+from direct_ray.objectives.outcome import Labelled, Outcome, Outputs, Reading, Value
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = 0x44526179  # "DRay"
 STOP_NAME = "stop-requested"
 FILES_NAME = "files"
@@ -30,7 +30,8 @@ CREATE TABLE evaluations (
     seq INTEGER PRIMARY KEY, id INTEGER NOT NULL, design TEXT NOT NULL, source TEXT NOT NULL,
     status TEXT NOT NULL, outputs TEXT, error TEXT, log TEXT NOT NULL, attempts INTEGER NOT NULL,
     node TEXT NOT NULL, started REAL, ended REAL,
-    "case" TEXT NOT NULL DEFAULT '', repeat INTEGER NOT NULL DEFAULT 0, seed INTEGER
+    "case" TEXT NOT NULL DEFAULT '', repeat INTEGER NOT NULL DEFAULT 0, seed INTEGER,
+    attempt INTEGER NOT NULL DEFAULT 1
 );
 CREATE TABLE pending (
     id INTEGER PRIMARY KEY, design TEXT NOT NULL, source TEXT NOT NULL, leased_until REAL NOT NULL,
@@ -42,14 +43,20 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 
-FROM_FORMAT_1 = (
-    "ALTER TABLE evaluations ADD COLUMN \"case\" TEXT NOT NULL DEFAULT ''",
-    "ALTER TABLE evaluations ADD COLUMN repeat INTEGER NOT NULL DEFAULT 0",
-    "ALTER TABLE evaluations ADD COLUMN seed INTEGER",
-    "ALTER TABLE pending ADD COLUMN repeat INTEGER NOT NULL DEFAULT 0",
-    "PRAGMA user_version = 2",
-)
-"""No row is rewritten, and readers take the rows of either format."""
+MIGRATIONS = {
+    1: (
+        "ALTER TABLE evaluations ADD COLUMN \"case\" TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE evaluations ADD COLUMN repeat INTEGER NOT NULL DEFAULT 0",
+        "ALTER TABLE evaluations ADD COLUMN seed INTEGER",
+        "ALTER TABLE pending ADD COLUMN repeat INTEGER NOT NULL DEFAULT 0",
+        "PRAGMA user_version = 2",
+    ),
+    2: (
+        "ALTER TABLE evaluations ADD COLUMN attempt INTEGER NOT NULL DEFAULT 1",
+        "PRAGMA user_version = 3",
+    ),
+}
+"""From each format to the next. No row is rewritten, and readers take the rows of any format."""
 
 Source = Literal["search", "guess", "initial"]
 
@@ -95,17 +102,26 @@ def encode(record: Record) -> tuple[Any, ...]:
         record.case,
         record.repeat,
         record.seed,
+        outcome.attempt,
     )
 
 
 def decode(rows: list[tuple[Any, ...]]) -> list[Record]:
     # One call of the parser for a whole page takes half the time of one for each row.
     parsed = json.loads(f"[{','.join(f'[{row[2]},{row[5] or _NULL}]' for row in rows)}]")
+    records = []
+    for row, (design, outputs) in zip(rows, parsed, strict=True):
+        seq, trial, _, source, _, _, error, log, attempts, node, started, ended, *later = row
+        outcome = Outcome(_exact(outputs), error, started, ended, node, log, attempts)
+        if later[3:] > [1]:
+            outcome = outcome._replace(attempt=later[3])
+        records.append(Record(trial, design, source, outcome, seq, *later[:3]))
+    return records
+
+
+def migration(version: int) -> list[str]:
     return [
-        Record(id_, x, source, Outcome(_exact(y), error, start, end, node, log, n), seq, *more)
-        for (seq, id_, _, source, _, _, error, log, n, node, start, end, *more), (x, y) in zip(
-            rows, parsed, strict=True
-        )
+        statement for each in range(version or FORMAT, FORMAT) for statement in MIGRATIONS[each]
     ]
 
 
@@ -204,9 +220,10 @@ def _portable(outputs: Outputs) -> object:
         return {name: _portable(value) for name, value in outputs.items()}
     if isinstance(outputs, float):
         return outputs if math.isfinite(outputs) else str(outputs)
-    return (
-        as_lists(outputs) if np.isfinite(outputs).all() else list(map(_portable, as_lists(outputs)))
-    )
+    if isinstance(outputs, Labelled):
+        return [_portable(outputs.values), *outputs.axes]
+    numbers = np.asarray(outputs).tolist()
+    return numbers if np.isfinite(outputs).all() else list(map(_portable, numbers))
 
 
 def _exact(outputs: Any) -> Outputs | None:
@@ -216,4 +233,9 @@ def _exact(outputs: Any) -> Outputs | None:
 
 
 def _reading(value: Any) -> Reading:
-    return np.array(value, dtype=float) if type(value) is list else float(value)
+    if type(value) is not list:
+        return float(value)
+    if not (value and type(value[0]) is list):
+        return np.array(value, dtype=float)
+    axes = tuple(axis if type(axis) is int else tuple(axis) for axis in value[1:])
+    return Labelled(np.array(value[0], dtype=float), axes)

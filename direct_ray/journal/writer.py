@@ -14,7 +14,6 @@ from direct_ray.journal import soundness
 from direct_ray.journal.format import (
     FILES_NAME,
     FORMAT,
-    FROM_FORMAT_1,
     SCHEMA,
     STOP_NAME,
     Pending,
@@ -24,6 +23,7 @@ from direct_ray.journal.format import (
     connect,
     encode,
     is_busy,
+    migration,
     reading,
     writing,
 )
@@ -84,7 +84,7 @@ class Writer(Reader):
         for record in records:
             if record.outcome.files:
                 self._keep(Path(str(record.id), record.case), record.outcome.files)
-        self._stage(f"INSERT INTO evaluations VALUES (NULL{', ?' * 14})", map(encode, records))
+        self._stage(f"INSERT INTO evaluations VALUES (NULL{', ?' * 15})", map(encode, records))
         self._stage("DELETE FROM pending WHERE id = ?", [(record.id,) for record in records])
         if self.on_append and any(record.source != "initial" for record in records):
             self.on_append()
@@ -121,7 +121,7 @@ class Writer(Reader):
     def _write(self, staged: list[tuple[str, Sequence[Sequence[Any]]]]) -> None:
         with self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
-            for statement in FROM_FORMAT_1 if self._format == 1 else ():
+            for statement in migration(self._format):
                 self._connection.execute(statement)
             for sql, rows in staged:
                 self._connection.executemany(sql, rows)

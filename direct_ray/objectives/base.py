@@ -12,7 +12,7 @@ from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.objectives.bundle import Bundle
 from direct_ray.objectives.outcome import EvaluationError, Outcome, Outputs
-from direct_ray.objectives.returned import read_returned
+from direct_ray.objectives.returned import Wanted, read_returned
 
 LOG_TAIL = 4096
 STEP_LOG = "step-log"
@@ -40,11 +40,17 @@ class Noted(NamedTuple):
     sources: dict[str, str] | None = None
 
 
-class Seeded(NamedTuple):
-    """What an objective is sent in place of a design, under noise."""
+class Request(NamedTuple):
+    """What an objective is sent in place of a bare design, under noise or for a retry."""
 
     design: Any
-    seed: int
+    seed: int | None = None
+    attempt: int = 1
+    """1 on the first try, and one more for each of the study's `retries` that has been used."""
+
+    @classmethod
+    def of(cls, given: Any) -> "Request":
+        return given if type(given) is cls else cls(given)
 
 
 class Objective(ABC):
@@ -62,8 +68,11 @@ class Objective(ABC):
     external = False
     """Whether it starts a program, and so always needs a sandbox and a fresh directory."""
 
-    seeded = False
-    """Whether it is sent `Seeded` designs."""
+    wanted = Wanted()
+    """What the goal takes from its results."""
+
+    is_checked = False
+    """Whether a person will read where its outputs came from, which is worth some more time."""
 
     reads: frozenset[str] | None = None
     """The names whose values it uses, if that is known."""
@@ -79,11 +88,18 @@ class Objective(ABC):
 
 def attempt(call: Call, design: object) -> Outcome:
     """Call the objective once. Whatever it raises is data."""
+    outcome = _attempt(call, design)
+    return outcome._replace(attempt=design.attempt) if type(design) is Request else outcome
+
+
+def _attempt(call: Call, design: object) -> Outcome:
     started = time.time()
     try:
         if type(returned := call(design)) is float:
             return Outcome(returned, None, started, time.time(), NODE)
-        outputs, notice, sources = returned if isinstance(returned, Noted) else _read(returned)
+        outputs, notice, sources = (
+            returned if type(returned) is Noted else noted(returned, Wanted())
+        )
         return Outcome(outputs, None, started, time.time(), NODE, notice=notice, sources=sources)
     except EvaluationError as error:
         return Outcome(None, str(error), started, time.time(), NODE, fault=error.fault)
@@ -93,8 +109,8 @@ def attempt(call: Call, design: object) -> Outcome:
         )
 
 
-def _read(returned: object) -> Noted:
-    outputs, extras = read_returned(returned)
+def noted(returned: object, wanted: Wanted) -> Noted:
+    outputs, extras = read_returned(returned, wanted)
     if not extras:
         return Noted(outputs, None)
     names = shorten(", ".join(extras))

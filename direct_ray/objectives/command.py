@@ -3,14 +3,14 @@
 import os
 import time
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from direct_ray import limits
 from direct_ray.objectives.background import Background, end_leftovers
-from direct_ray.objectives.base import Call, Noted, Objective
+from direct_ray.objectives.base import Call, Noted, Objective, Request
 from direct_ray.objectives.bundle import Bundle, digest
 from direct_ray.objectives.outcome import EvaluationError, Value, size_of
 from direct_ray.objectives.readers import Reader
@@ -36,7 +36,7 @@ class Command(Objective):
 
     def fingerprint(self) -> dict[str, str]:
         """Where a study uses only what release 0.1.0 had, so are its digests."""
-        readers = [(n, *astuple(r)[: 5 if r.table else 3]) for n, r in sorted(self.readers.items())]
+        readers = [(name, *each.identity) for name, each in sorted(self.readers.items())]
         parts = {"outputs": digest(repr(readers)), **self.inputs.digests()}
         for number, step in enumerate(self.steps, start=1):
             name = "command" if number == 1 else f"command of step {number}"
@@ -48,8 +48,9 @@ class Command(Objective):
 
     def _run(self, stdout: Path, background: Background, design: Any) -> Noted:
         """Runs in the attempt's directory."""
-        design = {"seed": design.seed, **design.design} if self.seeded else design
-        folder, settings = Path.cwd(), {"cpus": self.cpus, **design}
+        design, seed, attempt = Request.of(design)
+        ours = {"cpus": self.cpus, "attempt": attempt} | ({"seed": seed} if seed else {})
+        folder, settings = Path.cwd(), ours | design
         readers = self.readers.values() or [Reader()]
         for name, template in self.templates.items():
             (folder / name).write_bytes(template.render(settings).encode(template.encoding))
@@ -79,22 +80,19 @@ class Command(Objective):
         if not self.readers:
             read = Reader().read(folder, stdout, settings)
             return Noted(read.value, None, {"": read.source})
-        outputs, sources, notice = {}, {}, None
+        outputs, sources, notices = {}, {}, list[str]()
         for name, reader in self.readers.items():
             try:
-                outputs[name], sources[name], mended = reader.read(folder, stdout, settings)
+                read = reader.read(folder, stdout, settings, counts=self.is_checked)
             except EvaluationError as error:
                 raise EvaluationError(f"output {name}: {error}") from None
-            if mended:
-                notice = (
-                    f"The pattern of the output {name} cuts its last value short or passes over "
-                    r"it, so the whole of that value was read instead. (\S+) takes any number."
-                )
+            outputs[name], sources[name] = read.value, read.source
+            notices += (f"Output {name}: {each}" for each in read.notes)
         if (count := sum(map(size_of, outputs.values()))) > limits.SERIES + limits.OUTPUTS:
             raise EvaluationError(
                 f"the series have {count:,} numbers together, and the limit is {limits.SERIES:,}"
             )
-        return Noted(outputs, notice, sources)
+        return Noted(outputs, "\n".join(notices) or None, sources)
 
 
 def _plain(template: Template) -> list[str | tuple[str, ...]]:

@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from direct_ray.errors import ConfigError, suggest
-from direct_ray.objectives.base import Call, Objective, Seeded
+from direct_ray.objectives.base import Call, Objective, Request, noted
 from direct_ray.objectives.bundle import Bundle, digest
 from direct_ray.objectives.fingerprint import module_digests
+from direct_ray.objectives.returned import Wanted
 
 _imported_from: list[Path] = []
 
@@ -30,10 +31,7 @@ class Function(Objective):
         self.folder = _home_of(self.function)
 
     def load(self, folder: Path | None, stdout: Path | None) -> Call:
-        function, args = self.function, self.args
-        if self.seeded:
-            return _seeded(function, args)
-        return (lambda design: function(design, *args)) if args else function
+        return _as_call(self.function, self.args, self.wanted)
 
     def fingerprint(self) -> dict[str, str]:
         return self.inputs.digests()
@@ -54,8 +52,7 @@ class FileFunction(Objective):
         folder = folder or self.folder
         if module_digests(folder / self.file, folder).items() - self._digests.items():
             raise ConfigError(f"{self.file}, or a file that it imports, was changed during the run")
-        function = import_function(folder / self.file, self.name)
-        return _seeded(function, ()) if self.seeded else function
+        return _as_call(import_function(folder / self.file, self.name), (), self.wanted)
 
     def fingerprint(self) -> dict[str, str]:
         return {"function": digest(f"{self.file}:{self.name}"), **self.inputs.digests()}
@@ -81,19 +78,30 @@ def import_function(path: Path, name: str) -> Call:
     return function  # type: ignore[no-any-return]
 
 
-def _seeded(function: Callable[..., object], args: tuple[object, ...]) -> Call:
-    """It gets the seed if it has such a parameter that `args` does not fill; a variable's wins."""
-    takes = False
-    with contextlib.suppress(TypeError, ValueError):
-        signature = inspect.signature(function)
-        takes = "seed" in signature.bind_partial(None, *args, seed=0).arguments
+def _as_call(function: Callable[..., object], args: tuple[object, ...], wanted: Wanted) -> Call:
+    """It gets `seed` and `attempt` if it has such parameters that `args` does not fill. A variable
+    of either name wins."""
+    names = [name for name in ("seed", "attempt") if _takes(function, args, name)]
 
-    def call(given: Seeded) -> object:
-        design, seed = given
-        seed = design.get("seed", seed) if isinstance(design, dict) else seed
-        return function(design, *args, seed=seed) if takes else function(design, *args)
+    def call(given: Any) -> object:
+        design = given.design if type(given) is Request else given
+        if names:
+            ours, own = Request.of(given)._asdict(), design if isinstance(design, dict) else {}
+            keywords = {name: own.get(name, ours[name]) for name in names if ours[name]}
+            returned = function(design, *args, **keywords)
+        else:
+            returned = function(design, *args)
+        return returned if type(returned) is float else noted(returned, wanted)
 
     return call
+
+
+def _takes(function: Callable[..., object], args: tuple[object, ...], name: str) -> bool:
+    if isinstance(function, partial) and name == "attempt" and name in function.keywords:
+        return False
+    with contextlib.suppress(TypeError, ValueError):
+        return name in inspect.signature(function).bind_partial(None, *args, **{name: 0}).arguments
+    return False
 
 
 def _forget_earlier_files() -> None:

@@ -1,29 +1,73 @@
 """What one evaluation leaves behind."""
 
 import enum
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, TypeAlias, Union
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from direct_ray.expressions.labels import Axes
 
-class ByCase(list[Any]):
-    """A value for each case, in the study's order. It takes a case's name as an index too."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        super().__init__(values.values())
-        self.cases = list(values)
+class ByLabel(list[Any]):
+    """A list that takes an element's label as an index too."""
+
+    def __init__(self, labels: Sequence[str], values: Iterable[Any]) -> None:
+        super().__init__(values)
+        self.labels = labels
 
     def __getitem__(self, index: SupportsIndex | slice | str) -> Any:
         return dict(self.items())[index] if isinstance(index, str) else super().__getitem__(index)
 
     def items(self) -> Iterator[tuple[str, Any]]:
-        return zip(self.cases, self, strict=True)
+        return zip(self.labels, self, strict=True)
 
 
-Reading: TypeAlias = Union[float, "NDArray[np.float64]", ByCase]
+class ByCase(ByLabel):
+    """A value for each case, in the study's order."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        super().__init__(list(values), values.values())
+
+    @property
+    def cases(self) -> list[str]:
+        return list(self.labels)
+
+
+class Labelled:
+    """A series that has labels, or several dimensions, or both. NumPy takes it as a flat array."""
+
+    __slots__ = ("axes", "values")
+
+    def __init__(self, values: "NDArray[np.float64]", axes: "Axes") -> None:
+        self.values, self.axes = values, _shared(axes)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return self.values.astype(dtype or float, copy=bool(copy))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Labelled, (self.values, self.axes)
+
+    def __repr__(self) -> str:
+        return repr(self.tolist())
+
+    def tolist(self) -> list[float]:
+        return self.values.tolist()  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=64)
+def _shared(axes: "Axes") -> "Axes":
+    """Most evaluations repeat the labels of the one before, and so hold no copy of their own."""
+    return axes
+
+
+Reading: TypeAlias = Union[float, "NDArray[np.float64]", Labelled, ByCase]
 """A number, a series, or one of them for each case."""
 
 Outputs: TypeAlias = Reading | dict[str, Reading]
@@ -72,6 +116,8 @@ class Outcome(NamedTuple):
     """The text that each output was read from and, under names that begin with NUL, each step."""
     cases: dict[str, Any] | None = None
     """The outcome of each case that it is made of."""
+    attempt: int = 1
+    """The number that the objective was given as `attempt`."""
 
 
 class EvaluationError(Exception):
@@ -88,18 +134,11 @@ def same_outputs(a: Outputs | None, b: Outputs | None) -> bool:
     def plain(outputs: Any) -> object:
         if isinstance(outputs, dict):
             return {name: plain(value) for name, value in outputs.items()}
-        if isinstance(outputs := as_lists(outputs), list):
-            return [plain(each) for each in outputs]
+        if isinstance(outputs := getattr(outputs, "tolist", lambda: outputs)(), list):
+            return plain(outputs[0]) if len(outputs) == 1 else [plain(each) for each in outputs]
         return outputs if outputs == outputs else None
 
     return plain(a) == plain(b)
-
-
-def as_lists(reading: Any) -> Any:
-    """As users get it."""
-    if isinstance(reading, ByCase):
-        return ByCase({case: as_lists(each) for case, each in reading.items()})
-    return reading.tolist() if hasattr(reading, "tolist") else reading
 
 
 def size_of(reading: Reading) -> int:

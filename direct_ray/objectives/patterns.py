@@ -1,4 +1,4 @@
-"""The last value that a pattern points to, even where the pattern itself falls short of it.
+"""The values that a pattern points to, even where the pattern itself falls short of it.
 
 Patterns are written by looking at a healthy run. `([0-9.]+)` then takes 1.0 out of `1.0e-04`, and
 passes over a last iteration of `NaN` for an earlier one. So the match is only taken as a pointer:
@@ -7,11 +7,12 @@ to a whole number, and to the kind of line whose last instance counts.
 
 import re
 from collections import deque
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from direct_ray.formats.logs import windows
+from direct_ray.formats.logs import OVERLAP, WINDOW, encoding_of, windows
 
 # Fortran drops the letter of an exponent that has three digits.
 _DIGITS = r"\d?\.\d+[-+]\d{3}(?![\d.])|(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+)?"
@@ -45,16 +46,73 @@ def last_value(path: Path, pattern: str) -> Found | None:
     compiled = re.compile(pattern, re.MULTILINE)
     for later_windows, window in enumerate(windows(path)):
         for match in deque(compiled.finditer(window), maxlen=1):
-            top = max(window.rfind("\n", 0, match.start()) + 1, match.start() - REACH)
-            shown = window[top : match.end()] + window[match.end() :][:REACH].partition("\n")[0]
-            if not (matched := (match[1] or "").strip()) or not _VALUES.fullmatch(matched):
-                return Found(matched, matched, shown)
-            start, end = _whole(match, matched)
-            line = _Line(match, start, end)
-            found = (line.last_in(each) for each in islice(windows(path), later_windows))
-            text = next(filter(None, found), None) or line.last_in(window, end)
-            return Found(text or window[start:end], matched, shown)
+            found, span = _found(match)
+            if span is None:
+                return found
+            line = _Line(match, *span)
+            later = (line.last_in(each) for each in islice(windows(path), later_windows))
+            text = next(filter(None, later), None) or line.last_in(window, span[1])
+            return found._replace(text=text or found.text)
     return None
+
+
+def all_values(path: Path, pattern: str) -> Iterator[Found]:
+    """In order, and with the lines that the pattern passed over only because of their values."""
+    compiled = re.compile(pattern, re.MULTILINE)
+    spans = ((match, _found(match)[1]) for match in _matches(path, compiled))
+    line = next((_Line(match, *span) for match, span in spans if span), None)
+    for text, matches, end in _windows_of_matches(path, compiled):
+        found = [(match.start(1), _found(match)[0]) for match in matches]
+        missed = line.missed_in(text, line.shapes_in(text)) if line else ()
+        found += ((at, Found(value, "", "")) for at, value in missed if at < end)
+        yield from (each for _, each in sorted(found))
+
+
+def count_matches(path: Path, pattern: str) -> int:
+    return sum(1 for _ in _matches(path, re.compile(pattern, re.MULTILINE)))
+
+
+def _matches(path: Path, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+    return (match for _, matches, _ in _windows_of_matches(path, pattern) for match in matches)
+
+
+def _windows_of_matches(
+    path: Path, pattern: re.Pattern[str]
+) -> Iterator[tuple[str, list[re.Match[str]], int]]:
+    """Each window, the matches that begin in its own part, and where that part ends."""
+    resume = 0
+    for text, end in _forward_windows(path):
+        matches = [each for each in pattern.finditer(text, resume) if each.start() < end]
+        resume = max(0, matches[-1].end() - end) if matches else 0
+        yield text, matches, end
+
+
+def _forward_windows(path: Path) -> Iterator[tuple[str, int]]:
+    """Stretches of a file, each with where its own part ends and the next one begins."""
+    with path.open("rb") as raw:
+        encoding = encoding_of(raw.read(OVERLAP))
+    with path.open(encoding=encoding, errors="replace") as file:
+        text = file.read(WINDOW).lstrip("\ufeff")
+        while more := file.read(WINDOW):
+            text += more
+            last = max(0, len(text) - OVERLAP)
+            end = text.rfind("\n", max(0, last - OVERLAP), last) + 1 or last
+            yield text, end
+            text = text[end:]
+        yield text, len(text)
+
+
+def _found(match: re.Match[str]) -> tuple[Found, tuple[int, int] | None]:
+    """With the span of the whole number, if the group holds one."""
+    text = match.string
+    top = max(
+        text.rfind("\n", max(0, match.start() - REACH), match.start()) + 1, match.start() - REACH
+    )
+    shown = text[top : match.end()] + text[match.end() : match.end() + REACH].partition("\n")[0]
+    if not (matched := (match[1] or "").strip()) or not _VALUES.fullmatch(matched):
+        return Found(matched, matched, shown), None
+    start, end = _whole(match, matched)
+    return Found(text[start:end], matched, shown), (start, end)
 
 
 def _whole(match: re.Match[str], matched: str) -> tuple[int, int]:
@@ -62,12 +120,16 @@ def _whole(match: re.Match[str], matched: str) -> tuple[int, int]:
     text, pattern = match.string, match.re.pattern
     start = text.index(matched, match.start(1))
     end = start + len(matched)
-    near = max(text.rfind("\n", 0, start) + 1, start - REACH), end + REACH
+    near = max(text.rfind("\n", max(0, start - REACH), start) + 1, start - REACH), end + REACH
     if "{" in pattern:
         # A counted width may cut columns that touch, so only an exponent is surely more of it.
         more = _MORE.match(text, end) if "." in matched else None
         return start, more.end() if more else end
-    for each in () if "," in pattern else _COMMAS.finditer(text, *near):
+    for each in (
+        ()
+        if "," in pattern or "," not in text[near[0] : near[1]]
+        else _COMMAS.finditer(text, *near)
+    ):
         if each.start() <= start and end <= each.end():
             return each.span()
     for each in _VALUES.finditer(text, *near):
@@ -103,9 +165,19 @@ class _Line:
 
     def last_in(self, text: str, after: int = 0) -> str | None:
         """The value on the last such line that the pattern missed only because of its values."""
-        for each in reversed(deque(self._shape.finditer(text, after), maxlen=LOOKALIKES)):
+        shapes = reversed(deque(self.shapes_in(text, after), maxlen=LOOKALIKES))
+        return next((value for _, value in self.missed_in(text, shapes)), None)
+
+    def shapes_in(self, text: str, after: int = 0) -> Iterator[re.Match[str]]:
+        return self._shape.finditer(text, after)
+
+    def missed_in(self, text: str, shapes: Iterator[re.Match[str]]) -> Iterator[tuple[int, str]]:
+        """The place and the value of those `shapes` that the pattern missed for their values."""
+        for each in shapes:
             *before, value = each.groups()[: len(self._lead) // 2 + 1]
             rest = "\n".join(text[each.end() : each.end() + REACH].split("\n")[:2])
+            if self._matches(each[0], rest):
+                continue
             width = len(each[0] + rest.partition("\n")[0])
             if self._bare and "*" in value and not before and width != self._width:
                 continue
@@ -113,14 +185,16 @@ class _Line:
             for index, other in enumerate(before):
                 if not _BROKEN_VALUES.match(other):
                     lead[2 * index + 1] = other
-            mended = "".join([*lead, self._value, _BROKEN_VALUES.sub(self._value, rest)])
-            if self._matches(mended) and not self._matches(each[0] + rest):
-                return str(value)
-        return None
+            if self._matches("".join([*lead, self._value]), _BROKEN_VALUES.sub(self._value, rest)):
+                yield each.start(len(before) + 1), str(value)
 
-    def _matches(self, text: str) -> bool:
-        found = self._pattern.finditer(self._above + text)
-        return any(each.start(1) >= len(self._above) for each in found)
+    def _matches(self, line: str, rest: str) -> bool:
+        """Whether the pattern takes its value from this line, and not only from a neighbour."""
+        start = len(self._above)
+        found = self._pattern.finditer(self._above + line + rest)
+        return any(
+            start <= each.start(1) < start + len(line + rest.partition("\n")[0]) for each in found
+        )
 
 
 def _shape(parts: list[str]) -> str:

@@ -2,37 +2,58 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from direct_ray import limits
 from direct_ray.errors import shorten
+from direct_ray.formats.dates import DateError, read_moments
 from direct_ray.formats.logs import OVERLAP, tail
 from direct_ray.formats.numerals import parse_number
 from direct_ray.objectives.outcome import EvaluationError, Reading, Value, size_of
-from direct_ray.objectives.patterns import last_value
+from direct_ray.objectives.patterns import Found, all_values, count_matches, last_value
 from direct_ray.objectives.returned import as_reading
+
+Files = Mapping[str, Path]
+"""By the name to show."""
+
+_MENDED = (
+    "the pattern cuts a value short or passes over it, so the whole of that value was read "
+    r"instead. (\S+) takes any number."
+)
 
 
 class Read(NamedTuple):
     value: Reading
     source: str
     """The text that it came from."""
-    mended: bool = False
-    """Whether the pattern alone would have given another number."""
+    notes: Sequence[str] = ()
+    """What the user should be told, once."""
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Finds one output: by `pattern`, by JSON `key`, in a `table`, or else as the last line."""
+    """Finds one output: by `pattern`, by JSON `key`, in a `table`, at an `xml` path, or else as
+    the last line. Most programs' workers never need NumPy, so what does is imported late."""
 
     file: str | None = None
     pattern: str | None = None
     key: str | None = None
     table: str | None = None
     after: str | None = None
+    xml: str | None = None
+    all: bool = False
+    labels: str | None = None
+    dates: str | None = None
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """For the journal's digest, which stays as it was for the keys that a release had."""
+        keys = tuple(vars(self).values())
+        return keys if any(keys[5:]) else keys[: 5 if self.table else 3]
 
     def matches(self, folder: Path) -> list[Path]:
         """The files that `file` names, if it is a glob."""
@@ -41,59 +62,129 @@ class Reader:
         return [path for path in folder.glob(self.file) if path.is_file()]
 
     def path(self, folder: Path, stdout: Path) -> Path:
+        return self._paths(folder, stdout)[-1]
+
+    def read(
+        self, folder: Path, stdout: Path, settings: Mapping[str, Value], *, counts: bool = False
+    ) -> Read:
+        """With `counts`, the source says how many matches were passed over."""
+        paths = self._paths(folder, stdout)
+        files = {
+            path.relative_to(folder).as_posix() if self.file else "stdout": path
+            for path in (paths if self.all else paths[-1:])
+        }
+        *_, name = files
+        if not files[name].is_file():
+            raise EvaluationError(f"the program did not write {name}{_instead(folder, name)}")
+        try:
+            read = self._read(files, settings, counts)
+        except DateError as error:
+            raise EvaluationError(f"{name}: {error}") from None
+        if size_of(read.value) > limits.SERIES:
+            raise too_long(size_of(read.value))
+        more = last_of(len(paths), "files") if not self.all else ""
+        place = name if len(files) == 1 else f"{len(files):,} files up to {name}"
+        return read._replace(source=f"{place}{more}: {read.source}")
+
+    def _paths(self, folder: Path, stdout: Path) -> list[Path]:
         """Inputs that match a glob have been given the date 0, and count only if written since."""
         written = (path for path in self.matches(folder) if path.stat().st_mtime)
-        return max(written, key=_naturally, default=folder / self.file) if self.file else stdout
+        return sorted(written, key=_naturally) or [folder / self.file if self.file else stdout]
 
-    def read(self, folder: Path, stdout: Path, settings: Mapping[str, Value]) -> Read:
-        path = self.path(folder, stdout)
-        name = path.relative_to(folder).as_posix() if self.file else "stdout"
-        if not path.is_file():
-            raise EvaluationError(f"the program did not write {name}{_instead(folder, name)}")
+    def _read(self, files: Files, settings: Mapping[str, Value], counts: bool) -> Read:
         if self.table is not None:
-            return self._from_table(path, name, settings)
+            from direct_ray.objectives.tables import read_from_tables
+
+            return read_from_tables(self, files, settings)
+        if self.xml is not None:
+            from direct_ray.objectives.xml_outputs import read_from_xml
+
+            return read_from_xml(self, files)
+        reads = [self._from_text(name, path, counts) for name, path in files.items()]
+        if not self.all:
+            return reads[0]
+        import numpy as np
+
+        series = np.concatenate([np.ravel(each.value) for each in reads])
+        return Read(series, reads[-1].source, max((each.notes for each in reads), key=len))
+
+    def _from_text(self, name: str, path: Path, counts: bool) -> Read:
         if self.key is not None:
-            found, line = _look_up(_load_json(path, name), self.key, name), f"the key {self.key}"
-            if isinstance(found, list) and (series := as_reading(found)) is not None:
-                return Read(_within_limit(series), f"{name}: {line}")
-        elif self.pattern is None:
-            found = line = _last_line(path, name)
-        elif (last := last_value(path, self.pattern)) is None:
+            return Read(self._from_json(name, path), f"the key {self.key}")
+        if self.pattern is None:
+            line = _last_line(path, name)
+            (number,) = numbers_in([line], None, f"the last line of {name}", may_be_dates=False)
+            return Read(number, _brief(line))
+        found = list(self._found(path))
+        if not found:
             raise EvaluationError(f"nothing in {name} matches the pattern {self.pattern}")
-        else:
-            found, line = last.text, last.line
-        number = parse_number(found) if isinstance(found, str) else found
-        if not isinstance(number, int | float):
-            place = name if self.key or self.pattern else f"the last line of {name}"
-            raise EvaluationError(
-                f"{place} gives {shorten(repr(found), 80)}, which is not a number"
-            )
-        mended = bool(self.pattern) and parse_number(last.text) != parse_number(last.matched)  # type: ignore[union-attr]
-        return Read(float(number), f"{name}: {shorten(' '.join(line.split()), 120)}", mended)
-
-    def _from_table(self, path: Path, name: str, settings: Mapping[str, Value]) -> Read:
-        # NumPy is slow to import, and most programs' workers never need it.
-        from direct_ray.expressions.nodes import ExpressionError
-        from direct_ray.formats.table import TableError
-        from direct_ray.objectives.tables import reduce_table
-
-        assert self.table
-        try:
-            value, source = reduce_table(path, self.table, self.after, settings)
-        except (TableError, ExpressionError) as error:
-            raise EvaluationError(
-                f"{name}{':' * isinstance(error, ExpressionError)} {error}"
-            ) from None
-        return Read(_within_limit(value), f"{name}: {source}")
-
-
-def _within_limit(value: Reading) -> Reading:
-    if size_of(value) > limits.SERIES:
-        raise EvaluationError(
-            f"the series has {size_of(value):,} numbers, and the limit is {limits.SERIES:,}. "
-            "Reduce it, as with max or mean"
+        if len(found) > limits.SERIES:
+            raise too_long(None)
+        numbers = numbers_in([each.text for each in found], self.dates, name)
+        is_mended = any(
+            each.text != each.matched and parse_number(each.text) != parse_number(each.matched)
+            for each in found
         )
-    return value
+        line = _brief(next(each.line for each in reversed(found) if each.line))
+        if self.all:
+            line = f"{len(found):,} match{'es' * (len(found) > 1)}, up to {line}"
+        elif counts:
+            line += last_of(count_matches(path, self.pattern), "matches")
+        value = as_reading(numbers) if self.all else numbers[0]
+        assert value is not None
+        return Read(value, line, [_MENDED] * is_mended)
+
+    def _found(self, path: Path) -> Iterable[Found]:
+        assert self.pattern
+        if self.all:
+            return islice(all_values(path, self.pattern), limits.SERIES + 1)
+        return filter(None, [last_value(path, self.pattern)])
+
+    def _from_json(self, name: str, path: Path) -> Reading:
+        assert self.key
+        found = _look_up(_load_json(path, name), self.key, name)
+        if isinstance(found, str):
+            return numbers_in([found], self.dates, name)[0]
+        reading = as_reading(found)
+        if reading is None and isinstance(found, list | dict):
+            from direct_ray.objectives.arrays import rich_reading
+
+            reading = rich_reading(found, self.dates)
+        if reading is None:
+            raise _no_number(name, found)
+        return reading
+
+
+def numbers_in(
+    texts: Sequence[str], dates: str | None, place: str, *, may_be_dates: bool = True
+) -> list[float]:
+    """All numbers, or all dates or times."""
+    numbers = [None] if dates else list(map(parse_number, texts))
+    if None in numbers and may_be_dates and (moments := read_moments(texts, dates)):
+        numbers = moments.seconds
+    if None in numbers:
+        raise _no_number(place, texts[numbers.index(None)])
+    return numbers  # type: ignore[return-value]
+
+
+def last_of(count: int, things: str) -> str:
+    return f" (the last of {count:,} {things}; all = true reads them all)" * (count > 1)
+
+
+def too_long(count: int | None) -> EvaluationError:
+    size = "more numbers than" if count is None else f"{count:,} numbers, and"
+    return EvaluationError(
+        f"the series has {size} the limit{' is' if count else ' of'} {limits.SERIES:,}. "
+        "Reduce it, as with max or mean"
+    )
+
+
+def _no_number(place: str, found: object) -> EvaluationError:
+    return EvaluationError(f"{place} gives {shorten(repr(found), 80)}, which is not a number")
+
+
+def _brief(line: str) -> str:
+    return shorten(" ".join(line.split()), 120)
 
 
 def _naturally(path: Path) -> list[list[tuple[float, str]]]:

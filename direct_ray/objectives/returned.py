@@ -7,20 +7,32 @@ import reprlib
 import sys
 from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from direct_ray import limits
-from direct_ray.objectives.outcome import EvaluationError, Outputs, Reading, size_of
+from direct_ray.objectives.outcome import EvaluationError, Labelled, Outputs, Reading, size_of
 
 
-def read_returned(returned: object) -> tuple[Outputs, dict[str, str]]:
+class Wanted(NamedTuple):
+    """Dicts, dates, and 2-D and complex arrays are kept only where the goal names them. Anywhere
+    else they are by-products, which would only fill the journal."""
+
+    names: frozenset[str] = frozenset()
+    """The outputs that the goal names."""
+    is_fit: bool = False
+    by_label: bool = False
+    """Whether a fit's data have labels, so that the keys of a dict may be labels too."""
+
+
+def read_returned(returned: object, wanted: Wanted) -> tuple[Outputs, dict[str, str]]:
     """The outputs, and for each named result that is no number, what it is instead."""
     if isinstance(returned, float):
         return float(returned), {}
-    if (number := _number(returned)) is not None:
+    if (number := _number(returned)) is not None and not _is_plain_series(returned):
         return number, {}
-    if (pairs := _named(returned)) is None:
-        if (series := as_reading(returned)) is None or size_of(series) > limits.SERIES:
+    if (pairs := _named(returned, wanted)) is None:
+        series = _reading("the result", returned, is_wanted=wanted.is_fit)
+        if series is None or size_of(series) > limits.SERIES:
             raise EvaluationError(f"the objective returned {_unusable(returned, series)}")
         return series, {}
     if not 0 < len(pairs) <= limits.OUTPUTS:
@@ -32,11 +44,12 @@ def read_returned(returned: object) -> tuple[Outputs, dict[str, str]]:
     for name, value in ((str(name), value) for name, value in pairs):
         if name in outputs or name in extras:
             raise EvaluationError(f"the objective returned two outputs named {name!r}")
-        reading = math.nan if value is None else as_reading(value)
-        if isinstance(reading, float):
+        value = math.nan if value is None else value
+        reading = _reading(f"output {name!r}", value, is_wanted=name in wanted.names)
+        if reading is not None and size_of(reading) == 1:
             outputs[name] = reading
-        elif reading is not None and len(reading) <= room:
-            outputs[name], room = reading, room - len(reading)
+        elif reading is not None and size_of(reading) <= room:
+            outputs[name], room = reading, room - size_of(reading)
         else:
             extras[name] = f"output {name!r} is {_unusable(value, reading)}"
     if not outputs:
@@ -44,9 +57,9 @@ def read_returned(returned: object) -> tuple[Outputs, dict[str, str]]:
     return outputs, extras
 
 
-def as_outputs(returned: object, needed: list[str] | None = None) -> Outputs:
+def as_outputs(returned: object, wanted: Wanted, needed: list[str] | None = None) -> Outputs:
     """Like `read_returned`, but each `needed` result, or else every one, must be a number."""
-    outputs, extras = read_returned(returned)
+    outputs, extras = read_returned(returned, wanted)
     for name, cause in extras.items():
         if needed is None or name in needed:
             raise EvaluationError(cause)
@@ -54,22 +67,72 @@ def as_outputs(returned: object, needed: list[str] | None = None) -> Outputs:
 
 
 def as_reading(value: Any) -> Reading | None:
-    """A number, or a series of them as an array of its own."""
-    if (number := _number(value)) is not None:
+    """A real number, or a series of them as an array of its own, with a pandas index as labels."""
+    pandas = sys.modules.get("pandas")
+    is_labelled = pandas and isinstance(value, pandas.Series | pandas.DataFrame)
+    number = _number(value)
+    if number is not None and not (_is_plain_series(value) or (is_labelled and value.ndim == 1)):
         return number
     if not (isinstance(value, list | tuple | range) or getattr(value, "shape", None)):
         return None
     import numpy as np  # which a function that returns plain numbers may never need
 
-    if getattr(getattr(value, "dtype", None), "kind", "O") in "fiub":
-        if sum(length > 1 for length in value.shape) != 1 or 0 in value.shape:
+    shape = getattr(value, "shape", ())
+    if sum(length > 1 for length in shape) > 1 or not len(value):
+        return None
+    value = value.squeeze() if is_labelled and value.ndim > 1 else value
+    if (kind := getattr(getattr(value, "dtype", None), "kind", "O")) in "fiub" and 0 not in shape:
+        series: Any = np.ma.filled(np.ma.array(value, dtype=float), np.nan).flatten()
+    else:
+        numbers = [math.nan if each is None else _number(each) for each in value]
+        if kind in "Mm" or not numbers or None in numbers or getattr(value, "ndim", 1) > 1:
             return None
-        return np.ma.filled(np.ma.array(value, dtype=float), np.nan).flatten()
-    numbers = [math.nan if each is None else _number(each) for each in value]
-    return np.array(numbers) if len(numbers) > 1 and None not in numbers else None
+        series = np.array(numbers)
+    if not is_labelled:
+        return series
+    from direct_ray.objectives.arrays import labels_of
+
+    return Labelled(series, (labels_of(value.index),))
 
 
-def _named(returned: Any) -> list[tuple[object, object]] | None:
+def _reading(what: str, value: Any, *, is_wanted: bool) -> Reading | None:
+    if (plain := as_reading(value)) is not None or not is_wanted or value is None:
+        return plain
+    from direct_ray.formats.dates import DateError
+    from direct_ray.objectives.arrays import rich_reading
+
+    try:
+        return rich_reading(value)
+    except DateError as error:
+        raise EvaluationError(f"{what}: {error}") from None
+
+
+def _is_plain_series(value: Any) -> bool:
+    """A list or a 1-D array is a series even if it has one element."""
+    is_array = getattr(value, "ndim", 0) == 1 and not hasattr(value, "index")
+    return type(value) in (list, tuple) or is_array
+
+
+def _named(returned: Any, wanted: Wanted) -> list[tuple[object, object]] | None:
+    """None unless it holds named results. What has keys may instead be one series with labels: a
+    fit takes it so if it names none of the keys."""
+    pandas = sys.modules.get("pandas")
+    is_frame = bool(pandas) and isinstance(returned, pandas.DataFrame)  # type: ignore[union-attr]
+    if (
+        is_frame
+        or isinstance(returned, Mapping)
+        or (pandas and isinstance(returned, pandas.Series))
+    ):
+        keys = [*returned.keys(), *(returned.index if is_frame and returned.shape[1] == 1 else ())]
+        is_named = not wanted.names.isdisjoint(map(str, keys))
+        if (
+            wanted.is_fit
+            and not is_named
+            and (wanted.by_label or not isinstance(returned, Mapping))
+        ):
+            return None
+        if is_frame and len(returned) > 1 and not wanted.names.isdisjoint(map(str, returned)):
+            return list(returned.items())
     if isinstance(returned, Mapping):
         return list(returned.items())
     if isinstance(returned, tuple) and hasattr(returned, "_fields"):
@@ -80,7 +143,7 @@ def _named(returned: Any) -> list[tuple[object, object]] | None:
         return list(vars(returned).items())
     if getattr(getattr(returned, "dtype", None), "names", None) and returned.size == 1:
         return [(name, returned[name]) for name in returned.dtype.names]
-    if (pandas := sys.modules.get("pandas")) and isinstance(returned, pandas.DataFrame):
+    if is_frame:
         returned = returned.squeeze()
     if pandas and isinstance(returned, pandas.Series) and returned.index.inferred_type == "string":
         return list(returned.items())

@@ -4,46 +4,89 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from direct_ray.errors import shorten, suggest
+from direct_ray.expressions.labels import Axes, has_labels
 from direct_ray.expressions.nodes import ExpressionError, Node, name_node
 from direct_ray.expressions.syntax import parse
-from direct_ray.expressions.values import Array, as_value, evaluate, flat
-from direct_ray.formats.table import Heading, TableError, read_table
-from direct_ray.objectives.outcome import Reading, Value
+from direct_ray.expressions.values import Array, Part, Series, as_value, evaluate, flat
+from direct_ray.formats.table import Heading, Table, TableError, Wanted, read_table
+from direct_ray.objectives.arrays import text_labels
+from direct_ray.objectives.outcome import EvaluationError, Labelled, Reading, Value
+from direct_ray.objectives.readers import Files, Read, Reader, last_of
 
 NUMBERED = re.compile(r"c([1-9][0-9]{0,6})")
 
 
-def reduce_table(
-    path: Path, text: str, after: str | None, settings: Mapping[str, Value]
-) -> tuple[Reading, str]:
-    """The value, and where it came from. Columns hide `settings` of the same name."""
+def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]) -> Read:
+    """The tables of several files are one. Columns hide `settings` of the same name."""
+    assert reader.table
+    tables, name = list[tuple[Table, dict[str, int]]](), ""
+    try:
+        for name, path in files.items():  # noqa: B007
+            tables.append(_read(reader, path, settings))
+            if tables[-1][1].keys() != tables[0][1].keys():
+                raise TableError(f"has other columns than {next(iter(files))}")
+        value = _reduced(reader, tables, settings)
+    except (TableError, ExpressionError) as error:
+        raise EvaluationError(f"{name}{':' * isinstance(error, ExpressionError)} {error}") from None
+    (first, columns), rows = tables[0], sum(table.rows for table, _ in tables)
+    named = ((name, at + 1) for name, at in columns.items() if not NUMBERED.fullmatch(name))
+    used = "".join(f", {name} in column {column}" for name, column in named)
+    blocks = sum(table.blocks for table, _ in tables)
+    extent = f" in {blocks:,} blocks" * (reader.all and blocks > 1)
+    source = f"{rows:,} row{'s' * (rows > 1)}{extent} from line {first.heading.line}{used}: "
+    source += shorten(" ".join(first.heading.row.split()), 100)
+    source += "" if reader.all else last_of(blocks, "blocks")
+    return Read(value, source, [note for table, _ in tables for note in table.notes][:3])
+
+
+def _read(
+    reader: Reader, path: Path, settings: Mapping[str, Value]
+) -> tuple[Table, dict[str, int]]:
+    """With the column of each name in the expression."""
     columns: dict[str, int] = {}
 
-    def choose(heading: Heading) -> list[int]:
-        for name in _tree(text, heading).names:
+    def choose(heading: Heading) -> Wanted:
+        for name in _tree(reader.table or "", heading).names:
             if (column := _column(name, heading)) is not None:
                 columns[name] = column
             elif isinstance(settings.get(name, ""), str) and name != "pi":
-                hint = suggest(name, heading.names) or "No line above the rows names them all."
-                raise TableError(
-                    f"has no column {name!r}. {hint} c1 to c{heading.width} always work"
-                )
-        return sorted(set(columns.values()))
+                raise _no_column(name, heading)
+        labels = _column(reader.labels, heading) if reader.labels else None
+        if reader.labels and labels is None:
+            raise _no_column(reader.labels, heading)
+        return Wanted(sorted(set(columns.values())), labels)
 
-    def look_up(name: str) -> Array | None:
-        if name in columns:
-            return as_value(table.columns[columns[name]])
-        return as_value(settings[name]) if name in settings else None
+    return read_table(path, reader.after, choose, every=reader.all, dates=reader.dates), columns
 
-    table = read_table(path, after, choose)
-    (values,) = flat(evaluate(_tree(text, table.heading), look_up))
-    named = ((name, at + 1) for name, at in columns.items() if not NUMBERED.fullmatch(name))
-    used = "".join(f", {name} in column {column}" for name, column in named)
-    first = shorten(" ".join(table.heading.row.split()), 100)
-    rows = f"{table.rows:,} row{'s' * (table.rows > 1)}"
-    source = f"{rows} from line {table.heading.line}{used}: {first}"
-    return float(values[0]) if len(values) == 1 else values.copy(), source
+
+def _reduced(
+    reader: Reader, tables: list[tuple[Table, dict[str, int]]], settings: Mapping[str, Value]
+) -> Reading:
+    first, names = tables[0]
+    axes: Axes | None = None
+    if reader.labels:
+        cells = [cell for table, _ in tables for cell in table.labels or ()]
+        axes = (text_labels(cells, reader.dates),)
+
+    def look_up(name: str) -> Part | None:
+        if name not in names:
+            return as_value(settings[name]) if name in settings else None
+        parts: list[Array] = [table.columns[columns[name]] for table, columns in tables]
+        return as_value(np.concatenate(parts) if len(parts) > 1 else parts[0], axes)
+
+    value = evaluate(_tree(reader.table or "", first.heading), look_up)
+    if not isinstance(value, Series):
+        return float(flat(value)[0, 0])
+    numbers = value.values[0].copy()
+    return Labelled(numbers, value.axes) if has_labels(value.axes) else numbers
+
+
+def _no_column(name: str, heading: Heading) -> TableError:
+    hint = suggest(name, heading.names) or "No line above the rows names them all."
+    return TableError(f"has no column {name!r}. {hint} c1 to c{heading.width} always work")
 
 
 def _tree(text: str, heading: Heading) -> Node:

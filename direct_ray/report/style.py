@@ -11,6 +11,7 @@ from plotly.graph_objects import Figure
 from direct_ray.display import words
 
 BLUE, ORANGE, RED, GREY, INK = "#2f7dd1", "#d98200", "#c4342b", "#8b96a3", "#1d2733"
+COLOURS = [BLUE, ORANGE, "#2e9e68", "#9467bd", RED, GREY]
 STAR = {"color": "#ffd23f", "size": 16, "symbol": "star", "line": {"color": INK, "width": 1}}
 
 MARKS = 1_500
@@ -29,7 +30,7 @@ def figure(traces: Sequence[dict[str, Any]], x: dict[str, Any], y: dict[str, Any
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
         "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
-        "colorway": [BLUE, ORANGE, "#2e9e68", "#9467bd", RED, GREY],
+        "colorway": COLOURS,
         "showlegend": True,
         "hovermode": "closest",
         "xaxis": axis | x,

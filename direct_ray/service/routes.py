@@ -170,7 +170,7 @@ def _outcome(trials: Trials, entry: Entry, answer: bodies.Answer) -> Outcome:
     if answer.outputs is None:
         return Outcome(None, answer.error or "told as failed")
     try:
-        outputs = as_outputs(answer.outputs)
+        outputs = as_outputs(answer.outputs, trials.run.study.formulas.wanted)
     except EvaluationError as error:
         raise ConfigError(f"id {answer.id}: {error}.") from None
     # A wrong name is the client's slip, not a failed experiment.

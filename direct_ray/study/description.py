@@ -3,8 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from direct_ray.expressions.nodes import Node
+from direct_ray.expressions.nodes import Node, name_node
 from direct_ray.objectives.bundle import digest
+from direct_ray.objectives.outcome import Value
 from direct_ray.study.study import Study, tables_of
 
 
@@ -18,7 +19,9 @@ def description_of(study: Study) -> dict[str, Any]:
     for table, key in (("objective", "args"), ("objective", "env"), ("cluster", "runtime_env")):
         tables.get(table, {}).pop(key, None)
     for table, fit in zip(tables.get("goal", {}).get("fit", ()), study.goal.fit, strict=True):
-        table |= {"data": fit.columns} if fit.data else {}  # a reader has no other files
+        if fit.data is not None:  # A reader has no other files.
+            table["data"] = fit.described()
+            table.pop("dates", None)
     return tables
 
 
@@ -59,19 +62,25 @@ def settings_of(study: Study, reads: Collection[str] | None) -> dict[str, str]:
     """What the objective is given besides the variables; of the values, those that it `reads`."""
 
     def text(node: Node) -> str:
+        """A case's value counts by its name, so that another case is no change."""
+        node = node.replaced(lambda each: name_node(each.text) if each.kind == "cases" else None)
         return repr([(each.kind, each.value) for each in node.walk()])
 
-    ahead = study.formulas.names.ahead
-    derived = {name: node for name, node in ahead.items() if reads is None or name in reads}
-    used = {name for node in derived.values() for name in node.names}
-    settings = {f"derived value {name}": digest(text(node)) for name, node in derived.items()}
+    def case_text(case: str, name: str, value: Value) -> str:
+        if case in names.templates.get(name, ()):
+            return f"filled in from {value!r}"
+        return repr(value if isinstance(value, str) else value + 0.0)
+
+    names = study.formulas.names
+    used = {*names.ahead, *names.case_values} if reads is None else names.behind(reads)
+    settings = {
+        f"derived value {n}": digest(text(node)) for n, node in names.ahead.items() if n in used
+    }
     for case, values in study.cases.items():
         settings |= {
-            f"{name} of the case {case}": digest(
-                repr(value if isinstance(value, str) else value + 0.0)
-            )
+            f"{name} of the case {case}": digest(case_text(case, name, value))
             for name, value in values.items()
-            if reads is None or name in reads or name in used
+            if name in used
         }
     return settings
 

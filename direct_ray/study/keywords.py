@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,8 +9,6 @@ import numpy as np
 
 from direct_ray.errors import ConfigError, suggest
 from direct_ray.limits import TOO_DEEP
-from direct_ray.objectives.returned import as_reading
-from direct_ray.study.goal.formulas import UNNAMED
 from direct_ray.study.goal.table import listed
 from direct_ray.study.messages import Origin, Place
 from direct_ray.study.methods import COMMON_KEYS, METHODS, SearchTable
@@ -60,39 +57,6 @@ def study_from_keywords(
         keys = ("data", "sigma", "loss")
         spellings |= {("goal", "fit", str(i), key): key for i in range(len(fit)) for key in keys}
     return Study.parse(tables, Origin(as_array=as_array, spellings=spellings))
-
-
-def fit_tables(data: Any, sigma: Any, loss: object, model: object, cases: Any) -> list[object]:
-    """`data` and `sigma` may each be by output or, with cases, by case."""
-    by_name = dict(data) if isinstance(data, Mapping) else {None: data}
-    tables: list[object] = []
-    for name, measured in by_name.items():
-        text = f"`{name}`" if name else model or UNNAMED
-        if isinstance(cases, Mapping) and name in cases:
-            text = f"({model or UNNAMED})[{name!r}]"
-        table, columns = {"model": text, "loss": loss}, {}
-        if measured is not None:
-            columns["data"], table["measured"] = _numbers("data", measured), "data"
-        if isinstance(sigma, Mapping) and name not in sigma:
-            raise ConfigError(f"sigma: has nothing for {name!r}.")
-        if (own := sigma[name] if isinstance(sigma, Mapping) else sigma) is not None:
-            if np.ndim(own) and measured is None:
-                raise ConfigError("sigma: without data it must be one number. Divide in the model.")
-            table["sigma"] = "sigma" if np.ndim(own) else plain(own)
-            columns |= {"sigma": _numbers("sigma", own)} if np.ndim(own) else {}
-        tables.append(table | ({"data": columns} if columns else {}))
-    if not tables:
-        raise ConfigError("data: is empty.")
-    return tables
-
-
-def _numbers(keyword: str, given: object) -> list[float]:
-    if (series := as_reading(given)) is None:
-        raise ConfigError(
-            f"{keyword}: must be a list or a 1-D array of numbers, not {reprlib.repr(given)}."
-        )
-    numbers: list[float] = np.atleast_1d(series).tolist()
-    return numbers
 
 
 def override(study: Study, keywords: Mapping[str, Any], *, as_flags: bool = False) -> Study:

@@ -18,9 +18,12 @@ from pydantic.json_schema import SkipJsonSchema
 from direct_ray import limits
 from direct_ray.expressions.nodes import ExpressionError, ForbiddenError
 from direct_ray.expressions.syntax import parse
+from direct_ray.formats.xml_paths import XmlError, parse_path
 from direct_ray.objectives.outcome import Value
+from direct_ray.objectives.xml_outputs import split_reduction
 from direct_ray.study.fields import (
     Count,
+    DateFormat,
     Name,
     Positive,
     SettingError,
@@ -62,7 +65,8 @@ LocalPath = Annotated[Name, AfterValidator(_inside)]
 
 
 class Output(Table):
-    """Where a command's output is found. With no pattern, key or table, it is the last line."""
+    """Where a command's output is found. With no pattern, key, table or xml, it is the last
+    line."""
 
     file: LocalPath | None = None
     """The file to read, or a glob whose last match is read; stdout if left out."""
@@ -74,6 +78,14 @@ class Output(Table):
     """An expression on a table's columns: c1, c2 and so on, or the header's names."""
     after: Pattern | None = None
     """With table: a regular expression. The table is the rows that follow its last match."""
+    xml: Name | None = None
+    """An ElementTree path to text or to an attribute, such as "trip/@wait"."""
+    all: bool = False
+    """Read every match, block and file, and not only the last."""
+    labels: Name | None = None
+    """What names the elements: a column of the table, or another path in the XML."""
+    dates: DateFormat | None = None
+    """How dates are written, such as "%m/%d/%Y", where day and month could be confused."""
 
     @field_validator("pattern")
     @classmethod
@@ -84,10 +96,15 @@ class Output(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(given := [key for key in ("pattern", "key", "table") if getattr(self, key)]) > 1:
+        given = [key for key in ("pattern", "key", "table", "xml") if getattr(self, key)]
+        if len(given) > 1:
             raise ValueError(f"has both {given[0]} and {given[1]}. Keep one.")
         if self.after and not self.table:
             raise SettingError(("after",), 'applies only to a table. Add table = "...".')
+        if self.labels and not (self.table or self.xml):
+            raise SettingError(("labels",), "applies only to a table or to xml.")
+        if self.xml:
+            self._check_paths(self.xml)
         with blame("table"):
             try:
                 parse(self.table or "c1")
@@ -96,6 +113,18 @@ class Output(Table):
                 if isinstance(error, ForbiddenError) or NUMBERED_COLUMN.search(self.table or ""):
                     raise
         return self
+
+    def _check_paths(self, xml: str) -> None:
+        function, path = split_reduction(xml)
+        if function and self.labels:
+            raise SettingError(
+                ("labels",), f"has no elements to name, since {function} leaves one."
+            )
+        for key, text in (("xml", path), ("labels", self.labels)):
+            try:
+                parse_path(text or ".")
+            except XmlError as error:
+                raise SettingError((key,), str(error)) from None
 
 
 class StepTable(Table):

@@ -115,6 +115,9 @@ class Space:
         free = zip(self.free, self._free_scales, points.T, strict=True)
         return fixed | {name: scale.relaxed(unit)[:, None] for name, scale, unit in free}
 
+    def meant(self, design: Mapping[str, Any]) -> None:
+        """As a `Slice` is asked: with no equality to meet, every design is meant as it stands."""
+
     def holds(self, key: Key) -> bool:
         """As a `Slice` is asked."""
         return True

@@ -89,10 +89,11 @@ class Study(Table):
 
     @cached_property
     def formulas(self) -> Formulas:
-        outputs = None
+        outputs, labelled = None, True
         if self.objective and self.objective.programs:
             outputs = list(self.objective.outputs)
-        names = partial(Names, self.variables, self.derived, self.cases)
+            labelled = any(each.labels or each.key for each in self.objective.outputs.values())
+        names = partial(Names, self.variables, self.derived, self.cases, may_have_labels=labelled)
         if outputs == []:
             # The last line has the objective's name, unless the goal computes with its value.
             outputs = [Formulas(self.goal, names(None)).bare_name]

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import direct_ray as dr
-from direct_ray.journal.format import FROM_FORMAT_1
+from direct_ray.journal.format import FORMAT, MIGRATIONS
 from tests.support import COMMAND, ROOT, cli, cli_json, serial
 
 
@@ -30,7 +30,7 @@ def test_a_resume_migrates_to_the_tables_of_a_new_journal_and_keeps_every_row(ol
     version, rows, _ = contents(old)
     serial(sum, [(0, 1)], max_evals=1, journal=tmp_path / "new")
     assert cli_json("run", old / "study.toml", "--out", old)["calls"] == 0
-    assert (version, contents(old)) == (1, (2, rows, contents(tmp_path / "new")[2]))
+    assert (version, contents(old)) == (1, (FORMAT, rows, contents(tmp_path / "new")[2]))
 
 
 def test_reading_and_a_refused_study_leave_the_format_alone(old):
@@ -41,7 +41,7 @@ def test_reading_and_a_refused_study_leave_the_format_alone(old):
     assert (old / "journal.sqlite").read_bytes() == before
 
 
-@pytest.mark.parametrize("statement", [FROM_FORMAT_1[1], FROM_FORMAT_1[-1], "COMMIT"])
+@pytest.mark.parametrize("statement", [MIGRATIONS[1][1], MIGRATIONS[2][-1], "COMMIT"])
 def test_a_kill_during_the_migration_leaves_format_1_whole(old, statement):
     program = f"""if True:
         import os, sqlite3, direct_ray as dr

@@ -7,7 +7,7 @@ from typing import Any
 
 from direct_ray.backends.base import Backend
 from direct_ray.engine.run import Run
-from direct_ray.objectives.base import Seeded
+from direct_ray.objectives.base import Request
 from direct_ray.objectives.cases import combined, sound_parts
 from direct_ray.objectives.outcome import Outcome
 
@@ -73,11 +73,10 @@ class Cases(Backend):
         while self._waiting and len(self._flying) < max(1, self._backend.room):
             trial, case, design, alone = self._waiting.popleft()
             self._flying[task := next(self._numbers)] = trial, case
-            if isinstance(design, Seeded):
-                design = design._replace(design=self._names.settings(design.design, case))
-            else:
-                design = self._names.settings(design, case)
-            self._backend.submit(task, design, alone=alone)
+            request = Request.of(design)
+            settings = self._names.settings(request.design, case)
+            sent = request._replace(design=settings) if request is design else settings
+            self._backend.submit(task, sent, alone=alone)
         self._measure()
 
     def _measure(self) -> None:

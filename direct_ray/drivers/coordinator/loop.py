@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from direct_ray.backends.base import Backend
 from direct_ray.drivers.coordinator.cases import Cases
 from direct_ray.drivers.coordinator.outage import CONTROL, OutageWatch
@@ -15,13 +17,14 @@ from direct_ray.drivers.coordinator.retries import Retries, UnsoundError
 from direct_ray.drivers.coordinator.shared_files import Turns
 from direct_ray.drivers.coordinator.signals import Signals
 from direct_ray.drivers.coordinator.usage import Meter
+from direct_ray.engine.notes import cause_kind
 from direct_ray.engine.result import Usage
 from direct_ray.engine.run import Run
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry
 from direct_ray.errors import RunError, shorten
-from direct_ray.objectives.base import Seeded
-from direct_ray.objectives.outcome import Outcome, Outputs
+from direct_ray.objectives.base import Request
+from direct_ray.objectives.outcome import ByCase, Outcome, Outputs
 from direct_ray.study.space import Key
 from direct_ray.study.study import seed_of
 
@@ -54,7 +57,8 @@ class Coordinator:
             self._design = lambda key: names.settings(space.named(key), "")
         self._outage = OutageWatch(run.store)
         self._control: Entry | None = None
-        self._notices: set[str | None] = {None}
+        self._notices: set[str] = set()
+        self._has_mismatch = False
         self._retries = Retries(self._has_failed, objective.retries)
         self._on_error = objective.on_error
         self._failures: list[tuple[Entry, Outcome]] = []
@@ -110,9 +114,9 @@ class Coordinator:
         for entry in entries:
             submit(entry.id, request(entry))
 
-    def _request(self, entry: Entry) -> Any:
+    def _request(self, entry: Entry, attempt: int = 1) -> Any:
         design, seed = self._design(entry.key), seed_of(self._run.study, entry.id)
-        return design if seed is None else Seeded(design, seed)
+        return design if seed is None and attempt == 1 else Request(design, seed, attempt)
 
     def _collect(self) -> None:
         run, out, settle = self._run, self._run.store.out, self._retries.settle
@@ -142,16 +146,19 @@ class Coordinator:
         for trial in () if self._signals.received else again:
             entry = out.get(trial) or self._control
             assert entry
-            self._backend.submit(trial, self._request(entry), alone=self._retries.needs_node(trial))
+            request = self._request(entry, self._retries.next_attempt(trial))
+            self._backend.submit(trial, request, alone=self._retries.needs_node(trial))
 
     def _record(self, results: list[tuple[Entry, Outcome]]) -> None:
         self._run.record(results)
         for entry, outcome in () if self._is_checked else results:
             if outcome.outputs is not None and not self._is_checked:
                 self._check_goal(entry, outcome.outputs)
-        for notice in {outcome.notice for _, outcome in results} - self._notices:
-            self._notices.add(notice)
-            log.warning("%s", notice)
+        for entry, outcome in results:
+            for notice in outcome.notice.split("\n") if outcome.notice else ():
+                self._say_once(notice)
+            if entry.score.failed and outcome.outputs is not None:
+                self._warn_of_mismatch(entry, outcome.outputs)
         if self._on_error == "continue":
             self._outage.note([entry for entry, _ in results])
             return
@@ -167,6 +174,18 @@ class Coordinator:
                 message = f"The evaluation at {design} failed: {cause}\n{outcome.log}".strip()
                 raise RunError(message) from _exception(outcome)
 
+    def _say_once(self, notice: str) -> None:
+        """Notices that differ only in their numbers, such as a line's, are one."""
+        if (kind := cause_kind(notice)) not in self._notices:
+            self._notices.add(kind)
+            log.warning("%s", notice)
+
+    def _warn_of_mismatch(self, entry: Entry, outputs: Outputs) -> None:
+        """At once, since the user can tell sooner than the run whether every design will fail."""
+        if not self._has_mismatch and (cause := self._run.store.goal.mismatch(outputs, entry.key)):
+            self._has_mismatch = True
+            log.warning("Id %d counts as failed, and the run goes on: %s", entry.id, cause)
+
     def _check_goal(self, entry: Entry, outputs: Outputs) -> None:
         """At the first result, which is stored: a mistake in the goal must not spend the budget."""
         study, self._is_checked = self._run.study, True
@@ -177,6 +196,14 @@ class Coordinator:
             if study.formulas.objective is None and not isinstance(outputs, dict):
                 raise RunError(f"The objective returned {shorten(repr(outputs), 200)}: {mistake}")
             raise study.error(("goal",), mistake)
+        named = self._run.store.goal.named(outputs)
+        for name in sorted(study.formulas.series & named.keys()):
+            if isinstance(parts := named[name], ByCase) and all(np.shape(p) == (1,) for p in parts):
+                log.warning(
+                    "%s is a series of one element in each case, so mean, [0] and the like work "
+                    "within each case. To have them work across the cases, make it a number.",
+                    name,
+                )
 
     def _has_failed(self, trial: int, outcome: Outcome) -> bool:
         entry = self._run.store.out.get(trial) or self._control

@@ -70,6 +70,11 @@ class Retries:
             again = outcome.fault is Fault.LOST or (failed and tries[None] <= self._retries)
         return None if again else outcome._replace(attempts=self._tries.pop(trial).total())
 
+    def next_attempt(self, trial: int) -> int:
+        """Only the study's `retries` count. A try that a machine's fault cost is made again."""
+        tries = self._tries[trial]
+        return 1 + tries[None] + max(0, tries[Fault.CRASH] - CRASH_RETRIES)
+
     def needs_node(self, trial: int) -> bool:
         """Whether the next attempt must have a node to itself."""
         return Fault.MEMORY in self._tries[trial]

@@ -10,16 +10,32 @@ from collections.abc import Mapping
 import numpy as np
 
 from direct_ray.expressions.branches import branches, has_kink
+from direct_ray.expressions.labels import pairing
 from direct_ray.expressions.nodes import ExpressionError, Node, name_node
-from direct_ray.expressions.values import Array, Scope, Value, evaluate, flat, side_by_side
+from direct_ray.expressions.rounding import rounding_error
+from direct_ray.expressions.values import (
+    Array,
+    Scope,
+    Series,
+    Value,
+    evaluate,
+    flat,
+    like,
+    side_by_side,
+)
 from direct_ray.objectives.outcome import Outputs
 from direct_ray.search.auto.formula import Formula
+from direct_ray.search.axes import Grid
 from direct_ray.study.goal.equalities import Slice
+from direct_ray.study.goal.formulas import Limit
 from direct_ray.study.goal.scorer import Design, Scorer
 from direct_ray.study.space import Space
 
 MOST = 20_000
 """Quantities. With more, or if their number changes, the scores themselves are modelled."""
+
+ROUNDING_ERRORS = 8
+"""How many times the rounding error at the centre a design may have anywhere in the ranges."""
 
 _WHOLE = ("interp", "integral", "residuals")
 _UNLESS_KINKED = ("index", "first", "last", "log", "log10")
@@ -31,9 +47,11 @@ class Composite(Formula):
         self._leaves: dict[str, Node] = {}
         self._nodes: list[Node] | None = None
         """The objectives and each excess, in terms of the leaves."""
-        self._shapes: list[int | dict[str, int]] = []
+        self._forms: list[Value] = []
+        """The leaves' values in the first result, which show their cases, lengths and labels."""
+        self._slacks: dict[str, float] = {}
         self.is_fenced = bool(goal.prechecks) or isinstance(chart, Slice)
-        self.is_fit, self._lowest = bool(goal.formulas.roots), np.inf
+        self.is_fit, self._lowest = bool(goal.formulas.fit), np.inf
 
     def quantities(self, outputs: Outputs | None, design: Design) -> Array | None:
         """Of an evaluation that has a score."""
@@ -43,18 +61,17 @@ class Composite(Formula):
         if first := self._nodes is None:
             self._nodes = self._take_apart(list(named))
         values = [evaluate(leaf, scope) for leaf in self._leaves.values()]
-        shapes = [_shape(each) for each in values]
         if first:
-            self._shapes, self.sizes = shapes, [flat(each).size for each in values]
+            self._forms, self.sizes = values, [flat(each).size for each in values]
         if (
-            shapes != self._shapes
+            list(map(_shape, values)) != list(map(_shape, self._forms))
             or (sum(self.sizes) > MOST and not self.is_fit)
             or self._is_plain()
         ):
             self.sizes = []
         if not self.sizes:
             return None
-        found = np.concatenate([flat(each)[0] for each in values])
+        found = np.concatenate([each[0] for each in map(_in_order, self._forms, values)])
         if self.is_fit and (size := float(np.abs(found).sum())) < self._lowest / 2:
             self._lowest, self.rounding = size, self._goal.rounding(outputs, design)
         return found
@@ -78,11 +95,23 @@ class Composite(Formula):
     def fence(self, points: Array) -> Array:
         values, found = self._chart.relaxed(points), [np.empty((len(points), 0))]
         for limit in self._goal.prechecks:
-            with np.errstate(all="ignore"), contextlib.suppress(ExpressionError):
-                found.append(branches(limit.excess(), self._with_cases(values)))
+            with contextlib.suppress(ExpressionError):
+                found.append(
+                    branches(limit.excess(), self._with_cases(values)) - self._slack(limit)
+                )
         return side_by_side(
             found + (self._chart.beyond(values) if isinstance(self._chart, Slice) else [])
         )
+
+    def _slack(self, limit: Limit) -> float:
+        """A design on steps may lie exactly on a limit, and seem past it by a rounding error."""
+        if (text := str(limit)) not in self._slacks:
+            axes, self._slacks[text] = self._chart.axes, 0.0
+            if any(isinstance(axis, Grid) for axis in axes):
+                centre = self._chart.relaxed(np.full((1, len(axes)), 0.5))
+                errors = rounding_error(limit.excess(), self._with_cases(centre))
+                self._slacks[text] = ROUNDING_ERRORS * float(errors.max())
+        return self._slacks[text]
 
     def _take_apart(self, outputs: list[str]) -> list[Node]:
         goal = self._goal
@@ -117,12 +146,8 @@ class Composite(Formula):
     def _scope(self, points: Array, quantities: Array) -> Scope:
         values: dict[str, Value] = dict(self._chart.relaxed(points))
         blocks = np.split(quantities, np.cumsum(self.sizes)[:-1], axis=1)
-        for name, shape, block in zip(self._leaves, self._shapes, blocks, strict=True):
-            if isinstance(shape, dict):
-                parts = np.split(block, np.cumsum(list(shape.values()))[:-1], axis=1)
-            values[name] = (
-                dict(zip(shape, parts, strict=True)) if isinstance(shape, dict) else block
-            )
+        for name, form, block in zip(self._leaves, self._forms, blocks, strict=True):
+            values[name] = like(form, block)
         return self._with_cases(values)
 
     def _with_cases(self, values: Mapping[str, Value]) -> Scope:
@@ -130,6 +155,16 @@ class Composite(Formula):
 
 
 def _shape(value: Value) -> int | dict[str, int]:
-    return (
-        {case: each.size for case, each in value.items()} if isinstance(value, dict) else value.size
-    )
+    if isinstance(value, dict):
+        return {case: flat(each).size for case, each in value.items()}
+    return flat(value).size
+
+
+def _in_order(form: Value, value: Value) -> Array:
+    """The elements, in the order that their labels have in `form` if it has the same ones."""
+    if isinstance(form, dict) and isinstance(value, dict):
+        return side_by_side([_in_order(form[case], each) for case, each in value.items()])
+    if isinstance(form, Series) and isinstance(value, Series) and form.axes != value.axes:
+        with contextlib.suppress(ExpressionError):
+            return value.values[:, pairing(form.axes, value.axes, "", "")]
+    return flat(value)

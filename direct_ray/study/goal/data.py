@@ -1,33 +1,32 @@
-"""The measurements of a fit, and the residuals of a model against them."""
+"""The residuals of a model against one set of measurements.
 
-import contextlib
-import logging
-import math
-from collections.abc import Collection, Mapping
-from pathlib import Path
-from typing import Any, Literal, Self
+A row with an empty cell gives no residual. It keeps its place all the same, since a model's series
+may have an element for it, and its other cells still count in `first(clock)` or `mean(level)`.
+"""
+
+from collections.abc import Collection, Iterator
+from functools import partial
 
 import numpy as np
-from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from direct_ray import limits
-from direct_ray.errors import ConfigError, shorten, suggest
-from direct_ray.expressions.nodes import (
-    ExpressionError,
-    ForbiddenError,
-    MistakeError,
-    Node,
-    name_node,
+from direct_ray.errors import shorten
+from direct_ray.expressions.nodes import ExpressionError, MismatchError, MistakeError, Node
+from direct_ray.expressions.values import (
+    Array,
+    Scope,
+    Series,
+    Value,
+    apply,
+    as_value,
+    evaluate,
+    flat,
+    is_elementwise,
 )
-from direct_ray.expressions.syntax import parse
-from direct_ray.expressions.values import Array, as_value, evaluate, flat
-from direct_ray.formats.measurements import read_measurements
-from direct_ray.study.fields import Name, Positive, SettingError, Table
+from direct_ray.formats.dates import Kind
+from direct_ray.study.fields import SettingError
+from direct_ray.study.goal.fit_table import FitTable
 from direct_ray.study.goal.names import blame
-
-log = logging.getLogger(__name__)
-
-Columns = dict[str, list[float | None]]
+from direct_ray.study.goal.row_labels import RowLabels
 
 _ROOTS = {
     "squares": lambda r: r,
@@ -37,150 +36,185 @@ _ROOTS = {
 """The signed root of each of SciPy's losses, so that every fit is a sum of squares."""
 
 
-class FitTable(Table):
-    """One set of measurements, and the model of them."""
-
-    data: Any = Field(default=None, json_schema_extra={"type": ["string", "object"]})
-    """A CSV file, or columns by name. If left out, model gives the residuals."""
-    measured: Name | None = None
-    """A column, or an expression on columns."""
-    model: Name
-    """An expression on outputs and columns, with a value for each row."""
-    sigma: Name | Positive = 1.0
-    """Each row's uncertainty: a number, or an expression on columns."""
-    loss: Literal["squares", "huber", "soft_l1"] = "squares"
-    """The last two count a residual of over one sigma by its size, and not by its square."""
-    against: Name | None = None
-    """The plot's x axis: a column, or an expression on columns."""
-
-    _columns: Columns = PrivateAttr(default={})
-    _rows: list[int] = PrivateAttr(default=[])
-
-    @property
-    def columns(self) -> Columns:
-        """Those that the expressions name. None stands for an empty cell."""
-        return self._columns
-
-    def row(self, index: int) -> str:
-        return f"{self.data}: row {self._rows[index]}" if self._rows else f"element {index}"
-
-    @model_validator(mode="after")
-    def _load(self, info: ValidationInfo) -> Self:
-        if (self.data is None) != (self.measured is None):
-            raise SettingError(("data" if self.data is None else "measured",), "is missing.")
-        texts = {key: getattr(self, key) for key in ("measured", "sigma", "against")}
-        required = []
-        for key, text in texts.items():
-            with blame(key):
-                required += _tree(text).names if isinstance(text, str) else []
-        required = [name for name in dict.fromkeys(required) if name != "pi"]
-        with blame("model"):
-            optional = _tree(self.model).names
-        if isinstance(self.data, str):
-            path = Path((info.context or {}).get("folder", ""), self.data)
-            try:
-                self._columns, self._rows = read_measurements(path, required, optional)
-            except ConfigError as error:
-                raise SettingError(("data",), str(error)) from None
-        else:
-            self._columns = _given({} if self.data is None else self.data, required)
-        return self
-
-
 class DataSet:
-    def __init__(self, table: FitTable, taken: Collection[str]) -> None:
-        """`taken` are the names of variables, derived values and outputs that the study
-        declares."""
-        self.table, self._root = table, _ROOTS[table.loss]
-        own = _tree(table.measured).names if table.measured else []
-        model = _tree(table.model)
-        columns = {n: np.array(each, dtype=float) for n, each in table.columns.items()}
-        self.inputs = [name for name in model.names if name in columns and name not in own]
-        for name in (name for name in self.inputs if name in taken):
-            raise SettingError(
-                ("model",), f"{name!r} is a column and a name of the study. Rename one."
-            )
-        self.rows = len(next(iter(columns.values()), ()))
-        self.kept = np.flatnonzero(np.isfinite([*columns.values()]).all(axis=0))
-        if columns and not len(self.kept):
-            raise SettingError(("data",), f"has no row with all of {shorten(', '.join(columns))}.")
-        # A row that is skipped keeps its place, since a model's series may have an element for it.
-        stand_ins = self.kept[
-            np.searchsorted(self.kept, np.arange(self.rows)).clip(max=len(self.kept) - 1)
-        ]
-        self._columns = {name: as_value(each[stand_ins]) for name, each in columns.items()}
-        self.measured = self._per_row("measured", table.measured or 0.0)
-        self.sigma = self._per_row("sigma", table.sigma)
-        self.against = self._per_row("against", table.against) if table.against else None
-        self.model = model.replaced(self._as_constant)
+    def __init__(self, table: FitTable, taken: Collection[str], inputs: Collection[str]) -> None:
+        """`taken` are all names that the study declares. Of them, `inputs` are no outputs."""
+        self.table, found = table, table.measurements
+        self._no_outputs = {*inputs, *found.labels}
+        self._columns = {name: np.array(each, dtype=float) for name, each in found.columns.items()}
+        self.rows = len(next(iter(self._columns.values()), ()))
+        self.inputs, self.shared = self._columns_of_model(taken)
+        """The model's names that are columns; and those that are so unless an output has them."""
+        self.kept = self._complete_rows()
+        nearest = np.searchsorted(self.kept, np.arange(self.rows)).clip(max=len(self.kept) - 1)
+        self._stand_ins = self.kept[nearest]
+        """For each row, itself or, if it is skipped, a row whose result can be thrown away."""
+        self.labels = RowLabels(table, self._stand_ins)
+        self.measured, self.sigma = self._per_row("measured"), self._per_row("sigma")
+        self.against = self._per_row("against") if table.against else None
 
     @property
     def skipped(self) -> int:
-        return self.rows - len(self.kept) if self.rows else 0
+        return self.rows - len(self.kept)
 
-    def residuals(self, model: Node) -> Node:
-        """Each in units of its sigma."""
-        return Node("residuals", (model,), self._residuals, self.table.model)
+    def kind_of(self, key: str) -> Kind | None:
+        """Whether that key's values are dates or times of day."""
+        return self._kind(self.table.tree(key))
+
+    def model(self, outputs: Collection[str]) -> Node:
+        """With the columns written in as constants."""
+        columns = [*self.inputs, *(name for name in self.shared if name not in outputs)]
+        # Every model has an output, though its name may not be known for one yet.
+        if self._no_outputs.union(columns).issuperset(self.table.tree("model").names):
+            columns = self.inputs
+        return self._bound(self.table.tree("model"), columns, per_row=True)
+
+    def paired(self, node: Node) -> Node:
+        """A part of the model that names no column, with its elements in the rows' order."""
+        pair = partial(self.labels.in_order, node.text)
+        return Node("paired", (node,), pair, node.text) if self.rows else node
 
     def roots(self, model: Node) -> Node:
-        """What is squared and summed."""
-        return Node("loss", (self.residuals(model),), self._root, self.table.model)
+        """What is squared and summed. Its argument is the residuals, in units of their sigma."""
+        residuals = Node("residuals", (model,), self._residuals, self.table.model)
+        return Node("loss", (residuals,), self._root, self.table.model)
 
-    def _residuals(self, values: Array) -> Array:
-        if self.rows and values.shape[1] != self.rows:
-            raise MistakeError(
-                f"the length of {self.table.model} is {values.shape[1]:,}, but the data have "
+    def notes(self, roots: Node, scope: Scope) -> Iterator[str]:
+        if self.skipped:
+            yield (
+                f"{self.skipped:,} of the {self.rows:,} rows of {self.table.measured} have an "
+                "empty cell, and were skipped."
+            )
+        for part in (node.args[0] for node in roots.walk() if node.kind == "paired"):
+            yield from self.labels.notes(part.text, evaluate(part, scope))
+
+    def _root(self, residuals: Value) -> Value:
+        return _as_series(_ROOTS[self.table.loss](flat(residuals)))
+
+    def _residuals(self, model: Value) -> Value:
+        values = flat(model)
+        if self.rows and (length := values.shape[1]) != self.rows:
+            raise (MismatchError if length < self.rows else MistakeError)(
+                f"the length of {self.table.model} is {length:,}, but the data have "
                 f"{self.rows:,} rows. Give a value for each, as interp does."
             )
-        return ((values[:, self.kept] if self.skipped else values) - self.measured) / self.sigma
+        values = values[:, self.kept] if self.skipped else values
+        return _as_series((values - self.measured) / self.sigma)
 
-    def _as_constant(self, node: Node) -> Node | None:
-        if node.kind == "name" and node.value in self.inputs:
-            return Node("number", (), self._columns[node.value], node.text)
-        return None
+    def _columns_of_model(self, taken: Collection[str]) -> tuple[list[str], list[str]]:
+        """An output is often named like the column that it is compared with."""
+        model, measured = self.table.tree("model"), self.table.tree("measured")
+        names = [name for name in model.names if name in self._columns]
+        for name in (name for name in names if name in taken and name not in measured.names):
+            raise SettingError(
+                ("model",), f"{name!r} is a column and a name of the study. Rename one."
+            )
+        shared = [name for name in names if name in measured.names and name not in taken]
+        # No model is the measured column itself.
+        if len(compared := set(_names_per_row(measured)) - {"pi"}) == 1:
+            shared = [n for n in shared if n not in compared & set(_names_per_row(model))]
+        return [name for name in names if name not in measured.names], shared
 
-    def _per_row(self, key: str, text: str | float) -> Array:
+    def _complete_rows(self) -> np.ndarray:
+        table, labels = self.table, self.table.measurements.labels
+        names = [n for key in ("measured", "sigma") for n in _names_per_row(table.tree(key))]
+        names += (n for n in _names_per_row(table.tree("model")) if n in self.inputs + self.shared)
+        filled = {n: np.isfinite(self._columns[n]) for n in names if n in self._columns}
+        filled |= {name: np.array([bool(cell) for cell in each]) for name, each in labels.items()}
+        kept = np.flatnonzero(np.all([np.ones(self.rows), *filled.values()], axis=0))
+        if self.rows and not len(kept):
+            raise SettingError(("data",), f"has no row with all of {shorten(', '.join(filled))}.")
+        return kept
+
+    def _bound(self, node: Node, columns: Collection[str], *, per_row: bool) -> Node:
+        """`per_row` says that each of the node's elements goes into one row's residual."""
+        if node.kind == "lookup":
+            series, column = node.args
+            if column.value not in (labels := self.table.measurements.labels):
+                raise ExpressionError(f"{node.text}: the fit has no data to give {column.text}.")
+            wanted = tuple(labels[column.value][row] for row in self._stand_ins)
+            return Node("index", (self._bound(series, columns, per_row=False),), wanted, node.text)
+        names = set(node.names) - {"pi"}
+        if not any(each.kind == "lookup" for each in node.walk()):
+            if names.isdisjoint(columns):
+                return self.paired(node) if per_row and names else node
+            if names.issubset(columns):
+                constant = self._of_columns(node)
+                is_column = per_row and constant.shape == (self.rows,)
+                return Node(
+                    "number", (), constant[self._stand_ins] if is_column else constant, node.text
+                )
+        pairs = zip(node.args, _keeps_rows(node), strict=True)
+        return node._replace(
+            args=tuple(
+                self._bound(each, columns, per_row=per_row and keeps) for each, keeps in pairs
+            )
+        )
+
+    def _of_columns(self, node: Node) -> Array:
+        value = self._without_gaps(node)
+        return np.asarray(flat(value)[0] if isinstance(value, Series) else flat(value)[0, 0])
+
+    def _without_gaps(self, node: Node) -> Value:
+        """A function of whole columns, such as `mean`, passes over the rows that they lack."""
+        if not node.args:
+            return evaluate(
+                node, lambda n: as_value(self._columns[n]) if n in self._columns else None
+            )
+        args = [self._without_gaps(each) for each in node.args]
+        if node.kind not in ("index", "series"):
+            keeps = _keeps_rows(node)
+            whole = [
+                i for i, each in enumerate(args) if not keeps[i] and flat(each).size == self.rows
+            ]
+            names = {name for i in whole for name in _names_per_row(node.args[i])}
+            filled = [np.isfinite(self._columns[name]) for name in names if name in self._columns]
+            if filled and (present := np.all(filled, axis=0)).any():
+                for i in whole:
+                    args[i] = as_value(flat(args[i])[0, present])
+        with np.errstate(all="ignore"):
+            return apply(node, args)
+
+    def _per_row(self, key: str) -> Array:
+        tree = self.table.tree(key)
         with blame(key):
-            found = flat(evaluate(_tree(str(text)), self._columns.get))[0]
+            found = np.atleast_1d(self._of_columns(tree))
             if len(found) not in (1, self.rows):
                 raise ExpressionError(f"has {len(found)} values for {self.rows} rows.")
         values: Array = np.broadcast_to(found, self.rows)[self.kept] if self.rows else found
+        if key == "against":  # A row that cannot be drawn is still fitted.
+            return values
         for index in np.flatnonzero(~np.isfinite(values) | ((values <= 0) & (key == "sigma"))):
             where = f"{self.table.row(int(self.kept[index]))}: " if self.rows else ""
             kind = "a number above 0" if key == "sigma" else "a finite number"
-            raise SettingError((key,), f"{where}{text} is {values[index]:g}, and must be {kind}.")
+            message = f"{where}{tree.text} is {values[index]:g}, and must be {kind}."
+            raise SettingError((key,), message)
         return values
 
-
-def _tree(text: str) -> Node:
-    """Text such as `current (mA)` is a name."""
-    with contextlib.suppress(ValueError):
-        return Node("number", (), float(text), text)
-    try:
-        return parse(text)
-    except ExpressionError as error:
-        if isinstance(error, ForbiddenError) or text.count("(") > 1 or set(text) & set("*,`\"'"):
-            raise
-        return name_node(text)
+    def _kind(self, node: Node) -> Kind | None:
+        if node.kind == "name":
+            return self.table.measurements.kinds.get(node.value)
+        if node.kind not in ("+", "-"):
+            return None
+        left, right = map(self._kind, node.args)
+        if node.kind == "-":
+            return None if node.args[1].names else left
+        return "date" if "date" in (left, right) else left or right
 
 
-def _given(data: object, required: list[str]) -> Columns:
-    if not isinstance(data, Mapping) or not all(isinstance(each, list) for each in data.values()):
-        raise SettingError(
-            ("data",), "must be the path of a CSV file, or lists of numbers by name."
-        )
-    for name in (name for name in required if name not in data):
-        raise SettingError(("data",), f"has no column {name!r}. {suggest(name, data)}")
-    if len(lengths := {len(each) for each in data.values()}) > 1 or 0 in lengths:
-        shown = ", ".join(f"{name} has {len(each):,}" for name, each in data.items())
-        raise SettingError(("data",), f"its columns must be of one length, and not empty: {shown}.")
-    if max(lengths, default=0) > limits.SERIES:
-        raise SettingError(("data",), f"has over {limits.SERIES:,} rows.")
-    for name, column in data.items():
-        for index, cell in enumerate(column):
-            if not isinstance(cell, int | float | None) or abs(cell or 0) > 1e308:
-                message = f"{name}[{index}] is {shorten(repr(cell), 40)}, and must be a number."
-                raise SettingError(("data",), message)
-    return {
-        n: [None if c is None or math.isnan(c) else c for c in each] for n, each in data.items()
-    }
+def _as_series(values: Array) -> Value:
+    return Series(values, (values.shape[1],))
+
+
+def _keeps_rows(node: Node) -> list[bool]:
+    """For each argument, whether its k-th element gives the node's k-th element."""
+    is_case = node.kind == "index" and isinstance(node.value, str)
+    every = is_elementwise(node) or is_case
+    return [every or (node.kind == "interp" and not i) for i in range(len(node.args))]
+
+
+def _names_per_row(node: Node) -> Iterator[str]:
+    if node.kind == "name":
+        yield node.value
+    for each, keeps in zip(node.args, _keeps_rows(node), strict=True):
+        yield from _names_per_row(each) if keeps else ()

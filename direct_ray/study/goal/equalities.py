@@ -7,6 +7,7 @@ method keeps to the equalities without knowing of them.
 import math
 import struct
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from direct_ray.study.space import Key, Space
 
 CLOSE = 1e-9
 """Of the size of an equality's terms: what is nearer than this is rounding."""
+
+TYPED = 0.01
+"""The largest share of its range by which a typed value is moved to meet an equality."""
 
 
 class Slice:
@@ -51,6 +55,39 @@ class Slice:
         if whole is None or not self._meets([design[name] for name in self._space.free]):
             return None
         return tuple(whole[side] for side in self._sides)
+
+    def meant(self, design: Mapping[str, Any]) -> dict[str, Any] | None:
+        """The nearest design that meets the equalities, if this one misses them only because its
+        numbers were rounded, as a mixture of 33.3, 33.3 and 33.3 does."""
+        free = self._space.free
+        values = [design.get(name) for name in free]
+        if self._space.place({**self._space.named(self._space.centre()), **design}) is None:
+            return None
+        if None in values or self._meets(values):
+            return None
+        x = np.array([0 if isinstance(each, str) else each for each in values], dtype=float)
+        slopes, misses = self._rows[:, :-1], self._rows @ np.append(x, 1)
+        spans, tied = np.ptp(self._ends, axis=1), slopes.any(axis=0)
+        halves = np.array([10.0 ** Decimal(f"{each:.15g}").as_tuple().exponent / 2 for each in x])  # type: ignore[operator]
+        # 20 beside 33.3 is 20.0, if both variables have ranges of a like size.
+        halves = np.minimum(halves, (halves / spans)[tied].min() * spans)
+        if (abs(misses) > abs(slopes) @ halves).any():
+            return None
+        # What lies on a bound, as an ingredient that is left out does, was meant as it stands.
+        inside = (self._ends[:, 0] < x) & (x < self._ends[:, 1])
+        weights = halves * inside * [isinstance(each, Linear) for each in self._scales]
+        if not weights[tied].any():
+            weights = halves * [side in self._solved for side in range(len(x))]
+            weights *= [isinstance(self._scales[i].value(0), float) for i in range(len(x))]
+        moves = weights * np.linalg.lstsq(slopes * weights, -misses, rcond=None)[0]
+        moved = {name: float(x[i] + moves[i]) for i, name in enumerate(free) if moves[i]}
+        if (abs(moves) > TYPED * spans).any():
+            return None
+        try:
+            key = self._space.key_of({**design, **moved})
+        except ValueError:
+            return None
+        return self._space.named(key) if self.holds(key) else None
 
     def holds(self, key: Key) -> bool:
         codes = self._codec.unpack_from(key)
@@ -94,26 +131,38 @@ class Slice:
         return self._codec.pack(*codes)
 
     def _linear(self, limit: Limit) -> Array:
-        """Read off the values at the origin and one along each axis, and checked elsewhere."""
-        space, n = self._space, len(self._space.free)
-        elsewhere = np.sin(np.outer([1, 2, 3, 4], np.arange(1.0, n + 1))) * (
-            1 + abs(self._ends).max(1)
-        )
-        x = np.vstack([np.zeros(n), np.eye(n), elsewhere])
-        values = space.relaxed(np.full((1, n), 0.5))
-        values |= {name: x[:, side, None] for side, name in enumerate(space.free)}
-        found = evaluate(limit.excess(), values.get)
-        assert not isinstance(found, dict)
-        y = np.broadcast_to(found, (len(x), 1))[:, 0]
+        """Read off the values at the origin and far along each axis, and checked elsewhere.
+
+        Each step is a power of two as long as the variable's own values. A step of 1 would lose a
+        small coefficient, such as that of a modulus in pascals, in the rounding of the constant.
+        """
+        n = len(self._space.free)
+        steps = 2.0 ** np.frexp(abs(self._ends).max(axis=1))[1]
+        for _ in range(2):
+            y = self._excess(limit, np.vstack([np.zeros(n), np.diag(steps)]))
+            with np.errstate(all="ignore"):
+                slopes = (y[1:] - y[0]) / steps
+                # A term that is small beside the constant is measured again from further away.
+                shortfall = np.nan_to_num(abs(y[0] / (slopes * steps)), posinf=1.0)
+            steps = steps * 2.0 ** np.frexp(shortfall.clip(min=1))[1]
+        slopes = np.array([float(f"{each:.12g}") for each in slopes])
+        x = np.sin(np.outer([1, 2, 3, 4], np.arange(1.0, n + 1))) * (1 + abs(self._ends).max(1))
         with np.errstate(all="ignore"):
-            slopes = np.array([float(f"{each:.12g}") for each in y[1 : n + 1] - y[0]])
             size = np.abs(x) @ np.abs(slopes) + abs(y[0])
-            if not (np.abs(x @ slopes + y[0] - y) <= CLOSE * size).all():
+            if not (np.abs(x @ slopes + y[0] - self._excess(limit, x)) <= CLOSE * size).all():
                 raise ExpressionError(
                     f"{limit}: an equality must be linear in the variables. Solve it for one of "
                     "them under [derived], or give a narrow band."
                 )
         return np.append(slopes, y[0])
+
+    def _excess(self, limit: Limit, x: Array) -> Array:
+        space = self._space
+        values = space.relaxed(np.full((1, len(space.free)), 0.5))
+        values |= {name: x[:, side, None] for side, name in enumerate(space.free)}
+        if not isinstance(found := evaluate(limit.excess(), values.get), np.ndarray):
+            raise ExpressionError(f"{limit}: each side of an equality must be one number.")
+        return np.broadcast_to(found, (len(x), 1))[:, 0]
 
     def _eliminate(self, equalities: Sequence[Limit]) -> dict[int, Array]:
         """Gauss and Jordan's method. Each solved variable as a row over the others."""

@@ -6,24 +6,24 @@ function's outputs are known only from its results, so a formula keeps both read
 
 import math
 import re
-from collections.abc import Collection, Sequence
-from functools import reduce
+from collections.abc import Collection, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from direct_ray.errors import shorten, suggest
+from direct_ray.expressions.labels import has_labels
 from direct_ray.expressions.nodes import ExpressionError, ForbiddenError, Node, name_node
 from direct_ray.expressions.syntax import parse
-from direct_ray.expressions.values import Array
+from direct_ray.expressions.values import WITHIN
 from direct_ray.formats.numerals import parse_number
+from direct_ray.objectives.returned import Wanted
 from direct_ray.study.fields import SettingError
-from direct_ray.study.goal.data import DataSet, FitTable
+from direct_ray.study.goal.misfit import MISFIT, Misfit
 from direct_ray.study.goal.names import Names, blame
 from direct_ray.study.goal.table import Goal
 
 UNNAMED = "value"
 """What an objective's only output is called if nothing names it."""
-
-MISFIT = "misfit"
 
 _SIMPLE = re.compile(r"(?P<name>[^<>]*[^<>\s])\s*(?P<sign><=|>=)(?P<limit>[^<>]+)")
 _RELATION = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|([<>=!]+)""")
@@ -44,8 +44,11 @@ class Formula(NamedTuple):
     """Whether it is surely a number or an expression."""
     evident: bool = False
     """Whether it looks more like an expression than like a name."""
+    fit: Misfit | None = None
 
     def meaning(self, outputs: Collection[str]) -> Node:
+        if self.fit:
+            return self.fit.total(outputs)
         return name_node(self.text) if self.text in outputs and not self.plain else self.node
 
 
@@ -70,10 +73,11 @@ class Formulas:
         for text, sign in goal.objectives.items():
             with blame("goal", "maximize" if sign < 0 else "minimize"):
                 self.objectives.append(self._formula(text))
-        self.data, self.roots = list[DataSet](), list[Node]()
-        """A fit's data sets, and for each the series whose squares are summed."""
-        if goal.fit:
-            self.objectives = [self._misfit(goal.fit)]
+        self.fit = Misfit(goal.fit, names) if goal.fit else None
+        self.data = self.fit.data if self.fit else []
+        if self.fit:
+            total = self.fit.total(names.outputs or ())
+            self.objectives = [Formula(MISFIT, total, plain=True, evident=True, fit=self.fit)]
         self.objective = next(iter(self.objectives), None)
         with blame("goal", "constraints"):
             self.limits = [limit for text in goal.constraints for limit in self._limits(text)]
@@ -106,26 +110,43 @@ class Formulas:
             return False
         return self.names.is_ahead(node) and bool(set(node.names) & self.names.variables.keys())
 
-    def _misfit(self, tables: Sequence[FitTable]) -> Formula:
-        names = self.names
-        taken = [*names.variables, *names.derived, *names.case_values, *(names.outputs or ())]
-        for index, table in enumerate(tables):
-            try:
-                self.data.append(data := DataSet(table, taken))
-                with blame("model"):
-                    whole = table.model in (names.outputs or ())
-                    self.roots.append(
-                        data.roots(name_node(table.model) if whole else names.expanded(data.model))
-                    )
-            except SettingError as error:
-                raise SettingError(("goal", "fit", str(index), *error.key), str(error)) from None
-        sums = [Node("squares", (each,), _sum_of_squares, MISFIT) for each in self.roots]
-        return Formula(
-            MISFIT,
-            reduce(lambda a, b: Node("+", (a, b), None, MISFIT), sums),
-            plain=True,
-            evident=True,
+    @cached_property
+    def wanted(self) -> Wanted:
+        texts = {each.text for each in self.all if not each.plain}
+        texts |= {name for node in self.names.derived.values() for name in node.names}
+        texts |= self.fit.open_names if self.fit else set()
+        by_label = any(has_labels(each.labels.axes) for each in self.data)
+        return Wanted(
+            frozenset(texts - self.names.inputs | self.mentioned), bool(self.fit), by_label
         )
+
+    @cached_property
+    def series(self) -> set[str]:
+        """The outputs whose series stay series when they have one element, since it matters.
+
+        An index by label needs the label. With cases, `[0]` or `mean` of a series works within each
+        case, but of a number across the cases. An objective that would then have a value for each
+        case can only mean the number.
+        """
+        nodes = [*(each.node for each in self.all), *self.names.derived.values()]
+        found = {name for node in nodes for each in node.walk() for name in self._as_series(each)}
+        objectives, form = [each.node for each in self.objectives], self.names.form
+        return {
+            name
+            for name in found - self.names.inputs
+            if not any(form(node, [name]).by_case and not form(node).by_case for node in objectives)
+            or any(name in self._by_label(each) for node in nodes for each in node.walk())
+        }
+
+    def _as_series(self, node: Node) -> Iterator[str]:
+        yield from self._by_label(node)
+        by_place = node.kind == "index" and isinstance(node.value, int)
+        if self.names.cases and (by_place or node.kind in (*WITHIN, "interp", "integral")):
+            yield from (name for each in node.args[node.kind == "interp" :] for name in each.names)
+
+    def _by_label(self, node: Node) -> list[str]:
+        is_label = node.kind == "index" and not isinstance(node.value, int)
+        return node.args[0].names if is_label and node.value not in self.names.cases else []
 
     def _formula(self, text: str) -> Formula:
         declared = self.names.outputs
@@ -193,8 +214,3 @@ class Formulas:
                     f"{limit}: only the variables can be held to an equality. For an output, give "
                     'a narrow band, as in "low <= a <= high".'
                 )
-
-
-def _sum_of_squares(roots: Array) -> Array:
-    sums: Array = (roots * roots).sum(axis=1, keepdims=True)
-    return sums

@@ -13,23 +13,34 @@ import numpy as np
 from direct_ray.errors import suggest
 from direct_ray.expressions.nodes import (
     ExpressionError,
+    MismatchError,
     MistakeError,
     Node,
     UnknownNameError,
     name_node,
 )
-from direct_ray.expressions.values import Array, Scope, as_value, evaluate, flat, why_not_finite
+from direct_ray.expressions.rounding import rounding_error
+from direct_ray.expressions.values import Array, Scope, evaluate, flat, like, why_not_finite
 from direct_ray.expressions.values import Value as Numbers
-from direct_ray.objectives.outcome import ByCase, Outcome, Outputs, Reading, Value, as_lists
+from direct_ray.objectives.outcome import Outcome, Outputs, Reading, Value
+from direct_ray.objectives.shown import as_lists
 from direct_ray.search.base import FAILED, Score
-from direct_ray.search.precision import FEWEST, Precision
 from direct_ray.study.goal.formulas import Formula, Formulas, Limit
+from direct_ray.study.goal.readings import (
+    as_expression_value,
+    as_number_if_single,
+    as_reading,
+    shaken,
+)
 from direct_ray.study.space import Key, Space
 
 Design = Key | Mapping[str, Value]
 
 ROUNDING = 1e-15
-"""So that 0.1 + 0.2 <= 0.3 holds, as a share of the limit."""
+"""The share of its limit by which a constraint on the variables may always be passed."""
+
+NEAR = 1e-3
+"""Past this share of the limit, an excess is surely no rounding error."""
 
 
 class Margin(NamedTuple):
@@ -52,17 +63,26 @@ class Scorer:
         self._bare, mentioned = formulas.bare_name, formulas.mentioned
         self._bare_series = min(mentioned) if len(mentioned) == 1 else self._bare
         self._is_bare = self.output in (None, self._bare) and self.goals == 1
+        self.residual_counts = [0] * len(formulas.data)
+        """For each fit that has no data, the most residuals that a design has given."""
+        self.has_uneven_counts = False
+        self.revision = 0
+        """Rises whenever a result shows that earlier ones must be scored again."""
 
-    def learn(self, outputs: Outputs | None) -> bool:
-        """Return whether a constraint that seemed to be on variables proves to name an output."""
+    def learn(self, outputs: Outputs | None, design: Design | None = None) -> bool:
+        """Return whether the scores of other results may have changed."""
         if outputs is None or (type(outputs) is float and self._bare in self.seen):
             return False
-        if self.seen.issuperset(named := self.named(outputs)):
-            return False
-        before = len(self.limits)
-        self.seen.update(named)
-        self._partition()
-        return len(self.limits) != before
+        named, before = self.named(outputs), self.revision
+        if not self.seen.issuperset(named):
+            self._learn_names(named.keys())
+        if design is not None and not all(each.rows for each in self.formulas.data):
+            self._learn_counts(named, design)
+        return self.revision != before
+
+    def roots(self, named: Collection[str] = ()) -> list[Node]:
+        """For each of a fit's data sets, the series whose squares are summed."""
+        return self.formulas.fit.roots({*self.seen, *named}) if self.formulas.fit else []
 
     @property
     def needed(self) -> list[str]:
@@ -79,9 +99,17 @@ class Scorer:
         return list(dict.fromkeys(names))
 
     def named(self, outputs: Outputs | None) -> dict[str, Reading]:
-        if outputs is None or isinstance(outputs, dict):
-            return outputs or {}
-        return {self._bare if isinstance(outputs, float) else self._bare_series: outputs}
+        if outputs is None:
+            return {}
+        if isinstance(outputs, float):
+            return {self._bare: outputs}
+        series = self.formulas.series
+        if not isinstance(outputs, dict):
+            outputs = outputs if self._bare_series in series else as_number_if_single(outputs)
+            return {self._bare if isinstance(outputs, float) else self._bare_series: outputs}
+        return {
+            n: each if n in series else as_number_if_single(each) for n, each in outputs.items()
+        }
 
     def score(self, outputs: Outputs | None, design: Design) -> Score:
         if isinstance(outputs, float) and self._is_bare and not self.limits:
@@ -133,7 +161,13 @@ class Scorer:
             alone = any(each.text == name and not each.flaw for each in self.formulas.all)
             if name in self.seen or (alone and not get_close_matches(name, unlike)):
                 return None
-        return str(error) if isinstance(error, UnknownNameError | MistakeError) else None
+        is_mistake = isinstance(error, UnknownNameError | MistakeError)
+        return str(error) if is_mistake or (strict and isinstance(error, MismatchError)) else None
+
+    def mismatch(self, outputs: Outputs, design: Design) -> str | None:
+        """A cause of failure that may lie in this design, or else in the goal's text."""
+        error = self._error(outputs, design)
+        return str(error) if isinstance(error, MismatchError) else None
 
     def allows(self, design: Design) -> bool:
         """Whether the inequalities on the variables hold."""
@@ -150,34 +184,30 @@ class Scorer:
         scope = self.scope(named, design)
         for name, node in self.names.derived.items() if named else ():
             with contextlib.suppress(ExpressionError):
-                found.setdefault(name, _reading(evaluate(node, scope)))
+                found.setdefault(name, as_reading(evaluate(node, scope)))
         return {name: as_lists(each) for name, each in found.items()}
 
     def margins(self, outputs: Mapping[str, Any], design: Design) -> list[Margin]:
-        """From outputs as they are `shown`, or as JSON has them."""
-        cases = list(self.names.cases)
-        named = {name: _restored(each, cases) for name, each in outputs.items()}
-        scope, found = (
-            self.scope({n: named[n] for n in named.keys() - self.names.derived}, design),
-            [],
-        )
+        """From outputs as they are `shown`."""
+        named = {name: each for name, each in outputs.items() if name not in self.names.derived}
+        scope, found = self.scope(named, design), []
         for limit in (each for each in self.formulas.limits if each.sign != "=="):
             with contextlib.suppress(ExpressionError):
-                value = as_lists(_reading(evaluate(limit.left.meaning(self.seen), scope)))
+                value = as_lists(as_reading(evaluate(limit.left.meaning(self.seen), scope)))
                 found.append(self._worst(limit, scope)._replace(value=value))
         return found
 
     def residuals(self, outputs: Outputs | None, design: Design, *, roots: bool = False) -> Array:
         """A fit's, in units of sigma; or the `roots` of their losses."""
-        scope = self.scope(self.named(outputs), design)
-        nodes = (each if roots else each.args[0] for each in self.formulas.roots)
+        scope = self.scope(named := self.named(outputs), design)
+        nodes = (each if roots else each.args[0] for each in self.roots(named))
         return np.concatenate([flat(evaluate(node, scope))[0] for node in nodes])
 
     def rounding(self, outputs: Outputs | None, design: Design) -> float:
         """How long a vector of errors the outputs' last digits put into those roots."""
-        shaken = {name: _shaken(each) for name, each in self.named(outputs).items()}
+        off = {name: shaken(each) for name, each in self.named(outputs).items()}
         with contextlib.suppress(ExpressionError):
-            roots = [self.residuals(each, design, roots=True) for each in (outputs, shaken)]
+            roots = [self.residuals(each, design, roots=True) for each in (outputs, off)]
             return float(np.nan_to_num(np.linalg.norm(roots[1] - roots[0])))
         return 0.0
 
@@ -185,9 +215,45 @@ class Scorer:
         x = self._space.named(design) if isinstance(design, bytes) else design
 
         def look_up(name: str) -> Numbers | None:
-            return _numbers(named[name]) if name in named else self.names.value(name, x)
+            return as_expression_value(named[name]) if name in named else self.names.value(name, x)
 
         return look_up
+
+    def _learn_names(self, names: Collection[str]) -> None:
+        """A constraint that seemed to be on the variables, or a fit's name that seemed to be a
+        column, may prove to name an output."""
+        limits, roots, is_first = len(self.limits), self.roots(), not self.seen
+        self.seen.update(names)
+        self._partition()
+        is_other_fit = bool(roots) and not is_first and self.roots() is not roots
+        self.revision += len(self.limits) != limits or is_other_fit
+
+    def _learn_counts(self, named: Mapping[str, Reading], design: Design) -> None:
+        known, counts = self.residual_counts, self._counts(named, design)
+        self.residual_counts = list(map(max, known, counts))
+        if any(0 < old < new for old, new in zip(known, counts, strict=True)):
+            self.revision, self.has_uneven_counts = self.revision + 1, True
+
+    def _counts(self, named: Mapping[str, Reading], design: Design) -> list[int]:
+        """How many residuals each fit without data has. The count is 0 if any has no value."""
+        scope, counts = self.scope(named, design), []
+        for data, node in zip(self.formulas.data, self.roots(named), strict=True):
+            counts.append(0)
+            with contextlib.suppress(ExpressionError):
+                if not data.rows and np.isfinite(roots := flat(evaluate(node, scope))).all():
+                    counts[-1] = roots.size
+        return counts
+
+    def _check_counts(self, named: Mapping[str, Reading], design: Design) -> None:
+        """A sum of fewer squares is smaller, and no better."""
+        pairs = zip(self._counts(named, design), self.residual_counts, strict=True)
+        for data, (count, most) in zip(self.formulas.data, pairs, strict=True):
+            if count < most:
+                raise MismatchError(
+                    f"the length of {data.table.model} is {count:,}, but another design gave "
+                    f"{most:,} residuals. Sums over fewer residuals cannot be compared, so give "
+                    "one for every measurement."
+                )
 
     def _partition(self) -> None:
         inequalities = [limit for limit in self.formulas.limits if limit.sign != "=="]
@@ -227,13 +293,17 @@ class Scorer:
                     f"max({objective.text}), its mean or one element."
                 )
             values.append(sign * value)
+        if any(self.residual_counts):
+            self._check_counts(named, design)
         excess = []
         for limit in self.limits:
             left, right = (self._value(side, named, design) for side in (limit.left, limit.right))
             if isinstance(left, float) and isinstance(right, float):
-                excess.append(left - right if limit.sign == "<=" else right - left)
-            else:
-                excess.append(self._worst(limit, self.scope(named, design)).excess)
+                over = left - right if limit.sign == "<=" else right - left
+                if not (over > 0 and self._may_be_rounding(limit, over, right)):
+                    excess.append(over)
+                    continue
+            excess.append(self._worst(limit, self.scope(named, design)).excess)
         return Score(values[0], tuple(excess), tuple(values[1:]))
 
     def _only_output(self, named: Mapping[str, Reading]) -> Formula:
@@ -256,7 +326,7 @@ class Scorer:
         if not is_output and formula.node.kind == "number":
             return float(formula.node.value)
         node, scope = (
-            name_node(formula.text) if is_output else formula.node,
+            name_node(formula.text) if is_output else formula.meaning({*self.seen, *named}),
             self.scope(named, design),
         )
         self._check_names(formula, node, named, None if is_output else self.scope({}, design))
@@ -289,48 +359,31 @@ class Scorer:
                 )
         for name in (name for name in names if name in named):
             given = inputs(name) if inputs else None
-            if given is not None and not np.isin(flat(_numbers(named[name])), flat(given)).all():
+            if (
+                given is not None
+                and not np.isin(flat(as_expression_value(named[name])), flat(given)).all()
+            ):
                 raise MistakeError(
                     f"in {formula.text}, {name!r} is both an input and an output, and they differ. "
                     "Rename the output."
                 )
 
     def _worst(self, limit: Limit, scope: Scope) -> Margin:
-        excess = evaluate(limit.excess(self.seen), scope)
-        cases = excess if isinstance(excess, dict) else {"": excess}
-        worst = {case: float(each.max()) for case, each in cases.items()}
-        if not all(map(math.isfinite, worst.values())):
+        excess = evaluate(node := limit.excess(self.seen), scope)
+        if not np.isfinite(elements := flat(excess)).all():
             raise ExpressionError(f"{limit} has no value")
-        most = worst[case := max(worst, key=worst.__getitem__)]
-        if most > 0 and limit in self.prechecks:
-            most *= most > ROUNDING * np.abs(flat(evaluate(limit.right.node, scope))).max()
-        return Margin(limit, None, float(most), case)
+        if (most := elements.max()) > 0:
+            bound = np.abs(flat(evaluate(limit.right.meaning(self.seen), scope))).max()
+            if self._may_be_rounding(limit, most, bound):
+                errors = np.maximum(rounding_error(node, scope), ROUNDING * bound)
+                excess = like(excess, np.where(elements > errors, elements, elements.clip(max=0)))
+        cases = excess if isinstance(excess, dict) else {"": excess}
+        worst = {case: float(flat(each).max()) for case, each in cases.items()}
+        case = max(worst, key=worst.__getitem__)
+        return Margin(limit, None, worst[case], case)
 
-
-def _numbers(reading: Reading) -> Numbers:
-    if isinstance(reading, ByCase):
-        return {case: as_value(each) for case, each in reading.items()}
-    return as_value(reading)
-
-
-def _shaken(reading: Reading) -> Reading:
-    """Off by a typical rounding error, up and down in turn. A few round numbers show no digits."""
-    if isinstance(reading, ByCase):
-        return ByCase({case: _shaken(each) for case, each in reading.items()})
-    precision, (values,) = Precision(), as_value(reading)
-    for value in values[:: 1 + len(values) // 50].tolist():
-        precision.observe(value if math.isfinite(value) else 0.0)
-    errors = np.abs(values) * precision.relative / 10 * (-1) ** np.arange(len(values))
-    return _reading(as_value(values + errors * (precision.digits >= FEWEST)))
-
-
-def _reading(numbers: Numbers) -> Reading:
-    if isinstance(numbers, dict):
-        return ByCase({case: _reading(each) for case, each in numbers.items()})
-    return float(numbers[0, 0]) if numbers.size == 1 else numbers[0]
-
-
-def _restored(shown: Any, cases: list[str]) -> Reading:
-    if cases and isinstance(shown, list) and len(shown) == len(cases):
-        return ByCase({case: _restored(each, []) for case, each in zip(cases, shown, strict=True)})
-    return _reading(as_value(shown))
+    def _may_be_rounding(self, limit: Limit, excess: float, bound: float) -> bool:
+        """An output that is compared as it stands has met no rounding of ours."""
+        is_computed = any(side.meaning(self.seen).args for side in (limit.left, limit.right))
+        is_near = not bound or excess <= NEAR * abs(bound)
+        return is_near and (is_computed or limit in self.prechecks)

@@ -17,7 +17,7 @@ from pydantic import (
 from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.study.fields import Name, SettingError, Table
-from direct_ray.study.goal.data import FitTable
+from direct_ray.study.goal.fit_table import FitTable
 
 
 def _check_reference(value: Any) -> Any:

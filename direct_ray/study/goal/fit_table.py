@@ -1,0 +1,214 @@
+"""One [[goal.fit]] table: its keys, and the columns of measurements that they name."""
+
+import contextlib
+import math
+import reprlib
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic.json_schema import SkipJsonSchema
+
+from direct_ray import limits
+from direct_ray.errors import ConfigError, shorten, suggest
+from direct_ray.expressions.labels import length_of
+from direct_ray.expressions.nodes import ExpressionError, ForbiddenError, Node, name_node
+from direct_ray.expressions.syntax import parse
+from direct_ray.formats.dates import DateError, Kind, read_moments
+from direct_ray.formats.measurements import Measurements, has_heading, read_measurements
+from direct_ray.objectives.arrays import is_pandas, iso_text, labels_of, rich_reading, text_labels
+from direct_ray.study.fields import DateFormat, Name, Positive, SettingError, Table
+from direct_ray.study.goal.names import blame
+
+SPARE_COLUMNS = 3
+"""How many columns of labels are kept besides those that the expressions name."""
+
+_ON_COLUMNS = ("measured", "sigma", "against")
+
+
+class FitTable(Table):
+    """One set of measurements, and the model of them."""
+
+    data: Any = Field(default=None, json_schema_extra={"type": ["string", "object"]})
+    """A sheet, or columns by name. If left out, model gives the residuals."""
+    measured: Name | None = None
+    """A column, or an expression on columns."""
+    model: Name
+    """An expression on outputs and columns, with a value for each row."""
+    sigma: Name | Positive = 1.0
+    """Each row's uncertainty: a number, or an expression on columns."""
+    loss: Literal["squares", "huber", "soft_l1"] = "squares"
+    """The last two count a residual of over one sigma by its size, and not by its square."""
+    against: Name | None = None
+    """The plot's x axis: a column, or an expression on columns."""
+    dates: DateFormat | None = None
+    """How the data write their dates, such as "%m/%d/%Y", where day and month could be confused."""
+    axes: SkipJsonSchema[list[list[str] | int] | None] = None
+    """The labels or the length of each dimension, for data that `calibrate` has flattened."""
+
+    _measurements: Measurements = PrivateAttr()
+    _trees: dict[str, Node] = PrivateAttr()
+
+    @property
+    def measurements(self) -> Measurements:
+        """None stands for an empty cell."""
+        return self._measurements
+
+    def tree(self, key: str) -> Node:
+        return self._trees[key]
+
+    def row(self, index: int) -> str:
+        rows = self._measurements.rows
+        return f"{self.data}: row {rows[index]}" if rows else f"element {index}"
+
+    def described(self) -> dict[str, list[Any]]:
+        """As `data`, these give the same fit again, with no file and no `dates`."""
+        found = self._measurements
+        spell = {"date": iso_text, "time": _clock_text}
+        moments = {
+            name: [None if each is None else spell[kind](each) for each in found.columns[name]]
+            for name, kind in found.kinds.items()
+        }
+        return {**found.labels, **found.columns, **moments, **found.spare}
+
+    @model_validator(mode="after")
+    def _load(self, info: ValidationInfo) -> Self:
+        if (self.data is None) != (self.measured is None):
+            raise SettingError(("data" if self.data is None else "measured",), "is missing.")
+        path = None
+        if isinstance(self.data, str):
+            path = Path((info.context or {}).get("folder", ""), self.data)
+        elif not (isinstance(self.data, Mapping | None) or is_pandas(self.data, "DataFrame")):
+            raise SettingError(("data",), "must be a sheet's path, or lists of numbers by name.")
+        try:
+            self._trees = {key: self._parsed(key, path) for key in (*_ON_COLUMNS, "model")}
+            self._measurements = self._read(path)
+        except (ConfigError, DateError) as error:
+            raise SettingError(("data",), str(error)) from None
+        rows = len(next(iter(self._measurements.columns.values()), ()))
+        if self.axes is not None and math.prod(map(length_of, self.axes)) != rows:  # type: ignore[arg-type]
+            raise SettingError(("axes",), f"does not describe {rows:,} rows.")
+        return self
+
+    def _parsed(self, key: str, path: Path | None) -> Node:
+        """Text that is exactly a column's heading means that column, even `Ewe/V`."""
+        text = str(getattr(self, key) or 0)
+        with contextlib.suppress(ValueError):
+            return Node("number", (), float(text), text)
+        if key != "model" and not text.isidentifier() and self._is_heading(text, path):
+            return name_node(text)
+        # With a space before it, a bracket holds a unit, as in `level [m]`.
+        lookups = key == "model" and self.data is not None and " [" not in text
+        with blame(key):
+            try:
+                return parse(text, lookups=lookups or (key == "model" and "(" in text))
+            except ExpressionError as error:
+                is_name = text.count("(") < 2 and set(text).isdisjoint("*,`\"'")
+                if isinstance(error, ForbiddenError) or not is_name:
+                    raise
+        return name_node(text)
+
+    def _is_heading(self, text: str, path: Path | None) -> bool:
+        return has_heading(path, text) if path else self.data is not None and text in self.data
+
+    def _read(self, path: Path | None) -> Measurements:
+        named = (name for key in _ON_COLUMNS for name in self._trees[key].names)
+        required = [name for name in dict.fromkeys(named) if name != "pi"]
+        model = self._trees["model"]
+        lookups = [each for each in model.walk() if each.kind == "lookup"]
+        labels = list(dict.fromkeys(each.args[1].value for each in lookups))
+        optional = _without_lookups(model).names
+        if path is None:
+            given = {} if self.data is None else {str(n): each for n, each in self.data.items()}
+            found = _given(given, required, optional, labels, self.dates)
+        else:
+            found = read_measurements(path, required, optional, labels=labels, dates=self.dates)
+        spelt = {n: list(text_labels(each, self.dates)) for n, each in found.labels.items()}
+        return found._replace(labels=spelt)
+
+
+def _without_lookups(node: Node) -> Node:
+    return node.replaced(lambda n: _without_lookups(n.args[0]) if n.kind == "lookup" else None)
+
+
+def _clock_text(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds, 6), 60)
+    return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{rest:09.6f}"
+
+
+def _given(
+    data: Mapping[str, Any],
+    required: Sequence[str],
+    optional: Collection[str],
+    labels: Sequence[str],
+    dates: str | None,
+) -> Measurements:
+    """As `read_measurements` would find them in a file."""
+    if any(isinstance(c, str | Mapping) or not hasattr(c, "__len__") for c in data.values()):
+        raise ConfigError("must be a sheet's path, or lists of numbers by name.")
+    for name in (name for name in (*required, *labels) if name not in data):
+        raise ConfigError(f"has no column {name!r}. {suggest(name, data)}")
+    if len(lengths := {len(each) for each in data.values()}) > 1 or 0 in lengths:
+        shown = ", ".join(f"{name} has {len(each):,}" for name, each in data.items())
+        raise ConfigError(f"its columns must be of one length, and not empty: {shown}.")
+    if max(lengths, default=0) > limits.SERIES:
+        raise ConfigError(f"has over {limits.SERIES:,} rows.")
+    used = [name for name in data if name in required or name in optional]
+    kinds = {name: kind for name in used if (kind := _kind(data[name], dates))}
+    unwrap = "date" not in kinds.values()
+    columns = {name: _numbers(name, data[name], dates, unwrap=unwrap) for name in used}
+    others = (n for n in data if n not in used and n not in labels and _are_labels(data[n]))
+    spare = {name: list(text_labels(_texts(data[name]), dates)) for name in others}
+    texts = {name: _texts(data[name]) for name in labels}
+    return Measurements(columns, [], kinds, texts, dict(list(spare.items())[:SPARE_COLUMNS]))
+
+
+def _is_empty(cell: Any) -> bool:
+    return cell is None or type(cell).__name__ == "NAType" or cell != cell or cell == ""
+
+
+def _texts(column: Any) -> list[str]:
+    cells = list(column)
+    return ["" if _is_empty(c) else text for c, text in zip(cells, labels_of(cells), strict=True)]
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float | np.number) and not isinstance(cell, np.timedelta64)
+
+
+def _are_labels(column: Any) -> bool:
+    if any(map(_is_number, column)):
+        return False
+    return "" not in (texts := _texts(column)) and len(set(texts)) == len(texts)
+
+
+def _kind(column: Any, dates: str | None) -> Kind | None:
+    cells = [cell for cell in column if not _is_empty(cell)]
+    if not cells or _is_number(cells[0]) or "timedelta" in type(cells[0]).__name__.lower():
+        return None
+    if hasattr(cells[0], "year") or isinstance(cells[0], np.datetime64):
+        return "date"
+    moments = read_moments(list(map(str, cells)), dates)
+    return moments.kind if moments else None
+
+
+def _numbers(name: str, column: Any, dates: str | None, *, unwrap: bool) -> list[float | None]:
+    cells = list(column)
+    if not unwrap and _kind(cells, dates) == "time":
+        texts = ["" if _is_empty(cell) else str(cell) for cell in cells]
+        moments = read_moments(texts, dates, unwrap=False)
+        assert moments
+        return moments.seconds
+    found = rich_reading(cells, dates)
+    if isinstance(found, np.ndarray) and not np.isinf(found).any():
+        return [None if math.isnan(each) else each for each in found.tolist()]
+    odd = (i for i, c in enumerate(cells) if not (_is_empty(c) or _is_real(c)))
+    index = next(odd, 0)
+    cell = shorten(reprlib.repr(cells[index]), 40)
+    raise ConfigError(f"{name}[{index}] is {cell}, and must be a number.")
+
+
+def _is_real(cell: Any) -> bool:
+    return _is_number(cell) and not np.iscomplexobj(cell) and abs(cell) <= 1e308

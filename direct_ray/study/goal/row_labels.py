@@ -1,0 +1,116 @@
+"""Which element of a model's series belongs to which row of the data."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from direct_ray.expressions.labels import (
+    COMPLEX,
+    Axes,
+    Indices,
+    Labels,
+    has_labels,
+    identity,
+    instant,
+    is_row_numbers,
+    pairing,
+    shared_count,
+)
+from direct_ray.expressions.nodes import MismatchError
+from direct_ray.expressions.values import Series, Value, as_series, flat
+from direct_ray.study.goal.fit_table import FitTable
+
+REMEMBERED = 64
+"""For how many different sets of labels the pairing is kept."""
+
+
+class RowLabels:
+    """The rows' labels are the data's own axes or else, in a sheet, a column that the expressions
+    do not name and that shares labels with the model's series."""
+
+    def __init__(self, table: FitTable, stand_ins: Indices) -> None:
+        self._name, self._stand_ins = table.measured or "", stand_ins
+        self.axes: Axes = tuple(a if isinstance(a, int) else tuple(a) for a in table.axes or ())
+        self._spare = {name: tuple(each) for name, each in table.measurements.spare.items()}
+        self._orders: dict[Axes, Indices | None] = {}
+
+    @property
+    def index(self) -> Labels:
+        """The data's own labels along their first axis, if they have any."""
+        return next((a for a in self.axes[:1] if not isinstance(a, int) and a != COMPLEX), ())
+
+    def in_order(self, text: str, value: Value) -> Value:
+        """A number, and a series that can only be paired by position, are left as they are."""
+        if flat(value).shape[1] == 1:
+            return value
+        series = as_series(value)
+        order = self._order(text, series.axes)
+        return value if order is None else Series(series.values[:, order], (len(order),))
+
+    def notes(self, text: str, value: Value) -> Iterator[str]:
+        """On a pairing that may not be the one that the user had in mind."""
+        (axis, *more), rows = as_series(value).axes, len(self._stand_ins)
+        if more or flat(value).shape[1] == 1:
+            return
+        order = self._order(text, (axis,))
+        is_named = not isinstance(axis, int) and not is_row_numbers(axis)
+        if order is not None and (order != np.arange(rows)).any():
+            if not is_named:
+                yield (
+                    f"{text} was paired with the data by pandas' row numbers, which the data have "
+                    "in another order. To pair them by position, give either as an array."
+                )
+            return
+        if order is not None and is_named:
+            return
+        lead = f"{text} was paired with the rows of {self._name} by position, though"
+        own = {"their index": self.index} if self.index else {}
+        known = own | {f"the column {name}": each for name, each in self._spare.items()}
+        for where, labels in known.items():
+            if _runs_backwards(labels) or isinstance(identity(labels[0]), str):
+                yield (
+                    f"{lead} {where} has labels, from {labels[0]} to {labels[-1]}. Make sure that "
+                    f"both are in one order, or give {text} the same labels."
+                )
+                return
+        if is_named and isinstance(value, Series) and isinstance(identity(axis[0]), str | int):  # type: ignore[index]
+            yield (
+                f"{lead} it has labels. Make sure that both are in one order, or give the data "
+                f"the same labels, as in {text}[column]."
+            )
+
+    def _order(self, text: str, axes: Axes) -> Indices | None:
+        if axes not in self._orders:
+            if len(self._orders) >= REMEMBERED:
+                self._orders.clear()
+            self._orders[axes] = self._pair(text, axes)
+        return self._orders[axes]
+
+    def _pair(self, text: str, axes: Axes) -> Indices | None:
+        ours = self.axes or self._spare_axes(axes)
+        if len(ours) == len(axes) == 1 and not (has_labels(ours) and has_labels(axes)):
+            return None
+        try:
+            return pairing(ours, axes, text, "the data set")
+        except MismatchError:
+            labels, *more = ours
+            if more or isinstance(labels, int) or is_row_numbers(labels):
+                raise
+        # The model need not know the label of a row that is skipped.
+        return pairing((tuple(labels[row] for row in self._stand_ins),), axes, text, "the data set")
+
+    def _spare_axes(self, axes: Axes) -> Axes:
+        theirs, *more = axes
+        if not (more or isinstance(theirs, int)):
+            shared = {each: shared_count(each, theirs) for each in self._spare.values()}
+            if any(shared.values()):
+                return (max(shared, key=shared.__getitem__),)
+        return (len(self._stand_ins),)
+
+
+def _runs_backwards(labels: Labels) -> bool:
+    """Whether they are dates that are not oldest first, as a simulator's are."""
+    if not all(map(instant, labels)):
+        return False
+    return any(a > b for a, b in pairwise(map(identity, labels)))  # type: ignore[operator]

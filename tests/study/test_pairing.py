@@ -1,0 +1,267 @@
+"""Which element of a model is compared with which measurement."""
+
+import datetime as dt
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import direct_ray as dr
+from direct_ray.report import figures
+from tests.support import cli, cli_json, write
+
+DAYS = pd.date_range("2024-01-28", periods=6)
+WELLS = {"W1": 1, "W2": 2, "W3": 3, "W10": 10}
+
+
+def residuals(returned, data, **keywords):
+    """Of the one design that is evaluated."""
+    keywords |= {"max_evals": 1, "backend": "serial"}
+    return dr.calibrate(lambda _: returned, {"a": (0, 1)}, data, **keywords).fit.residuals.tolist()
+
+
+def told(outputs, data, **table):
+    goal = {"fit": {"data": data, "measured": "y", **table}}
+    optimizer = dr.Optimizer(dr.Study.from_dict({"variables": {"a": [0, 1]}, "goal": goal}))
+    optimizer.tell(optimizer.ask(1)[0], outputs)
+    return optimizer.result()
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        DAYS,
+        DAYS.tz_localize("Europe/Berlin"),
+        DAYS.to_period(),
+        pd.to_timedelta(range(6), unit="h"),
+        pd.Index(list("abcdef")),
+        pd.Index(np.arange(6) / 10),
+        pd.RangeIndex(6),
+        pd.MultiIndex.from_product([["up", "down"], [1, 2, 3]]),
+    ],
+    ids=lambda index: f"{type(index).__name__} {index.dtype}",
+)
+def test_pandas_series_pair_by_their_index(index):
+    model = pd.Series(10.0 * np.arange(6), index)
+    assert residuals(model, (model - np.arange(6))[::-1]) == [5, 4, 3, 2, 1, 0]
+    assert residuals(model, (model - np.arange(6)).iloc[[4, 1]]) == [4, 1]
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "keywords"),
+    [
+        (WELLS, pd.Series({"W10": 9, "W1": 3}), {}),
+        (pd.Series(WELLS), {"W10": 9, "W1": 3}, {}),
+        ({"head": WELLS, "mass": 1}, {"W10": 9, "W1": 3}, {"objective": "head"}),
+        ({1: 1, 2: 2, 10: 10}, {10.0: 9, 1.0: 3}, {}),
+        ({0.1 + 0.2: 10, 0.1: 1}, pd.Series([9, 3], [0.3, 0.1]), {}),
+        (pd.Series([1, 10], DAYS[:2]), pd.Series([9, 3], ["2024-01-29", "2024-01-28"]), {}),
+        (pd.Series([1, 10], DAYS[:2]), {dt.date(2024, 1, 29): 9, dt.date(2024, 1, 28): 3}, {}),
+        (pd.DataFrame({"q": [1, 10], "h": 0}, ["a", "b"]), {"q": pd.Series({"b": 9, "a": 3})}, {}),
+    ],
+)
+def test_dicts_and_other_spellings_of_a_label_pair_too(model, data, keywords):
+    assert residuals(model, data, **keywords) == [1, -2]
+
+
+def test_a_series_without_an_index_of_its_own_pairs_by_position():
+    assert residuals(pd.Series([1, 10]), pd.Series([3, 9], DAYS[:2])) == [-2, 1]
+    assert residuals(pd.Series([1, 10], DAYS[:2]), pd.Series([3, 9])) == [-2, 1]
+    assert residuals(pd.Series([1, 10]), pd.Series([3, 9], [4, 5])) == [-2, 1]
+
+
+def test_sigma_follows_the_labels_of_the_data():
+    data, sigma = pd.Series({"W10": 9, "W1": 3}), pd.Series({"W1": 2, "W10": 0.5})
+    assert residuals(WELLS, data, sigma=sigma) == [2, -1]
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (pd.Series([1, 2, 3], ["W1", "W2", "W3"]), "has no label 'W10'"),
+        (pd.Series([1, 2, 3], ["W1", "W10", "W10"]), "the label 'W10' more than once"),
+    ],
+)
+def test_a_label_that_is_missing_or_doubled_is_named(model, message):
+    with pytest.raises((dr.ConfigError, dr.RunError), match=message):
+        residuals(model, pd.Series({"W1": 1, "W10": 2, "W2": 3}).iloc[:2])
+
+
+def test_stamps_with_and_without_a_zone_do_not_pair():
+    with pytest.raises(dr.ConfigError, match="only one of them has a time zone"):
+        residuals(pd.Series(1.0, DAYS), pd.Series(1.0, DAYS.tz_localize("UTC")))
+
+
+def test_the_label_of_a_skipped_row_may_be_unknown():
+    assert residuals(WELLS, pd.Series({"W10": 9, "dry": np.nan, "W1": 3})) == [1, -2]
+
+
+def test_tables_pair_along_both_axes():
+    model = pd.DataFrame({"p": [1.0, 2, 3], "q": [10.0, 20, 30], "unused": 0.0}, DAYS[:3])
+    data = pd.DataFrame({"q": [29, np.nan], "p": [1, 4]}, DAYS[[2, 0]])
+    assert residuals(model, data) == [1, 2, -3]
+    assert residuals(dict(model.items()), data) == [1, 2, -3]
+    assert residuals(np.array([[30, 3], [10, 1]]), data, sigma=[0.5, 1]) == [2, 2, -3]
+
+
+def test_a_table_that_is_transposed_is_refused():
+    with pytest.raises(dr.ConfigError, match="2 by 3 real numbers, but the data set has 3 by 2"):
+        residuals(np.zeros((2, 3)), np.zeros((3, 2)))
+
+
+def test_complex_numbers_count_by_both_parts():
+    assert residuals([1 + 2j, 3 - 1j], np.array([1j, 1]), sigma=[1, 0.5]) == [1, 1, 4, -2]
+    assert residuals(np.array([[1 + 2j, 3], [0, 1j]]), None) == [1, 2, 3, 0, 0, 0, 0, 1]
+    with pytest.raises(dr.ConfigError, match="2 complex numbers, but the data set has 2 real"):
+        residuals(np.array([1 + 2j, 3]), [1, 2])
+
+
+def test_an_impedance_is_fitted_and_drawn_by_its_parts(tmp_path):
+    omega = np.logspace(0, 3, 12)
+
+    def impedance(p):
+        return p["r"] / (1 + 1j * omega * p["tau"])
+
+    bounds, data = {"r": (10, 500), "tau": (0.001, 0.1)}, impedance({"r": 120, "tau": 0.02})
+    result = dr.calibrate(impedance, bounds, data, max_evals=25, backend="serial", journal=tmp_path)
+    assert result.x == pytest.approx({"r": 120, "tau": 0.02}, rel=1e-4)
+    drawn = {each.name: each.y for each in figures(tmp_path)["fit"].data}
+    assert drawn["imaginary part, best fit"] == pytest.approx(data.imag, abs=0.01)
+
+
+def test_labels_survive_the_journal_and_reach_every_reader(tmp_path):
+    def model(d):
+        order = sorted(WELLS, reverse=d["k"] > 1.5)  # The order differs from design to design.
+        return {"head": {well: d["k"] * WELLS[well] for well in order}}
+
+    goal = {"objective": 'head["W2"]', "constraints": ['head["W10"] >= 12'], "method": "auto"}
+    keywords = {"max_evals": 10, "backend": "serial", "journal": tmp_path / "run", **goal}
+    dr.minimize(model, {"k": (0, 4)}, **keywords)
+    again = dr.minimize(model, {"k": (0, 4)}, **keywords)
+    assert (again.calls, again.outputs["head"]["W3"]) == (0, pytest.approx(3.6, rel=1e-4))
+    assert dr.load(tmp_path / "run").outputs["head"]["W10"] == pytest.approx(12, rel=1e-4)
+    assert cli_json("status", tmp_path / "run")["labels"] == {"head": ["W1", "W10", "W2", "W3"]}
+    assert "W10: 12, W2: 2.4" in (shown := cli("status", tmp_path / "run").stdout)
+    assert ">= 12, margin" in shown
+    cli("export", tmp_path / "run", "--to", sheet := tmp_path / "all.csv")
+    reused = dr.minimize(model, {"k": (0, 4)}, initial=sheet, **keywords | {"journal": None})
+    assert reused.best_seen.fun == pytest.approx(2.4, rel=1e-4)
+    assert json.loads(pd.read_csv(sheet)["head"][0]) == {well: 2 * n for well, n in WELLS.items()}
+
+
+@pytest.mark.parametrize("model", ["head[well]", "head", "head * one"])
+def test_a_sheets_rows_pair_by_their_column_of_labels(tmp_path, model):
+    sheet = write(tmp_path, "d.csv", "well,y,one\nW1,3,1\nW10,9,1\nW7,,1\nW2,2,1\n")
+    assert told({"head": WELLS}, str(sheet), model=model).fit.residuals.tolist() == [-2, 1, 0]
+
+
+def test_a_column_of_case_names_picks_the_cases():
+    fit = {
+        "data": {"load": ["hi", "lo", "hi"], "y": [5, 1, 2]},
+        "measured": "y",
+        "model": "sag[load]",
+    }
+    tables = {"variables": {"a": [0, 1]}, "cases": {"lo": {"f": 1}, "hi": {"f": 4}}}
+    tables |= {"objective": {"function": lambda d: {"sag": d["f"]}}, "goal": {"fit": fit}}
+    result = dr.run(dr.Study.from_dict(tables), max_evals=1, backend="serial")
+    assert result.fit.residuals.tolist() == [-1, 0, 2]
+
+
+def test_a_pairing_by_position_beside_labels_is_noted():
+    data = {"well": ["W1", "W10", "W2"], "y": [1, 10, 2]}
+    assert (
+        "though the column well has labels" in told({"h": [1, 2, 10]}, data, model="h").fit.notes[0]
+    )
+    for model, outputs in (("h", {"h": WELLS}), ("h[well]", {"h": WELLS})):
+        assert not [note for note in told(outputs, data, model=model).fit.notes if "paired" in note]
+
+
+@pytest.mark.parametrize(
+    ("table", "outputs", "expected"),
+    [
+        ({"model": "g * (t - first(t))"}, {"g": 1}, [0, 0]),
+        ({"model": "g * t / mean(t)"}, {"g": 11.5}, [10, 10]),
+        ({"model": "interp(t, s, v)"}, {"s": [11.5, 13], "v": [1.5, 3]}, [0, 0]),
+        ({"model": "g + 0 * t", "measured": "y - mean(y)"}, {"g": 0}, [0.5, -0.5]),
+        ({"model": "v", "against": "room"}, {"v": [9, 9, 2, 4]}, [0, 1]),
+        ({"model": "v * t", "measured": "y / t * t"}, {"v": [0, 0, 1, 1]}, [10, 10]),
+        ({"model": "y / t", "measured": "y / t"}, {"y": [0, 0, 2, 3], "t": [1, 1, 12, 13]}, [0, 0]),
+        ({"model": "y / t", "measured": "y / t"}, {"y": [0, 0, 14, 3]}, [1, 0]),
+    ],
+)
+def test_a_skipped_row_changes_no_other_number(table, outputs, expected):
+    data = {"t": [10, 11, 12, 13], "y": [None, None, 2, 3], "room": [20, 21, None, 22]}
+    assert told(outputs, data, **table).fit.residuals == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        ["2024-03-01T00:00", "2024-03-01T06:00"],
+        ["2024-03-01T01:00+01:00", "2024-03-01T07:00+01:00"],
+        [dt.datetime(2024, 3, 1), dt.datetime(2024, 3, 1, 6)],
+        np.array(["2024-03-01T00", "2024-03-01T06"], dtype="datetime64[ns]"),
+        pd.Series(pd.to_datetime(["2024-03-01 01:00", "2024-03-01 07:00"])).dt.tz_localize("CET"),
+    ],
+)
+def test_a_date_is_the_same_instant_in_every_form(stamps):
+    seconds = [1_709_251_200, 1_709_272_800]
+    assert told({"g": 1}, {"t": stamps, "y": seconds}, model="g * t").fun == 0
+    assert told({"t": stamps}, {"y": seconds}, model="t").fun == 0
+
+
+def test_dates_are_drawn_as_dates_after_the_sheet_is_gone(tmp_path):
+    sheet = write(tmp_path, "d.csv", "day,y\n03/04/2024,1\n04/04/2024,2\n")
+    fit = {"data": str(sheet), "measured": "y", "model": "v", "against": "day"}
+    tables = {"variables": {"a": [0, 1]}, "objective": {"function": lambda d: {"v": [1, 2]}}}
+    with pytest.raises(dr.ConfigError, match="dates"):
+        dr.Study.from_dict(tables | {"goal": {"fit": fit}})
+    study = dr.Study.from_dict(tables | {"goal": {"fit": fit | {"dates": "%d/%m/%Y"}}})
+    dr.run(study, max_evals=1, backend="serial", journal=tmp_path / "run")
+    sheet.unlink()
+    figure = figures(tmp_path / "run")["fit"]
+    assert figure.layout.xaxis.type == "date"
+    assert list(figure.data[0].x) == ["2024-04-03T00:00:00", "2024-04-04T00:00:00"]
+
+
+def test_a_heading_that_looks_like_an_expression_is_a_column(tmp_path):
+    sheet = write(tmp_path, "d.csv", "time/s,Ewe/V\n1,5\n2,7\n")
+    table = {"measured": "Ewe/V", "model": "I/mA", "against": "time/s"}
+    assert told({"I/mA": [6, 6]}, str(sheet), **table).fit.residuals.tolist() == [1, -1]
+
+
+HOURS = np.linspace(0, 10, 21)
+VOLTS = 4.2 - 0.1 * HOURS + 0.2 * (HOURS > 7) * (-1) ** np.arange(21)
+CELL = {"start": (4, 4.5), "slope": (0.01, 0.5)}
+
+
+def discharge(p):
+    """It stops at a cut-off, as the centre's simulation does."""
+    volts = p["start"] - p["slope"] * HOURS
+    return volts[volts > 3]
+
+
+def test_a_simulation_that_stops_early_fails_alone(caplog):
+    result = dr.calibrate(discharge, CELL, VOLTS, max_evals=40, backend="serial")
+    assert result.x["slope"] == pytest.approx(-np.polyfit(HOURS, VOLTS, 1)[0], rel=1e-3)
+    assert "but the data have 21 rows" in result.evaluations[0].error
+    assert caplog.text.count("counts as failed, and the run goes on") == 1
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"method": "direct"}, {"method": "hybrid"}, {"options": {"ordered": True, "batch": 2}}],
+    ids=str,
+)
+def test_fewer_residuals_are_never_better(tmp_path, keywords):
+    def model(p):
+        volts = discharge(p)
+        return volts - VOLTS[: len(volts)]
+
+    keywords |= {"max_evals": 60, "backend": "serial", "journal": tmp_path}
+    result = dr.calibrate(model, CELL, **keywords)
+    assert (len(result.fit.residuals), result.calls) == (21, 60)
+    assert result.x["slope"] == pytest.approx(0.1, abs=0.02)
+    assert (dr.load(tmp_path).fun, dr.calibrate(model, CELL, **keywords).calls) == (result.fun, 0)
+    assert "another design gave 21 residuals" in cli_json("show", tmp_path, 1)["error"]
