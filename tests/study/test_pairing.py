@@ -265,3 +265,10 @@ def test_fewer_residuals_are_never_better(tmp_path, keywords):
     assert result.x["slope"] == pytest.approx(0.1, abs=0.02)
     assert (dr.load(tmp_path).fun, dr.calibrate(model, CELL, **keywords).calls) == (result.fun, 0)
     assert "another design gave 21 residuals" in cli_json("show", tmp_path, 1)["error"]
+
+
+def test_a_name_in_brackets_is_a_column_or_else_part_of_an_outputs_name():
+    data = {"well": ["W2", "W1"], "y": [1, 1]}
+    assert told({"level[m]": [2, 3]}, data, model="level[m]").fit.residuals.tolist() == [1, 2]
+    (failed,) = told({"head": WELLS}, data, model="head[wel]").evaluations
+    assert "has no column 'wel'. Did you mean 'well'?" in failed.error

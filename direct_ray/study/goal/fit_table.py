@@ -50,6 +50,12 @@ class FitTable(Table):
 
     _measurements: Measurements = PrivateAttr()
     _trees: dict[str, Node] = PrivateAttr()
+    _flaw: str = PrivateAttr("")
+
+    @property
+    def flaw(self) -> str:
+        """Why `model` can only be the name of an output, if it looks like an expression."""
+        return self._flaw
 
     @property
     def measurements(self) -> Measurements:
@@ -84,7 +90,7 @@ class FitTable(Table):
             raise SettingError(("data",), "must be a sheet's path, or lists of numbers by name.")
         try:
             self._trees = {key: self._parsed(key, path) for key in (*_ON_COLUMNS, "model")}
-            self._measurements = self._read(path)
+            self._measurements = self._read_either_way(path)
         except (ConfigError, DateError) as error:
             raise SettingError(("data",), str(error)) from None
         rows = len(next(iter(self._measurements.columns.values()), ()))
@@ -112,6 +118,17 @@ class FitTable(Table):
 
     def _is_heading(self, text: str, path: Path | None) -> bool:
         return has_heading(path, text) if path else self.data is not None and text in self.data
+
+    def _read_either_way(self, path: Path | None) -> Measurements:
+        """`level[m]` picks by a column m, or else is the name of an output."""
+        try:
+            return self._read(path)
+        except ConfigError as error:
+            model = self._trees["model"]
+            if model.kind != "lookup" or model.args[0].kind != "name":
+                raise
+            self._trees["model"], self._flaw = name_node(self.model), str(error)
+        return self._read(path)
 
     def _read(self, path: Path | None) -> Measurements:
         named = (name for key in _ON_COLUMNS for name in self._trees[key].names)

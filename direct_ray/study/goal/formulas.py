@@ -76,8 +76,8 @@ class Formulas:
         self.fit = Misfit(goal.fit, names) if goal.fit else None
         self.data = self.fit.data if self.fit else []
         if self.fit:
-            total = self.fit.total(names.outputs or ())
-            self.objectives = [Formula(MISFIT, total, plain=True, evident=True, fit=self.fit)]
+            total, flaw = self.fit.total(names.outputs or ()), max(each.flaw for each in goal.fit)
+            self.objectives = [Formula(MISFIT, total, flaw, plain=True, evident=True, fit=self.fit)]
         self.objective = next(iter(self.objectives), None)
         with blame("goal", "constraints"):
             self.limits = [limit for text in goal.constraints for limit in self._limits(text)]

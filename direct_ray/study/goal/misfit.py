@@ -23,6 +23,8 @@ class Misfit:
         self.data: list[DataSet] = []
         for index, table in enumerate(tables):
             try:
+                if table.flaw and declared and table.model not in declared:
+                    raise SettingError(("data",), table.flaw)
                 self.data.append(data := DataSet(table, taken, names.inputs))
                 with blame("model"):
                     self._roots(data, declared)
