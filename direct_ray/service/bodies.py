@@ -10,6 +10,7 @@ from direct_ray.objectives.outcome import Value
 
 Text = Annotated[str, Field(max_length=4096)]
 Reading = float | list[float | None] | None
+ByLabel = dict[Text, float | None]
 
 
 class Request(BaseModel):
@@ -49,8 +50,9 @@ class Ask(Request):
 
 class Answer(Request):
     id: int
-    outputs: Reading | Annotated[dict[Text, Reading], Field(max_length=limits.OUTPUTS)]
-    """A number or a series, named ones, or null for a failed evaluation."""
+    outputs: Reading | Annotated[dict[Text, Reading | ByLabel], Field(max_length=limits.OUTPUTS)]
+    """A number or a series, named ones, or null for a failed evaluation. A named series may be an
+    object of numbers by label."""
     error: Text | None = None
     """Why it failed."""
     x: dict[Text, Value] | None = None
@@ -125,6 +127,8 @@ class Evaluation(Trial):
     ended: float | None
     log: str
     seed: int | None = None
+    labels: dict[str, list[str] | dict[str, list[str]]] | None = None
+    """Of the outputs that have them; with cases, by case."""
 
 
 class Page(BaseModel):

@@ -115,6 +115,7 @@ class Formulas:
         texts = {each.text for each in self.all if not each.plain}
         texts |= {name for node in self.names.derived.values() for name in node.names}
         texts |= self.fit.open_names if self.fit else set()
+        texts |= {each.table.model.partition("[")[0] for each in self.data if each.table.flaw}
         by_label = any(has_labels(each.labels.axes) for each in self.data)
         return Wanted(
             frozenset(texts - self.names.inputs | self.mentioned), bool(self.fit), by_label
