@@ -24,6 +24,9 @@ QUIET_AGAIN = 0.3
 BUSY = 0.2
 """The share of a processor that counts as work."""
 
+GRACE = 5.0
+"""Seconds between SIGTERM and SIGKILL, in which a solver can free its licence and shared memory."""
+
 _ENDED_ON_PURPOSE = (signal.SIGTERM, signal.SIGKILL, signal.SIGINT, signal.SIGHUP, signal.SIGPIPE)
 
 
@@ -63,11 +66,35 @@ def end_leftovers() -> None:
         _end(psutil.Process().children(recursive=True))
 
 
+def end_descendants() -> None:
+    """It collects no exit status, so another thread may be waiting for one of them."""
+    deadline = time.monotonic() + GRACE
+    _send(signal.SIGTERM, _living())
+    # They are listed again and again, since one can fork between being listed and being killed.
+    while (left := _living()) and time.monotonic() < deadline + GRACE:
+        if time.monotonic() >= deadline:
+            _send(signal.SIGKILL, left)
+        time.sleep(0.02)
+
+
+def _living() -> list[psutil.Process]:
+    found = []
+    for process in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
+
+
+def _send(number: signal.Signals, processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.send_signal(number)
+
+
 def _end(processes: list[psutil.Process]) -> None:
-    for send in (psutil.Process.terminate, psutil.Process.kill):
-        for process in processes:
-            with contextlib.suppress(psutil.Error):
-                send(process)
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        _send(number, processes)
         deadline = time.monotonic() + 1
         while _has_children() and time.monotonic() < deadline:
             time.sleep(0.005)

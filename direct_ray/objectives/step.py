@@ -8,16 +8,14 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from direct_ray.errors import shorten
-from direct_ray.formats.logs import windows
 from direct_ray.objectives.background import describe_exit
 from direct_ray.objectives.base import LOG_TAIL, STEP_LOG, THREAD_VARIABLES
+from direct_ray.objectives.complaints import UNBUFFERED, Complaints
 from direct_ray.objectives.outcome import EvaluationError, Fault, Value
 from direct_ray.objectives.template import Template
 
@@ -61,7 +59,8 @@ class Step:
             arguments[0] = str(top / self.script)
             if self.script.endswith(".py"):
                 arguments.insert(0, sys.executable)
-        variables = {**MPI_SETTINGS, **os.environ, "PWD": str(here)}
+        defaults = MPI_SETTINGS | UNBUFFERED if self.fail_if else MPI_SETTINGS
+        variables = {**defaults, **os.environ, "PWD": str(here)}
         if _MPI_LAUNCHER.fullmatch(Path(program).name):
             # The CPUs go to ranks, so each has one thread.
             variables |= {
@@ -92,20 +91,25 @@ class Step:
 
     @contextlib.contextmanager
     def watched(self, stdout: Path, *, echo: bool) -> Iterator[BinaryIO | None]:
-        """Open the log, and afterwards look for `fail_if`. The end of a log is copied to stdout,
-        or with `echo` all of it."""
-        streams = [stdout, stdout.with_name("stderr")]
-        starts = {path: path.stat().st_size for path in streams}
+        """Open the log, and end the step as soon as `fail_if` matches. The end of a log is copied
+        to stdout, or with `echo` all of it."""
         with self._log(stdout, echo) as log:
-            starts = {Path(log.name): 0} if log else starts
-            try:
+            if self.fail_if is None:
                 yield log
+                return
+            streams = [Path(log.name)] if log else [stdout, stdout.with_name("stderr")]
+            complaints = Complaints(self.fail_if, streams)
+            try:
+                with complaints:
+                    yield log
             except EvaluationError as error:
-                if error.fault or not (line := self._complaint(starts)):
-                    raise
-                raise EvaluationError(f"{error}, and printed: {line}") from None
-        if line := self._complaint(starts):
-            raise EvaluationError(f"fail_if matches: {line}")
+                # How a solver exits when it is ended for a match says nothing more.
+                if not complaints.ended_for:
+                    if error.fault or not (line := complaints.first()):
+                        raise
+                    raise EvaluationError(f"{error}, and printed: {line}") from None
+            if line := complaints.ended_for or complaints.first():
+                raise EvaluationError(f"fail_if matches: {line}")
 
     @contextlib.contextmanager
     def _log(self, stdout: Path, echo: bool) -> Iterator[BinaryIO | None]:
@@ -138,16 +142,3 @@ class Step:
             raise EvaluationError(f"there is no file {self.stdin} for stdin")
         with path.open("rb") as file:
             yield file
-
-    def _complaint(self, starts: Mapping[Path, int]) -> str | None:
-        """The first line of this step's output that `fail_if` matches."""
-        if self.fail_if is None:
-            return None
-        pattern = re.compile(self.fail_if, re.MULTILINE)
-        for path, start in starts.items():
-            texts = windows(path, start) if path.is_file() else ()
-            for match in deque(filter(None, map(pattern.search, texts)), maxlen=1):
-                text, at = match.string, match.start() + len(match[0]) - len(match[0].lstrip())
-                line = text[text.rfind("\n", 0, at) + 1 : at + 1000].partition("\n")[0]
-                return shorten(" ".join(line.split()), 300) or "an empty line"
-        return None
