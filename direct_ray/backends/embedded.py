@@ -23,12 +23,12 @@ from typing import Any
 import psutil
 
 from direct_ray.backends import internals
+from direct_ray.backends.memory import memory_shares
 from direct_ray.errors import RunError, shorten
 from direct_ray.sandbox.sandbox import REAL_HOME
 
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
-OBJECT_STORE_BYTES = 1 << 30
 # Ray's processes give up on each other after 5 to 60 s, which a busy machine can take.
 LONG_WAITS = {
     "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "240",
@@ -88,11 +88,14 @@ def _start(options: dict[str, Any]) -> str:
     import ray
 
     internals.check_confined()
+    shares = memory_shares()
+    if shares.evaluations is not None:
+        options = {internals.MEMORY_OPTION: shares.evaluations, **options}
     ray.init(
         address="local",
         include_dashboard=False,
         log_to_driver=False,
-        object_store_memory=min(OBJECT_STORE_BYTES, psutil.virtual_memory().available // 8),
+        object_store_memory=shares.object_store,
         **options,
     )
     return str(ray.get_runtime_context().gcs_address)

@@ -65,6 +65,8 @@ LISTENS_OUTWARD = Internal(_CONSTANTS, "ENABLE_RAY_CLUSTER", "keep Ray to this m
 FOLLOWS_UV = Internal(_CONSTANTS, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", "run under uv run")
 TOKEN_LOADER = Internal("ray._raylet", "AuthenticationTokenLoader", "switch to another token")
 find_cluster = Internal(_SERVICES, "get_ray_address_from_environment", 'use address "auto"')
+MEMORY_OPTION = "_memory"
+"""The keyword of `ray.init` for the memory that tasks may reserve. Only a limited job needs it."""
 
 _SLOW = "wait for a slow start"
 START_RAYLET = Internal(_SERVICES, "start_raylet", _SLOW)

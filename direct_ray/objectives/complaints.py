@@ -95,6 +95,8 @@ class _Stream:
     def __init__(self, path: Path, pattern: re.Pattern[str]) -> None:
         self.path, self._pattern = path, pattern
         self.is_behind = False
+        self.start = self._offset = self._first = 0
+        self._tail, self._text, self._has_matched = b"", "", False
         self._begin_at(path.stat().st_size)
 
     def read_more(self) -> bool:

@@ -10,6 +10,7 @@ from direct_ray.objectives.background import describe_exit
 from direct_ray.objectives.base import LOG_TAIL, THREAD_VARIABLES
 from direct_ray.objectives.outcome import Fault, Outcome
 from direct_ray.sandbox import runner
+from direct_ray.sandbox.job_step import outside_step
 from direct_ray.sandbox.payload import Payload
 from direct_ray.sandbox.process_tree import GoneError, ProcessTree
 
@@ -101,7 +102,7 @@ class Sandbox:
         return outcome
 
     def _variables(self) -> dict[str, str]:
-        variables = {**os.environ, **self._environment, "PYTHONFAULTHANDLER": "1"}
+        variables = {**outside_step(os.environ), **self._environment, "PYTHONFAULTHANDLER": "1"}
         if REAL_HOME in variables:
             variables["HOME"] = variables.pop(REAL_HOME)
         # Ray sets OMP_NUM_THREADS for each task unless the user did; the others follow it.

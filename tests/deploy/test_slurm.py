@@ -1,8 +1,10 @@
 import os
 import socket
+import subprocess
 
 import pytest
 
+import direct_ray as dr
 from tests.support import ROOT, bowl_calls, bowl_history, bowl_study, cli_json, wait_until, write
 from tests.support.hosts import Hosts
 
@@ -21,7 +23,7 @@ CONFIGURATION = """
     MailProg=/bin/true
     SlurmdParameters=config_overrides
     SchedulerParameters=sched_interval=2,bf_interval=2
-    NodeName={host} NodeAddr=10.77.0.1 CPUs=2 State=UNKNOWN
+    NodeName={host} NodeAddr=10.77.0.1 CPUs=2 RealMemory=4000 State=UNKNOWN
     PartitionName=all Nodes={host} Default=YES State=UP
     """
 
@@ -64,17 +66,54 @@ def test_the_job_stops_before_its_time_limit_requeues_and_resumes(tmp_path):
     assert 0 < status["calls"] <= 35
 
 
+MPI_PROGRAM = r"""
+    #include <mpi.h>
+    #include <stdio.h>
+    int main(int count, char **arguments) {
+        int rank, size;
+        MPI_Init(&count, &arguments);
+        MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+        MPI_Comm_size(MPI_COMM_WORLD, &size);
+        if (rank == 0) printf("%s %d\n", arguments[1], size);
+        return MPI_Finalize();
+    }
+    """
+
+# This reads Ray's sizes from the command lines of this job's raylets.
+RAYLETS = """
+    import os, re, psutil
+    for process in psutil.process_iter(["name"]):
+        if process.info["name"] == "raylet":
+            if process.environ().get("HOSTS_MARK") == os.environ["HOSTS_MARK"]:
+                line = " ".join(process.cmdline())
+                role = "worker" if ",CPU," in line.replace("=", ",") else "head"
+                for name in ("memory", "object_store_memory"):
+                    print(f"{role}_{name}", re.search(rf"[,=]{name},([0-9]+)", line)[1])
+    """
+
 MPI_STUDY = """
     [variables]
     x = [0, 1]
     [objective]
-    env = { OMPI_ALLOW_RUN_AS_ROOT = 1, OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1 }
     timeout = 60
     steps = [
-        { command = ["mpirun", "-np", "{{cpus}}", "echo", "{{x}}"] },
-        { command = ["srun", "--ntasks=1", "echo", "10"] },
+        { command = ["ranks", "alone", "{{x}}"] },
+        { command = ["mpirun", "-np", "{{cpus}}", "./ranks", "mpirun"] },
+        { command = ["srun", "--ntasks=2", "--cpus-per-task=1", "--mpi=pmix", "./ranks", "srun"] },
+        { command = ["raylets.py"] },
     ]
-    outputs = { total = { table = "sum(c1)" } }
+    [objective.env]
+    OMPI_ALLOW_RUN_AS_ROOT = 1
+    OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
+    [objective.outputs]
+    alone = { pattern = 'alone (\\S+)' }
+    mpirun = { pattern = 'mpirun (\\S+)' }
+    srun = { pattern = 'srun (\\S+)' }
+    memory = { pattern = 'worker_memory (\\S+)' }
+    store = { pattern = 'worker_object_store_memory (\\S+)' }
+    head_store = { pattern = 'head_object_store_memory (\\S+)' }
+    [goal]
+    minimize = "alone"
     [stop]
     max_evals = 1
     [cluster]
@@ -82,12 +121,20 @@ MPI_STUDY = """
     """
 
 
+@pytest.mark.slow
 @pytest.mark.root
-@pytest.mark.needs("ip", "munged", "slurmctld", "slurmd", "sbatch", "mpirun")
-def test_mpirun_and_a_nested_srun_do_not_wait_for_rays_own_step(tmp_path):
-    study = write(tmp_path, "mpi.toml", MPI_STUDY)
+@pytest.mark.needs("ip", "munged", "slurmctld", "slurmd", "sbatch", "mpirun", "mpicc")
+def test_mpi_programs_start_in_every_way_and_ray_keeps_to_the_jobs_memory(tmp_path):
+    study, log = write(tmp_path, "mpi.toml", MPI_STUDY), tmp_path / "job.log"
+    write(tmp_path, "raylets.py", RAYLETS)
+    source = write(tmp_path, "ranks.c", MPI_PROGRAM)
+    subprocess.run(["mpicc", source, "-o", tmp_path / "ranks"], check=True)
     with Hosts(1) as hosts:
         start_slurm(hosts)
-        options = ["--wait", "--cpus-per-task", 2, "--output", tmp_path / "job.log"]
+        options = ["--wait", "--cpus-per-task", 2, "--mem-per-cpu", "1G", "--output", log]
         hosts.run(0, "sbatch", *options, "deploy/study.sbatch", study, cwd=ROOT, status=None)
-    assert cli_json("status", study)["fun"] == 11, (tmp_path / "job.log").read_text()
+    (evaluation,) = dr.load(study).evaluations
+    assert evaluation.error is None, log.read_text()
+    found = evaluation.outputs
+    assert (found["alone"], found["mpirun"], found["srun"]) == (1, 2, 2)
+    assert 2**30 < found["memory"] <= 2 * 2**30 - found["store"] - found["head_store"]
