@@ -4,8 +4,7 @@ import ast
 import hashlib
 import itertools
 import os
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,14 +12,13 @@ from direct_ray.objectives.bundle import JOURNAL_NAME, digest
 from direct_ray.objectives.fingerprint import imported
 from direct_ray.objectives.watch.objects import is_installed
 from direct_ray.objectives.watch.syntax import parse, tree_digest
+from direct_ray.objectives.watch.writes import Writes
 
 FILE_BYTES = 256 << 20
 MOST_NAMES = 5_000
 MOST_FOLDERS = 20
 
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/bin", "/sbin", "/lib", "/lib64")
-_WRITE_MODES = [f"{a}{b}" for a in ("w", "a", "x", "r+") for b in ("", "b", "t", "+", "b+", "+b")]
-_WRITING = ("write", "save", "to_", "dump", "touch", "unlink", "remove", "FileHandler", "basicC")
 
 
 class Files:
@@ -30,8 +28,7 @@ class Files:
         self._bases = list(dict.fromkeys(bases))
         """The folders that a relative name may be meant in."""
         self._import_path = [Path(p).resolve() for p in import_path if not is_installed(p)]
-        self._written: set[str] = set()
-        self._constants: dict[str, set[str]] = {}
+        self._trees: dict[ast.AST, Path] = {}
 
     def add_module(self, path: Path, *, script: bool = False) -> None:
         if path not in self.modules and not is_installed(str(path)):
@@ -41,11 +38,7 @@ class Files:
 
     def add_code(self, tree: ast.AST, file: Path) -> None:
         self.names |= _strings(tree)
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Call):
-                self._written |= {word for each in _targets(node) for word in _words(each)}
-            for name, value in _bindings(node):
-                self._constants.setdefault(name, set()).update(_words(value))
+        self._trees[tree] = file
         named = [Path(name) for name in sorted(self.names) if _is_folder(name) and name[0] == "/"]
         for top in dict.fromkeys([file.parent, *self._import_path, *named]):
             for module in imported(tree, file, top):
@@ -68,13 +61,10 @@ class Files:
                 if any(map(path.is_relative_to, self._bases)) or not _is_system(path):
                     yield path
 
-    def written(self, values: dict[str, str]) -> set[str]:
-        """The last names of the files that the code writes. `values` has its variables' strings."""
-        words = self._written | {w for name in self._written for w in self._constants.get(name, ())}
-        held = {
-            text for text, name in values.items() if re.split(r"\W", name.rstrip("']"))[-1] in words
-        }
-        return {word.rpartition("/")[2] for word in words | held}
+    def written(self, values: dict[str, str], entries: Collection[str] | None) -> Writes:
+        """`values` has the strings of the code's variables. `entries` names the functions that
+        are called from outside, if that is known."""
+        return Writes(self._trees, values, self._bases, entries)
 
 
 class Stamp(NamedTuple):
@@ -116,45 +106,11 @@ def _module(path: Path, *, script: bool) -> ast.Module | None:
     return tree
 
 
-def _targets(call: ast.Call) -> list[ast.expr]:
-    """The expressions that may name a file which this call writes."""
-    name = getattr(call.func, "attr", None) or getattr(call.func, "id", "")
-    owner = [call.func.value] if isinstance(call.func, ast.Attribute) else []
-    keywords = {each.arg: each.value for each in call.keywords}
-    modes = [*call.args[:2], keywords.get("mode")]
-    if any(isinstance(m, ast.Constant) and m.value in _WRITE_MODES for m in modes):
-        return owner + call.args[:1]
-    if name in ("write_text", "write_bytes", "touch", "unlink"):
-        return owner + (call.args if name == "unlink" else [])
-    if name.startswith(("copy", "move")):
-        return call.args[1:2]
-    if name.startswith(_WRITING) and name not in ("write", "writelines", "to_numpy"):
-        return call.args[:1] + [v for k, v in keywords.items() if k in ("filename", "file", "path")]
-    return []
-
-
-def _bindings(node: ast.AST) -> Iterator[tuple[str, ast.expr]]:
-    """Variables, attributes and keys, with what they are set to."""
-    match node:
-        case ast.Dict(keys, values):
-            pairs = zip(keys, values, strict=True)
-            yield from ((str(k.value), v) for k, v in pairs if isinstance(k, ast.Constant))
-        case ast.Assign([target], value) | ast.AnnAssign(target, _, value):
-            if value and not isinstance(value, ast.Dict):
-                yield getattr(target, "id", None) or getattr(target, "attr", ""), value
-
-
 def _strings(tree: ast.AST) -> set[str]:
     """With the words of each, since a command line names files too."""
     texts = [n.value for n in ast.walk(tree) if isinstance(n, ast.Constant)]
     lines = [text for text in texts if isinstance(text, str) and 0 < len(text) < 1000]
     return {*lines, *(word for line in lines for word in line.split() if "." in word)}
-
-
-def _words(tree: ast.AST) -> set[str]:
-    """The strings and variables that an expression is made of."""
-    names = (getattr(n, "id", None) or getattr(n, "attr", None) for n in ast.walk(tree))
-    return _strings(tree) | set(filter(None, names))
 
 
 def _is_system(path: Path) -> bool:

@@ -59,7 +59,7 @@ def take_snapshot(objective: Objective, folder: Path, cwd: Path) -> Snapshot:
         elif isinstance(objective, FileFunction):
             files = Files([objective.folder], sys.path)
             files.add_module(objective.folder / objective.file)
-            _add_files(found, files, objective.folder)
+            _add_files(found, files, objective.folder, entries={objective.name})
         else:
             _add_scripts(found, objective, folder)
         for name, target in objective.inputs.links.items():
@@ -112,19 +112,25 @@ def _add_link(found: Snapshot, name: str, target: Path) -> None:
     found.files |= {f"file {name / path.relative_to(target)}": path for path in paths}
 
 
-def _add_files(found: Snapshot, files: Files, folder: Path, known: set[Path] | None = None) -> None:
+def _add_files(
+    found: Snapshot,
+    files: Files,
+    folder: Path,
+    known: set[Path] | None = None,
+    entries: set[str] | None = None,
+) -> None:
     known = known or set()
     programs = {path for path in files.data() if path.suffix == ".py"} - known - set(files.modules)
     for path in sorted(programs):
         files.add_module(path, script=True)
-    written = files.written(found.parts.strings)
+    written = files.written(found.parts.strings, entries)
     for path in dict.fromkeys([*files.modules, *files.data()]):
         name = _file_name(path, folder, found)
         if path not in known and name not in found.declared:
             found.files[name] = path
             found.modules |= {name} if path in files.modules else set()
             found.scripts |= {name} if path in programs else set()
-            found.written |= {name} if path.name in written else set()
+            found.written |= {name} if path in written else set()
 
 
 def _file_name(path: Path, folder: Path, found: Snapshot) -> str:
