@@ -49,7 +49,14 @@ def neighbours(offsets: Array) -> list[int]:
 
 def jacobian(offsets: Array, changes: Array, noise: float) -> Jacobian | None:
     """`noise` is the length of the rounding errors of one series. None if a direction is
-    missing."""
+    missing, or the points determine no slopes."""
+    try:
+        return _jacobian(offsets, changes, noise)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _jacobian(offsets: Array, changes: Array, noise: float) -> Jacobian | None:
     n, distances = offsets.shape[1], np.linalg.norm(offsets, axis=1)
     rises = np.linalg.norm(changes, axis=1) / distances
     tame = rises <= WILD * (rises[distances.argsort()[: NEAR_EACH * n]].max(initial=0) or np.inf)

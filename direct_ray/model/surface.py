@@ -5,20 +5,16 @@ points that are left out: each with its neighbours, and whole slabs across each 
 points of a search share coordinates. Each counts for the part of the cube that is nearest to it.
 """
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
-from threadpoolctl import threadpool_limits
 
 from direct_ray.model import Array
+from direct_ray.model.threads import one_blas_thread
 from direct_ray.model.wide import TUNED_ON, Prior, WideModel
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 MOST, SAME = 600, 1e-4  # points in the model; and how near two may be
 APART = 0.05  # of a fresh point's distance to its nearest, for the points that give the settings
@@ -32,12 +28,9 @@ FRESH, SOBOL = 10, 11  # the base-2 logarithms of two sample sizes
 COVERED, NORMAL = 0.85, 1.44  # this share of normal errors lies within so many deviations
 SLABS, MODESTY = 9, 1.3  # across a variable; and the least widening, for doubt about the settings
 
-# Beside busy workers, more threads make small matrices many times slower.
-_one_thread: Callable[[F], F] = threadpool_limits.wrap(limits=1, user_api="blas")
-
 
 class Surface:
-    @_one_thread
+    @one_blas_thread()
     def __init__(
         self, x: Array, y: Array, counts: NDArray[np.intp], listed: NDArray[np.bool_]
     ) -> None:
@@ -66,7 +59,7 @@ class Surface:
         """`quality` is the share of the variance over the cube that it can be expected to
         predict."""
 
-    @_one_thread
+    @one_blas_thread()
     def predict(self, x: Array) -> tuple[Array, Array]:
         """The mean, and its standard deviation. A poor model is no surer than the data's spread."""
         mean, deviation = self._predicted(x)
@@ -81,7 +74,7 @@ class Surface:
         return np.exp(mean), np.exp(mean) * np.expm1(2 * deviation.clip(max=20)) / 2
 
     @cached_property
-    @_one_thread
+    @one_blas_thread()
     def importances(self) -> Array:
         """The total Sobol' indices, by Jansen's (1999) estimator."""
         first, second = np.hsplit(self._sample(SOBOL - (len(self._counts) > 12), 2), 2)

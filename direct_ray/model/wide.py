@@ -82,7 +82,11 @@ class WideModel:
 
     def surprises(self, group: NDArray[np.intp]) -> Array:
         """How far each of these points lies from what the others predict, in deviations."""
-        covariance = np.linalg.inv(self._precision[np.ix_(group, group)])
+        precision = self._precision[np.ix_(group, group)]
+        try:
+            covariance = np.linalg.inv(precision)
+        except np.linalg.LinAlgError:
+            covariance = np.diag(1 / precision.diagonal())  # Each point is left out by itself.
         return np.asarray(
             abs(covariance @ self._alpha[group]) / np.sqrt(abs(covariance.diagonal()))
         )
@@ -126,7 +130,11 @@ def factor(covariance: Array) -> Array:
         )
         if not failed:
             return np.asarray(lower)
-    return np.asarray(cholesky(covariance + np.eye(len(covariance)), lower=True))
+    try:
+        return np.asarray(cholesky(covariance + np.eye(len(covariance)), lower=True))
+    except (ValueError, np.linalg.LinAlgError):
+        # Rounding has left nothing of the correlations, so the points count as independent.
+        return np.diag(np.sqrt(1 + np.nan_to_num(covariance.diagonal()).clip(0)))
 
 
 def _shapes(x: Array, listed: NDArray[np.bool_]) -> Array:

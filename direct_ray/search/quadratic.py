@@ -21,8 +21,11 @@ class Step(NamedTuple):
 def best_step(
     hessian: Array, gradient: Array, rows: Array, room: Array, low: Array, high: Array
 ) -> Step | None:
-    """Minimise g·d + d·H·d/2 with rows·d <= room and low <= d <= high. None if nothing fits."""
-    values, vectors = np.linalg.eigh(hessian)
+    """Minimise g·d + d·H·d/2 with rows·d <= room and low <= d <= high. None if none is found."""
+    try:
+        values, vectors = np.linalg.eigh(hessian)
+    except np.linalg.LinAlgError:
+        return None
     root = vectors / np.sqrt(np.maximum(values, CONDITION * values[-1]))
     free = -root @ (root.T @ gradient)
     identity = np.eye(len(gradient))
@@ -40,7 +43,7 @@ def best_step(
     target = np.eye(len(system))[-1]
     try:
         weights, _ = nnls(system, target, maxiter=SWEEPS * system.shape[1])
-    except RuntimeError:
+    except (RuntimeError, np.linalg.LinAlgError):
         return None
     residual = system @ weights - target
     if -residual[-1] < EMPTY:

@@ -95,7 +95,12 @@ class Belief:
         errors = spread @ rng.standard_normal((len(mean), DRAWS + count))
         plate, errors = (mean[:, None] + errors[:, :count]).argmin(axis=0), errors[:, count:]
         seen = errors[plate] + rng.standard_normal((count, DRAWS))
-        weights = solve(spread[plate] @ spread[plate].T + np.eye(count), seen)
+        try:
+            weights = solve(spread[plate] @ spread[plate].T + np.eye(count), seen)
+        except (ValueError, np.linalg.LinAlgError):
+            # The noise is lost in rounding beside the errors, so the results would be exact.
+            truths = mean[:, None] + errors
+            return float(np.mean(truths[0] - truths[[0, *plate]].min(axis=0))) * model.noise
         later = mean[:, None] + spread @ spread[plate].T @ weights
         return max(0.0, float(np.mean(later[0] - later[[0, *plate]].min(axis=0)))) * model.noise
 

@@ -65,12 +65,7 @@ class Fence:
             for margin in (INSIDE, 0):
                 if step := best_step(np.eye(n), 0 * x, slopes, -here - margin, low, high):
                     break
-            over = here > 0
-            move = (
-                step.move
-                if step
-                else np.linalg.lstsq(slopes[over] * free, -here[over], rcond=None)[0]
-            )
+            move = step.move if step else _least_squares(slopes[here > 0] * free, -here[here > 0])
             if np.abs(move := np.clip(move, low, high)).max() < 1e-15:
                 break
             x = x + move
@@ -85,3 +80,11 @@ class Fence:
         worst = np.maximum(self(tries).max(axis=1), ON_IT)
         best = tries[np.lexsort((np.linalg.norm(tries - x, axis=1), worst))[0]]
         return self._moved(best, reals_only=True)
+
+
+def _least_squares(slopes: Array, changes: Array) -> Array:
+    """No move at all, if LAPACK finds none."""
+    try:
+        return np.asarray(np.linalg.lstsq(slopes, changes, rcond=None)[0])
+    except np.linalg.LinAlgError:
+        return np.zeros(slopes.shape[1])

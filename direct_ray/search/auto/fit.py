@@ -3,6 +3,7 @@
 Offsets here are in a region's own coordinates, in which its ellipsoid is a ball.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 from functools import partial
@@ -190,7 +191,9 @@ def _multipliers(z: Array, pieces: Sequence[Piece]) -> Array:
     if len(binding) and np.isfinite(slopes).all():
         rivals = binding < goals
         columns = slopes[binding] - np.outer(rivals, slopes[0])
-        found[binding] = nnls(columns.T, -slopes[0], maxiter=100 * len(binding))[0]
+        # At its iteration limit, or if the slopes overflow, no constraint is taken to bind.
+        with contextlib.suppress(RuntimeError, ValueError, np.linalg.LinAlgError):
+            found[binding] = nnls(columns.T, -slopes[0], maxiter=100 * len(binding))[0]
         found[0] = max(0.0, 1 - found[binding[rivals]].sum())
     return np.asarray(found)
 

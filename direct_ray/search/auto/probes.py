@@ -38,7 +38,10 @@ def _slopes(archive: Archive, best: int) -> Jacobian | None:
 
 def _is_sure(found: Jacobian) -> bool:
     scales = np.linalg.norm(found.slopes, axis=0) + 1e-300
-    _, singular, axes = np.linalg.svd(found.slopes / scales, full_matrices=False)
+    try:
+        _, singular, axes = np.linalg.svd(found.slopes / scales, full_matrices=False)
+    except np.linalg.LinAlgError:
+        return False
     return bool((found.errors(axes / scales) < SURE * singular).all())
 
 

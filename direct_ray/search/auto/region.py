@@ -131,7 +131,12 @@ class Region:
         """Points much nearer or further than the radius say little about the slope across it."""
         sizes = np.sqrt(np.einsum("ij,ij->i", taken, taken)) + 1e-300
         weighted = taken * (np.minimum(sizes / radius, radius / sizes) / sizes)[:, None]
-        cover, directions = np.linalg.eigh(weighted.T @ weighted)
+        try:
+            cover, directions = np.linalg.eigh(weighted.T @ weighted)
+        except np.linalg.LinAlgError:
+            # The cover along the coordinates stands in for that along the principal axes.
+            along = (weighted * weighted).sum(axis=0)
+            cover, directions = np.sort(along), np.eye(len(along))[:, along.argsort()]
         self.trust.note_cover(poised=bool(cover[0] > POISED))
         return np.asarray(directions[:, 0])
 

@@ -112,7 +112,10 @@ def _within(g: Array, h: Array, radius: float, limits: Limits) -> Array:
         if (share := max(shares.min(), 0.0)) >= 1:
             return target
         z, held[shares.argmin()] = z + share * (target - z), True
-        free = np.linalg.svd(rows[held])[2][held.sum() :].T
+        try:
+            free = np.linalg.svd(rows[held])[2][held.sum() :].T
+        except np.linalg.LinAlgError:
+            break
         base = z - free @ (free.T @ z)
         if not free.size or (left := radius**2 - base @ base) <= 0:
             break

@@ -1,5 +1,6 @@
 """How far a region's models are believed: its radius and shape, and when it has done its work."""
 
+import contextlib
 import math
 from collections import deque
 
@@ -110,7 +111,12 @@ class Trust:
         self.spent |= self.radius <= SMALLEST or self._flat >= FLAT + width // 2
 
     def reshape(self, hessian: Array, news: int) -> None:
-        """Toward the coordinates in which the valley is round."""
+        """Toward the coordinates in which the valley is round. It stays, if none are found."""
+        with contextlib.suppress(np.linalg.LinAlgError):
+            if np.isfinite(shape := self._reshaped(hessian, news)).all():
+                self._shape = shape
+
+    def _reshaped(self, hessian: Array, news: int) -> Array:
         curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian))
         flattest = FLATTEST_BOUND if self._archive.constraints else FLATTEST
         logs = np.log(np.maximum(np.abs(curvatures), flattest * np.abs(curvatures).max() + 1e-300))
@@ -120,7 +126,7 @@ class Trust:
             self.shape @ (axes * np.exp(rate / 2 * (logs.mean() - logs)))
         )
         lengths = np.maximum(lengths, NARROWEST * lengths[0])
-        self._shape = turn * lengths / np.exp(np.log(lengths).mean())
+        return np.asarray(turn * lengths / np.exp(np.log(lengths).mean()))
 
     def _resize(self, radius: float) -> None:
         self.radius = min(max(radius, self._least), LARGEST * math.sqrt(self._n))

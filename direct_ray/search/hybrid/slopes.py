@@ -44,7 +44,10 @@ def stencil(x: Array, hessian: Array, change: float, longest: float) -> Array:
     offsets, room = np.diag(lengths(np.diag(hessian))), np.minimum(x, 1 - x)
     free = np.flatnonzero(room > np.diag(offsets))
     if len(free) > 1:
-        curvatures, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
+        try:
+            curvatures, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
+        except np.linalg.LinAlgError:
+            return offsets
         fitting = (room[free] / abs(axes.T)).min(axis=1)
         offsets[np.ix_(free, free)] = axes.T * np.minimum(lengths(curvatures), fitting)[:, None]
     return offsets

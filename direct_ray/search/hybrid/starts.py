@@ -67,7 +67,10 @@ class Starts:
         x = np.array(list(self._samples))
         values = np.array([score.value for score in self._samples.values()])
         basis = np.hstack([np.ones((len(x), 1)), x, x * x])
-        fit = np.linalg.lstsq(basis, values / (abs(values).max() or 1.0), rcond=None)[0]
+        try:
+            fit = np.linalg.lstsq(basis, values / (abs(values).max() or 1.0), rcond=None)[0]
+        except np.linalg.LinAlgError:
+            return None
         usable = (fit[n + 1 :] > 0) & (self._same > 0)
         lowest = np.where(usable, -fit[1 : n + 1] / (2 * fit[n + 1 :]), best)
         return tuple(np.clip(lowest, 0, 1).tolist())
