@@ -9,10 +9,13 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from direct_ray.backends.base import Backend
+from direct_ray.backends.driver import environment
 from direct_ray.objectives.base import NODE, Objective, attempt
 from direct_ray.objectives.outcome import Outcome
+from direct_ray.sandbox.job_step import connection_variables
 from direct_ray.sandbox.payload import Payload
 from direct_ray.sandbox.sandbox import Sandbox
+from direct_ray.sandbox.scratch_files import take_blindness
 
 BATCH = 1024
 
@@ -33,6 +36,8 @@ class InProcess(Backend):
         self.room = 1 if one_by_one else BATCH
         self._objective, self._interruptible = objective, interruptible
         self._queue: deque[tuple[int, Any]] = deque()
+        self._hidden = dict.fromkeys(connection_variables(os.environ))
+        """Unset during calls, for the sake of the MPI programs that the function starts."""
 
     def unreported(self) -> int:
         return 0
@@ -49,7 +54,12 @@ class InProcess(Backend):
         ended, queue, call = list[tuple[int, Outcome]](), self._queue, self._call
         until, home = time.time() + seconds, self._home
         # The signal is noted by whoever allowed the interruption; what has finished is kept.
-        with contextlib.suppress(KeyboardInterrupt), contextlib.chdir(home), self._interruptible():
+        with (
+            contextlib.suppress(KeyboardInterrupt),
+            contextlib.chdir(home),
+            environment(self._hidden),
+            self._interruptible(),
+        ):
             while queue:
                 trial, design = queue.popleft()
                 ended.append((trial, outcome := attempt(call, design)))
@@ -74,7 +84,8 @@ class Sandboxed(Backend):
         if not self._trial or (outcome := self._sandbox.outcome(seconds)) is None:
             return []
         trial, self._trial = self._trial, 0
-        return [(trial, outcome)]
+        # Calls that run one at a time cannot clash, so it does not matter what went unseen.
+        return [(trial, take_blindness(outcome)[0])]
 
     def unreported(self) -> int:
         return int(bool(self._trial))

@@ -54,8 +54,8 @@ def serve(channel: Connection, scratch: Path) -> None:
         else:
             os.chdir(home)  # the last call may have moved
             outcome = attempt(call, design)
-        if watch and watch.found:
-            outcome = outcome._replace(scratch=watch.found)
+        if watch:
+            outcome = watch.report(outcome)
         _flush()
         for name in ("stdout", "stderr") if payload.workplace else ():
             if (scratch / name).stat().st_size and not (folder / name).exists():

@@ -10,30 +10,24 @@ import os
 import re
 import sys
 import time
-from collections import Counter
-from itertools import islice
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from direct_ray.objectives.base import NODE, Call
-from direct_ray.objectives.bundle import folders_under, is_visible
-from direct_ray.objectives.outcome import Scratch
-
-FOLDERS = 200
-"""How many folders below the working one are watched for what solvers write."""
+from direct_ray.objectives.outcome import Outcome, Scratch
+from direct_ray.sandbox.folder_events import Activity, Blindness, FolderEvents
+from direct_ray.sandbox.mounts import Mounts
 
 FILES = 200
 """The most files that are reported for one call."""
 
 _STARTS = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork"}
 _EVENTS = {"open", "os.rename", *_STARTS}
-_NETWORKED = re.compile("nfs|lustre|gpfs|beegfs|ceph|cifs|smb|panfs|gluster|weka")
-# IN_CLOSE_WRITE or IN_MOVED_TO; IN_CLOSE_NOWRITE; IN_IGNORED.
-_WRITTEN, _READ, _UNWATCHED = 0x08 | 0x80, 0x10, 0x8000
-# Equal events in a row are merged into one, so IN_OPEN is asked for to part them.
-_WATCHED = _WRITTEN | _READ | 0x20
+# A function that opens this many files could overflow inotify's queue before any solver starts.
+_MANY_FILES = 1_000
+# In a notice, this comes before the name of each way in which the watch was blind.
+_BLIND = "\0"
 # Files are stamped by Linux's coarse clock, which lags the exact one.
 _CLOCK = 5 if sys.platform == "linux" else time.CLOCK_REALTIME
 
@@ -44,18 +38,11 @@ class ScratchWatch:
     def __init__(self, private: Path, home: Path | None) -> None:
         self._ignored = ("/dev/null", "/dev/std", "/dev/tty", "/proc/", "/sys/", f"{private}/")
         self._pid = re.compile(rf"(?<!\d){os.getpid()}(?!\d)")
-        self._mounts = {p.mountpoint: p.fstype for p in psutil.disk_partitions(all=True)}
-        self._folders: dict[int, str] = {}
-        self._inotify: Any = None
-        with contextlib.suppress(ImportError, OSError):
-            from inotify_simple import INotify
-
-            self._inotify = INotify(nonblocking=True)
-        for folder in islice(folders_under(home, is_visible), FOLDERS) if home else ():
-            self._watch(str(folder))
+        self._mounts = Mounts()
+        self._events = FolderEvents(home, self._mounts)
         self._began: int | None = None
-        self.found: Scratch | None = None
-        """During the last call."""
+        self._found: Scratch | None = None
+        self._blindness: set[Blindness] = set()
         sys.addaudithook(self._hear)
 
     def during(self, call: Call, design: object) -> object:
@@ -63,10 +50,17 @@ class ScratchWatch:
         try:
             return call(design)
         finally:
-            self.found = self._end()
+            self._found = self._end()
+
+    def report(self, outcome: Outcome) -> Outcome:
+        """Add what was seen during the last call. `take_blindness` reads what could not be."""
+        blind = "".join(f"{_BLIND}{each.name}" for each in self._blindness)
+        notice = (outcome.notice or "") + blind
+        return outcome._replace(scratch=self._found, notice=notice or None)
 
     def _begin(self) -> None:
-        self._events()
+        self._events.take()
+        self._opens = 0
         self._first: dict[str, str] = {}
         """What the function did first with each file: "read", "write" or "append"."""
         self._written: set[str] = set()
@@ -78,21 +72,27 @@ class ScratchWatch:
 
     def _end(self) -> Scratch | None:
         self._began = None
-        writes, read_back = Counter[str](), set[str]()
-        for path, mask in self._events():
-            if mask & _WRITTEN:
-                writes[path] += 1
-            elif path in writes:
-                read_back.add(path)
-        own = self._own | (self._offered & read_back)
-        seen = read_back - self._first.keys() if self._has_solver else set()
+        activity = self._events.take()
+        own = self._own | (self._offered & activity.read_back)
+        seen = activity.read_back - self._first.keys() if self._has_solver else set()
+        self._blindness = activity.blindness if self._has_solver else set()
         if not own and not seen:
             return None
         return Scratch(
             f"{NODE} {os.getpid()}",
-            frozenset(map(self._name, islice(filter(self._matters, own), FILES))),
-            {self._name(path): writes[path] for path in islice(filter(self._matters, seen), FILES)},
+            frozenset(map(self._name, self._likeliest(own, activity))),
+            {self._name(path): activity.writes[path] for path in self._likeliest(seen, activity)},
         )
+
+    def _likeliest(self, paths: Iterable[str], activity: Activity) -> list[str]:
+        """A shared file is written by several calls. Ties go alike in every sandbox."""
+        ranked = sorted(
+            filter(self._matters, paths), key=lambda p: (-activity.writes[p], len(p), p)
+        )
+        # A folder that went with the call was the call's own.
+        if any(folder.exists() for folder in {Path(path).parent for path in ranked[FILES:]}):
+            self._blindness.add(Blindness.FILES)
+        return ranked[:FILES]
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if self._began is None or event not in _EVENTS:
@@ -102,6 +102,8 @@ class ScratchWatch:
             if event in _STARTS:
                 self._has_solver = True
                 self._offered |= self._written
+                if event != "os.fork":  # It is not safe to start a thread just before a fork.
+                    self._events.follow()
             elif event == "os.rename":
                 self._opened(arguments[1], os.O_WRONLY)
             elif not isinstance(arguments[0], int):
@@ -111,6 +113,9 @@ class ScratchWatch:
         path = os.path.abspath(os.fsdecode(name))  # noqa: PTH100
         if path.startswith(self._ignored):
             return
+        self._opens += 1
+        if self._opens == _MANY_FILES:
+            self._events.follow()
         writes = flags & (os.O_WRONLY | os.O_RDWR)
         afresh = flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
         use = "append" if flags & os.O_APPEND else "write" if afresh else "read"
@@ -123,23 +128,9 @@ class ScratchWatch:
                 self._offered.add(path)
             else:
                 self._own.discard(path)  # a cache, which a neighbour happened to have just saved
-            self._watch(os.path.dirname(path))  # noqa: PTH120
+            self._events.watch(os.path.dirname(path))  # noqa: PTH120
         elif path in self._written or os.stat(path).st_ctime_ns >= (self._began or 0):  # noqa: PTH116
             self._own.add(path)
-
-    def _watch(self, folder: str) -> None:
-        if self._inotify:
-            with contextlib.suppress(OSError):
-                self._folders[self._inotify.add_watch(folder, _WATCHED)] = folder
-
-    def _events(self) -> list[tuple[str, int]]:
-        found = []
-        for event in self._inotify.read(0) if self._inotify else ():
-            if event.mask & _UNWATCHED:
-                self._folders.pop(event.wd, None)
-            elif event.mask & (_WRITTEN | _READ) and (folder := self._folders.get(event.wd)):
-                found.append((f"{folder}/{event.name}", event.mask))
-        return found
 
     def _matters(self, path: str) -> bool:
         return not ("__pycache__" in path or self._pid.search(path) or Path(path).is_dir())
@@ -147,7 +138,13 @@ class ScratchWatch:
     def _name(self, path: str) -> tuple[str, str]:
         """With the node that it is on, unless all nodes see it."""
         path = os.path.realpath(path)
-        mount = next(
-            str(each) for each in Path(path).parents if str(each) in self._mounts or each.name == ""
-        )
-        return "" if _NETWORKED.search(self._mounts.get(mount, "")) else NODE, path
+        return "" if self._mounts.of(path).is_networked else NODE, path
+
+
+def take_blindness(outcome: Outcome) -> tuple[Outcome, set[Blindness]]:
+    """The outcome with its own notice alone, and the ways in which its watch was blind."""
+    if _BLIND not in (outcome.notice or ""):
+        return outcome, set()
+    notice, *names = str(outcome.notice).split(_BLIND)
+    blindness = {each for each in Blindness if each.name in names}
+    return outcome._replace(notice=notice or None), blindness

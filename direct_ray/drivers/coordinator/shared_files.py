@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 from direct_ray.backends.base import Backend
 from direct_ray.drivers.coordinator.retries import UnsoundError
 from direct_ray.objectives.outcome import Outcome
+from direct_ray.sandbox.folder_events import Blindness
+from direct_ray.sandbox.scratch_files import take_blindness
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +59,9 @@ class Uses:
         trusts_solvers = all(file.own for file in self._harmless)
         for file in files.keys() - self._harmless:
             uses = self._last[file] = self._last.pop(file, {})
-            doubtful = file.own or (files[file] > 1 and trusts_solvers)
+            # A node sees only its own writes, so a file that two nodes saw was written twice.
+            elsewhere = any(_host(other) != _host(sandbox) for other in uses)
+            doubtful = file.own or ((files[file] > 1 or elsewhere) and trusts_solvers)
             uses[sandbox] = Use(trial, outcome.started or 0, outcome.ended or 0, doubtful)
             if len(uses) > 1 and any(use.doubtful for use in uses.values()):
                 shared.add(file)
@@ -100,6 +104,9 @@ class Turns(Backend):
         self._witness: int | None = None
         self._proofs = self._repeated = 0
         self._one_at_a_time = False
+        self._nodes: set[str] = set()
+        self._blindness: set[Blindness] = set()
+        """The ways in which the watch was blind, and that the user has been told of."""
 
     def start(self) -> None:
         self._backend.start()
@@ -112,8 +119,10 @@ class Turns(Backend):
 
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
         ended, sure = [], not self._doubted
-        for trial, outcome in self._backend.wait(seconds):
+        for trial, reported in self._backend.wait(seconds):
             del self._flying[trial]
+            outcome, blindness = take_blindness(reported)
+            self._warn_if_blind(blindness, outcome.node)
             if trial == self._witness:
                 self._hear_witness(outcome)
             elif not self._one_at_a_time and self._must_wait(trial, outcome):
@@ -146,6 +155,21 @@ class Turns(Backend):
 
     def close(self) -> None:
         self._backend.close()
+
+    def _warn_if_blind(self, blindness: set[Blindness], node: str) -> None:
+        """Once for each cause, and only where calls can clash."""
+        if not blindness or self._one_at_a_time or self._backend.workers < 2:
+            return
+        self._nodes.add(node)
+        harmless = {Blindness.NETWORK} if len(self._nodes) == 1 else set()
+        if new := blindness - harmless - self._blindness:
+            self._blindness |= new
+            log.warning(
+                "A file that calls share can go unnoticed, since %s. Calls that write and read one "
+                "file get each other's results. Unless each call has files of its own, run with "
+                "workers = 1. %s",
+                *(", and ".join(each.value for each in Blindness if each in new), _WAY_OUT),
+            )
 
     def _measure(self) -> None:
         backend = self._backend
@@ -223,6 +247,10 @@ class Turns(Backend):
             del self._held[trial]
             self._waiting.appendleft(trial)
         self._one_at_a_time, self._repeated = True, self._repeated + len(again)
+
+
+def _host(sandbox: str) -> str:
+    return sandbox.rpartition(" ")[0]
 
 
 def _shown(path: str) -> str:
