@@ -1,4 +1,7 @@
-"""The run directory's lock, which the kernel frees however its process ends."""
+"""The run directory's lock, which the kernel frees however its process ends.
+
+Where the kernel's lock holds for one node only, the lease of `holder` keeps the other nodes out.
+"""
 
 import errno
 import logging
@@ -7,7 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
-from direct_ray.errors import BusyError, ConfigError
+from direct_ray.errors import BusyError, ConfigError, RunError
+from direct_ray.journal import holder
 
 log = logging.getLogger(__name__)
 
@@ -19,8 +23,34 @@ _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)
 _REMOUNT = "or have it mounted with locks (flock on Lustre; on NFS, version 4 or a running lockd)"
 
 
-def lock_directory(folder: Path) -> BinaryIO:
-    """Closing the file frees the lock."""
+class DirectoryLock:
+    def __init__(self, file: BinaryIO, lease: holder.Lease) -> None:
+        self._file, self._lease = file, lease
+
+    def check(self) -> None:
+        """Raise if a process on another node has taken over."""
+        self._lease.check()
+
+    def close(self) -> None:
+        self._lease.close()
+        self._file.close()
+
+
+def lock_directory(folder: Path) -> DirectoryLock:
+    file = _lock_on_this_node(folder)
+    try:
+        return DirectoryLock(file, holder.Lease(folder))
+    except BaseException as error:
+        file.close()
+        if isinstance(error, OSError):
+            raise RunError(
+                f"{folder}: cannot be written: {error.strerror}. What was stored is untouched. "
+                "Check the disk's free space and permissions, then run again to carry on."
+            ) from None
+        raise
+
+
+def _lock_on_this_node(folder: Path) -> BinaryIO:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = (folder / LOCK_NAME).open("ab")
@@ -44,6 +74,8 @@ def lock_directory(folder: Path) -> BinaryIO:
 
 
 def has_writer(folder: Path) -> bool:
+    if (elsewhere := holder.holder_elsewhere(folder)) and elsewhere.age < holder.LEASE:
+        return True
     try:
         with (folder / LOCK_NAME).open("rb") as lock:
             return not _flock(lock, exclusive=False)

@@ -3,9 +3,9 @@
 import contextlib
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from direct_ray.errors import NoRunError
 from direct_ray.journal.format import (
@@ -16,14 +16,18 @@ from direct_ray.journal.format import (
     decode,
     reading,
 )
+from direct_ray.journal.holder import holder_elsewhere
 from direct_ray.journal.locks import has_writer
 from direct_ray.journal.soundness import check_if_due, check_not_emptied
+from direct_ray.journal.unlocked import read_beside_writer
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outcome import Outputs
 
 __all__ = ["PAGE", "Reader", "has_writer"]
 
 PAGE, PAGE_BYTES = 2_000, 1 << 23
+
+T = TypeVar("T")
 
 
 class Reader:
@@ -41,8 +45,10 @@ class Reader:
         with reading(path):
             reader = cls(folder, connect(path))
             try:
-                if exists := check_format(reader._connection, path):
-                    check_if_due(reader._connection, path)
+                exists = reader._read(lambda connection: check_format(connection, path))
+                # Without locks, a read of every page would seldom fit between two commits.
+                if exists and not (holder_elsewhere(folder) and has_writer(folder)):
+                    reader._read(lambda connection: check_if_due(connection, path))
                 if not exists or reader.meta("study") is None:
                     raise NoRunError(f"{folder}: holds no run yet.")
             except BaseException:
@@ -66,13 +72,8 @@ class Reader:
 
     def page(self, after: int, size: int = PAGE) -> list[Record]:
         """Fewer than `size` if they hold long series."""
-        rows, room = [], PAGE_BYTES
-        sql = "SELECT * FROM evaluations WHERE seq > ? ORDER BY seq LIMIT ?"
+        rows = self._read(lambda connection: _page(connection, after, size))
         with reading(self.path):
-            with contextlib.closing(self._connection.execute(sql, (after, size))) as cursor:
-                while room > 0 and (some := cursor.fetchmany(20)):
-                    rows += some
-                    room -= sum([len(row[5] or "") for row in some])
             return decode(rows)
 
     def of_trials(self, trials: Iterable[int]) -> list[Record]:
@@ -109,5 +110,18 @@ class Reader:
         return self._query(f"SELECT * FROM history WHERE nit IN ({chosen}) ORDER BY nit")
 
     def _query(self, sql: str, *values: object) -> list[Any]:
+        return self._read(lambda connection: connection.execute(sql, values).fetchall())
+
+    def _read(self, read: Callable[[sqlite3.Connection], T]) -> T:
         with reading(self.path):
-            return self._connection.execute(sql, values).fetchall()
+            return read_beside_writer(self.path, read, self._connection)
+
+
+def _page(connection: sqlite3.Connection, after: int, size: int) -> list[Any]:
+    rows, room = [], PAGE_BYTES
+    sql = "SELECT * FROM evaluations WHERE seq > ? ORDER BY seq LIMIT ?"
+    with contextlib.closing(connection.execute(sql, (after, size))) as cursor:
+        while room > 0 and (some := cursor.fetchmany(20)):
+            rows += some
+            room -= sum([len(row[5] or "") for row in some])
+    return rows

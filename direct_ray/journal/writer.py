@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import count
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, Self, TypeVar
 
 from direct_ray.journal import soundness
 from direct_ray.journal.format import (
@@ -27,11 +27,13 @@ from direct_ray.journal.format import (
     reading,
     writing,
 )
-from direct_ray.journal.locks import lock_directory
+from direct_ray.journal.locks import DirectoryLock, lock_directory
 from direct_ray.journal.reader import Reader
 from direct_ray.objectives.bundle import JOURNAL_NAME
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 
 class Writer(Reader):
@@ -40,7 +42,7 @@ class Writer(Reader):
     An earlier format is migrated by the first commit, so a refused study leaves it as it is.
     """
 
-    def __init__(self, folder: Path, connection: sqlite3.Connection, lock: BinaryIO) -> None:
+    def __init__(self, folder: Path, connection: sqlite3.Connection, lock: DirectoryLock) -> None:
         super().__init__(folder, connection)
         self.on_append: Callable[[], None] | None = None
         """May stage more, to go to disk with the evaluations."""
@@ -91,6 +93,8 @@ class Writer(Reader):
 
     def remove(self, trials: Collection[int]) -> None:
         """For results that were never the designs' own."""
+        with writing(self.path):
+            self._lock.check()
         self._stage("DELETE FROM evaluations WHERE id = ?", [(trial,) for trial in trials])
         gaps = "SELECT 'gaps', coalesce(max(seq), 0) - count(*) FROM evaluations"
         self._stage(f"REPLACE INTO meta {gaps}", [()])
@@ -118,7 +122,15 @@ class Writer(Reader):
                     check_locks(error, self.path)
                     log.warning("Waiting for another program to stop reading %s.", self.path)
 
+    def _read(self, read: Callable[[sqlite3.Connection], T]) -> T:
+        # Even a read could roll back a successor's commit.
+        with writing(self.path):
+            self._lock.check()
+        with reading(self.path):
+            return read(self._connection)
+
     def _write(self, staged: list[tuple[str, Sequence[Sequence[Any]]]]) -> None:
+        self._lock.check()
         with self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             for statement in migration(self._format):
@@ -146,6 +158,7 @@ class Writer(Reader):
     def _keep(self, place: Path, files: Mapping[str, bytes]) -> None:
         home = self.folder / FILES_NAME / place
         with writing(home):
+            self._lock.check()
             shutil.rmtree(home, ignore_errors=True)
             for name, content in files.items():
                 (home / name).parent.mkdir(parents=True, exist_ok=True)
