@@ -109,6 +109,10 @@ class Reader:
         chosen = ",".join(str(round(last * step / (most - 1))) for step in range(most))
         return self._query(f"SELECT * FROM history WHERE nit IN ({chosen}) ORDER BY nit")
 
+    def copy_to(self, target: sqlite3.Connection) -> None:
+        """A consistent copy, even of a live run."""
+        self._read(lambda connection: connection.backup(target))
+
     def _query(self, sql: str, *values: object) -> list[Any]:
         return self._read(lambda connection: connection.execute(sql, values).fetchall())
 

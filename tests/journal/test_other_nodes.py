@@ -174,7 +174,15 @@ def test_a_reader_on_another_node_waits_for_a_commit_and_does_not_roll_it_back(
         assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
 
 
-def test_it_does_roll_back_the_commit_of_a_writer_that_died(cluster, tmp_path):
+def test_a_live_run_can_be_copied_from_another_node(cluster):
+    with Writer.acquire(cluster.folder), contextlib.closing(sqlite3.connect(":memory:")) as copy:
+        cluster.go_to("node2")
+        with Reader.open(cluster.folder) as reader:
+            reader.copy_to(copy)
+        assert copy.execute("SELECT count(*) FROM evaluations").fetchall() == [(3,)]
+
+
+def test_a_reader_does_roll_back_the_commit_of_a_writer_that_died(cluster, tmp_path):
     cluster.shorten_lease()
     with cluster.silent_writer(), commit_under_way(cluster.folder):
         left = shutil.copytree(cluster.folder, tmp_path / "left")
