@@ -26,6 +26,7 @@ SIZE_DOUBTS = np.array([1.5, 2.0, 3.5])
 LEVEL = 4.0  # the variance of the mean
 QUIET = 1e-8  # the least noise that double precision can factorise
 BLOCK = 4096
+LARGEST = 1e300  # differences of larger values can overflow, and LAPACK takes no infinity
 
 
 class Prior(NamedTuple):
@@ -46,6 +47,7 @@ class Prior(NamedTuple):
 class WideModel:
     def __init__(self, x: Array, y: Array, prior: Prior, settings: Array | None = None) -> None:
         """`settings` are those of an earlier model, to be kept."""
+        y = y.clip(-LARGEST, LARGEST)
         self._x, self._listed, self._level = x, prior.listed, float(np.median(y[: prior.typical]))
         size = float(np.abs(y - self._level).max())
         self._unit = size and size * float(np.std((y[: prior.typical] - self._level) / size) or 1)

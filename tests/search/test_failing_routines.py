@@ -98,6 +98,13 @@ def test_a_covariance_that_no_jitter_mends_is_factorised_by_its_diagonal():
     assert lower.tolist() == [[2, 0], [0, 3]]
 
 
+def test_a_noisy_search_takes_values_whose_differences_overflow():
+    result = serial(
+        lambda x: 1.7e308 if x[0] > 0.4 else -1.7e308, [(0, 1)], noise=True, max_evals=12
+    )
+    assert result.x[0] <= 0.4
+
+
 def blas_threads():
     return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 

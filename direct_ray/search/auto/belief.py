@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve
 
 from direct_ray.model import Array
-from direct_ray.model.wide import Prior, WideModel
+from direct_ray.model.wide import LARGEST, Prior, WideModel
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.surrogates import Indices
 from direct_ray.search.axes import Grid
@@ -152,6 +152,7 @@ class Belief:
 
 def _tamed(y: Array, *, is_limit: bool) -> Array:
     """A penalty or a blow-up must not flatten all the rest. A limit's sign stays as it is."""
+    y = y.clip(-LARGEST, LARGEST)
     low, high = np.quantile(y, [0.1, 0.75])
     if not (room := WILD * (high - low)):
         return y
