@@ -5,6 +5,7 @@ stored designs nearby. A linear programme then moves the real variables, with an
 relaxed.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -103,11 +104,11 @@ def _gains(
     def lowest(relaxed: Price | None) -> float:
         room = [0, *(each.relaxed_by * (each is relaxed) for each in binding)]
         ceilings = np.concatenate([r / u - h for r, u, h in zip(room, units, heights, strict=True)])
-        return float(
-            linprog(np.eye(len(bounds))[-1], np.vstack(slopes), ceilings, bounds=bounds).fun or 0
-        )
+        found = linprog(np.eye(len(bounds))[-1], np.vstack(slopes), ceilings, bounds=bounds)
+        return float(found.fun) if found.success else math.nan
 
-    return [max(0.0, float(units[0]) * (lowest(None) - lowest(each))) for each in binding]
+    gains = [float(units[0]) * (lowest(None) - lowest(each)) for each in binding]
+    return [] if any(map(math.isnan, gains)) else [max(0.0, each) for each in gains]
 
 
 def _scope(findings: Findings, entry: Entry) -> Scope:

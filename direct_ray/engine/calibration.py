@@ -59,9 +59,12 @@ class Calibration:
         assert best.outcome
         with np.errstate(all="ignore"):
             covariance, lost = np.full((n, n), np.nan), np.zeros(n, dtype=bool)
-            if self._reals and (found := self._jacobian()):
-                covariance, lost = self._covariance(found)
-            elif self._reals:
+            try:
+                if found := self._jacobian() if self._reals else None:
+                    covariance, lost = self._covariance(found)
+            except np.linalg.LinAlgError:
+                found = None
+            if self._reals and not found:
                 self._notes.append(_TOO_FEW)
             errors = np.sqrt(covariance.diagonal())
             correlation = (covariance / np.outer(errors, errors)).clip(-1, 1)

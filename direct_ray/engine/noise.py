@@ -4,9 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from direct_ray.engine.store import Entry, Store
+from direct_ray.model.threads import one_blas_thread
 from direct_ray.search.base import Score
 from direct_ray.search.front import Front
 from direct_ray.study.goal.scorer import Scorer
@@ -64,7 +63,7 @@ class Estimator:
         return self._by_plate[plate]
 
     def _estimated(self, plate: int) -> Estimated | None:
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             if (found := self._search.estimate(plate)) is None:
                 return None
         (index, *rows, by_index), gain = found

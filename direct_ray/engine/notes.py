@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
+from direct_ray.model.threads import one_blas_thread
 from direct_ray.objectives.outcome import same_outputs
 from direct_ray.study.goal.scorer import Scorer
 
@@ -46,7 +46,7 @@ class Notes:
         if (entry, before) != (best, count) and (final or not before <= count < GROWTH * before):
             from direct_ray.engine.calibration import Calibration  # SciPy is slow to import
 
-            with threadpool_limits(1, "blas"):
+            with one_blas_thread():
                 fit = Calibration(self._store, best).fit(as_array=self._store.space.as_array)
             self._fitted = best, count, fit
         return fit

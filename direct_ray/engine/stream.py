@@ -10,8 +10,6 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
-from threadpoolctl import ThreadpoolController
-
 from direct_ray.engine.follower import Follower
 from direct_ray.engine.noise import Estimated, Estimator
 from direct_ray.engine.opening.initial import Start
@@ -19,6 +17,7 @@ from direct_ray.engine.progress import Iteration, Progress
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.store import Entry, Store
 from direct_ray.expressions.values import Array
+from direct_ray.model.threads import one_blas_thread
 from direct_ray.objectives.outcome import Outcome, Value
 from direct_ray.search.axes import Grid
 from direct_ray.search.base import FAILED, Score
@@ -57,7 +56,6 @@ class Stream(Follower):
         self._width = self._batch or start.width
         self._first: deque[Key] = deque(start.designs)
         """The user's own designs, and trials that an earlier process left open."""
-        self._threads = ThreadpoolController()
         self._is_dry = self._has_warned = False
         self._expected: set[Key] = set()
         self._estimator = None
@@ -162,7 +160,7 @@ class Stream(Follower):
                 self._expect(key)
                 return key
         # More threads would take the workers' cores, and are slower on matrices this small.
-        with self._threads.limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             found = None if self._is_dry else self._search.ask(in_flight, self._unclaimed())
         self._is_dry = found is None
         return found if found is None or not self._estimator else self._store.unused(found)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError
-from direct_ray.journal.format import FILES_NAME, connect, reading, writing
+from direct_ray.journal.format import FILES_NAME, reading, writing
 from direct_ray.journal.locks import lock_directory
 from direct_ray.journal.reader import Reader
 from direct_ray.journal.writer import move_aside
@@ -18,15 +18,11 @@ from direct_ray.objectives.bundle import JOURNAL_NAME
 
 def pack(folder: Path) -> bytes:
     """A consistent copy, even of a live run."""
-    Reader.open(folder).close()
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch, reading(folder / JOURNAL_NAME):
         copy = Path(scratch, JOURNAL_NAME)
-        with (
-            contextlib.closing(connect(folder / JOURNAL_NAME)) as source,
-            contextlib.closing(sqlite3.connect(copy)) as target,
-        ):
-            source.backup(target)
+        with Reader.open(folder) as source, contextlib.closing(sqlite3.connect(copy)) as target:
+            source.copy_to(target)
         kept = {p: p.relative_to(folder) for p in (folder / FILES_NAME).rglob("*") if p.is_file()}
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
             for path, name in {copy: Path(JOURNAL_NAME), **kept}.items():
