@@ -23,7 +23,7 @@ PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 HIDDEN = "closed to view, or too large"
 
 WRITES_OF_AN_OUTPUT = 4
-"""A file that changed less often than this during a run may have been edited by hand."""
+"""A file that changed less often than this, and not with every result, may have been edited."""
 
 
 class Verdict(NamedTuple):
@@ -97,7 +97,7 @@ class Watch:
                 elif name not in start.modules:
                     self._touched.add(name)
         # Nobody edits an input in step with the evaluations.
-        often = max(WRITES_OF_AN_OUTPUT, self._looks // 2)
+        often = max(2, min(self._looks, WRITES_OF_AN_OUTPUT), self._looks // 2)
         self._outputs |= {name for name in self._touched if self._writes[name] >= often}
         if self._looks == 1:
             self.settle()
