@@ -1,12 +1,15 @@
 """Workbooks (.xlsx). They are read into the text of a CSV file, so one reader serves both."""
 
+import contextlib
 import csv
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,7 @@ from direct_ray.formats.text import replacing
 SUFFIX = ".xlsx"
 ROWS, COLUMNS, CELL = 1_048_576, 16_384, 32_767  # the most that a worksheet holds
 NARROWEST, WIDEST = 10, 40
+UNCALCULATED = "a formula with no saved value: recalculate and save it"
 
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 
@@ -30,29 +34,61 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def read_workbook(path: Path) -> list[str]:
-    """The text of each worksheet that is shown, the active one first."""
+class Worksheet:
+    """One worksheet, as rows of text."""
+
+    def __init__(self, path: Path, saved: Any, typed: Any) -> None:
+        self._path, self._saved, self._typed = path, saved, typed
+        self.name: str = saved.title
+        self.is_shown: bool = saved.sheet_state == "visible"
+
+    def rows(self) -> Iterator[list[str]]:
+        """A list for every row from row 1, which ends with the row's last filled cell."""
+        with _reading(self._path):
+            for sheet in (self._saved, self._typed):
+                sheet.reset_dimensions()  # which some programs write wrongly
+            for values, formulas in zip(self._saved.rows, self._typed.rows, strict=True):
+                cells = list(map(_shown, values, formulas))
+                while cells and not cells[-1]:
+                    cells.pop()
+                yield cells
+
+    @cached_property
+    def merged(self) -> list[tuple[int, int, int, int]]:
+        """The first row, first column, last row and last column of each merged range, from 0."""
+        from openpyxl.worksheet.cell_range import CellRange
+
+        with _reading(self._path), self._saved._get_source() as part:  # noqa: SLF001
+            found = re.findall(r'mergeCell ref="([^"]+)"', part.read().decode())
+            ranges = map(CellRange, found)
+            return [(r.min_row - 1, r.min_col - 1, r.max_row - 1, r.max_col - 1) for r in ranges]
+
+
+def worksheets(path: Path) -> list[Worksheet]:
+    """Those that are shown come first, and the active one leads."""
     import openpyxl  # slow to import
 
-    with zipfile.ZipFile(path) as archive:
-        if sum(each.file_size for each in archive.infolist()) > limits.SHEET_BYTES:
+    with _reading(path), warnings.catch_warnings(action="ignore"):
+        with zipfile.ZipFile(path) as archive:
+            size = sum(each.file_size for each in archive.infolist())
+        if size > limits.SHEET_BYTES:
             most = limits.SHEET_BYTES // limits.MB
             raise ConfigError(f"{path}: would be larger than the limit of {most} MB when unpacked.")
-    data = path.read_bytes()
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            saved, typed = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-                for values in (True, False)
-            )
-            shown = [each for each in saved.worksheets if each.sheet_state == "visible"]
-            shown.sort(key=lambda each: each is not saved.active)
-            return [_text(path, each, typed[each.title]) for each in shown] or [""]
-    except ConfigError:
-        raise
-    except Exception as error:  # its parsers raise every kind
-        cause = shorten(str(error) or type(error).__name__)
-        raise ConfigError(f"{path}: cannot be read as a workbook: {cause}.") from None
+        data = path.read_bytes()
+        saved, typed = (
+            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+            for values in (True, False)
+        )
+        ordered = sorted(
+            saved.worksheets,
+            key=lambda each: (each.sheet_state != "visible", each is not saved.active),
+        )
+        return [Worksheet(path, each, typed[each.title]) for each in ordered]
+
+
+def read_workbook(path: Path) -> list[str]:
+    """The text of each worksheet that is shown, the active one first."""
+    return [_text(path, each) for each in worksheets(path) if each.is_shown] or [""]
 
 
 def write_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -89,11 +125,24 @@ def write_workbook(path: Path, header: Sequence[str], rows: Iterable[Sequence[ob
         file.buffer.write(content.getvalue())
 
 
-def _text(path: Path, saved: Any, typed: Any) -> str:
-    text = io.StringIO()
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except ConfigError:
+        raise
+    except Exception as error:  # its parsers raise every kind
+        cause = shorten(str(error) or type(error).__name__)
+        raise ConfigError(f"{path}: cannot be read as a workbook: {cause}.") from None
+
+
+def _text(path: Path, worksheet: Worksheet) -> str:
+    """Each row is as long as the longest so far, as a spreadsheet would save it."""
+    text, width = io.StringIO(), 0
     writer = csv.writer(text, lineterminator="\n")
-    for row in _rows(saved, typed):
-        writer.writerow(row)
+    for cells in worksheet.rows():
+        width = max(width, len(cells))
+        writer.writerow(cells and cells + [""] * (width - len(cells)))
         if text.tell() > limits.SHEET_BYTES:
             raise ConfigError(
                 f"{path}: has more cells than {limits.SHEET_BYTES // limits.MB} MB hold."
@@ -101,23 +150,12 @@ def _text(path: Path, saved: Any, typed: Any) -> str:
     return text.getvalue()
 
 
-def _rows(saved: Any, typed: Any) -> Iterator[list[str]]:
-    """All as long as the longest so far, as a spreadsheet would save them."""
-    for sheet in (saved, typed):
-        sheet.reset_dimensions()  # which some programs write wrongly
-    width = 0
-    for values, formulas in zip(saved.iter_rows(), typed.iter_rows(), strict=True):
-        cells = list(map(_shown, values, formulas))
-        while cells and not cells[-1]:
-            cells.pop()
-        width = max(width, len(cells))
-        yield cells and cells + [""] * (width - len(cells))
-
-
 def _shown(saved: Any, typed: Any) -> str:
     value = saved.value
     if value is None and typed.data_type == "f" and saved.data_type != "str":
-        return "a formula with no saved value: open the workbook and save it"
+        return UNCALCULATED
+    if isinstance(value, date):
+        return value.isoformat()
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
