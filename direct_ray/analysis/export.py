@@ -1,8 +1,7 @@
 """A run's evaluations as CSV, a workbook or JSON Lines."""
 
-import csv
-import io
 import json
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,16 +9,18 @@ from typing import Any, TextIO
 
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import ConfigError
-from direct_ray.formats.cells import cell_text, escaped, write_sheet
+from direct_ray.formats.cells import escaped, write_sheet
+from direct_ray.formats.grid import open_grid
 from direct_ray.formats.headings import (
     EXPORT_FIRST,
     EXPORT_LAST,
+    Names,
     is_export,
     output_heading,
     unused_heading,
 )
 from direct_ray.formats.text import has_content, replacing
-from direct_ray.formats.workbook import SUFFIX, is_workbook, read_workbook, write_workbook
+from direct_ray.formats.workbook import SUFFIX, is_workbook, worksheets, write_workbook
 from direct_ray.inputs.rows import shows
 
 CELL = 32_000
@@ -99,15 +100,12 @@ def _as_cells(outputs: Mapping[str, Any], cases: Collection[str]) -> dict[str, A
 
 def _loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
     """Only an earlier export may be replaced, and only if nobody has typed results into it."""
-    if path.suffix.lower() == SUFFIX:
-        first, *others = read_workbook(path) if is_workbook(path) else [""]
-        return _NO_EXPORT if others else _csv_loss(io.StringIO(first), rows)
     try:
+        if path.suffix.lower() in (".csv", SUFFIX):
+            return _sheet_loss(path, rows)
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            if path.suffix.lower() != ".csv":
-                return _jsonl_loss(file)
-            return _csv_loss(file, rows)
-    except (OSError, ValueError, TypeError, RecursionError, csv.Error):
+            return _jsonl_loss(file)
+    except (ConfigError, OSError, ValueError, TypeError, RecursionError):
         return _NO_EXPORT
 
 
@@ -116,13 +114,21 @@ def _jsonl_loss(file: TextIO) -> str | None:
     return None if all(each >= {*EXPORT_FIRST, *EXPORT_LAST} for each in keys) else _NO_EXPORT
 
 
-def _csv_loss(file: TextIO, rows: Sequence[dict[str, Any]]) -> str | None:
-    records = csv.reader(file)
-    if not is_export(header := next(records, [])):
+def _sheet_loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
+    """An export may have been saved again by a spreadsheet, in any dialect."""
+    if is_workbook(path) and len(worksheets(path)) > 1:
         return _NO_EXPORT
+    # Our headings have underscores in front where the study has taken their names.
+    ours = [f"{'_' * count}{name}" for name in (*EXPORT_FIRST, *EXPORT_LAST) for count in range(3)]
     stored = {(str(row["id"]), _moment(row["ended"])): row for row in rows}
-    typed = (line for line, cells in enumerate(records, 2) if _typed(header, cells, stored))
-    return next((f"row {line} was changed by hand" for line in typed), None)
+    with open_grid(path, Names([], ours), limit=math.inf) as grid:
+        header = grid.header.cells
+        if grid.header.line > 1 or not is_export(header):
+            return _NO_EXPORT
+        for line, cells, *_ in grid.rows:
+            if _typed(header, cells, stored):
+                return f"row {line} was changed by hand"
+    return None
 
 
 def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]]) -> bool:
@@ -136,7 +142,7 @@ def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]
         return False
     variables = set(map(escaped, row["x"]))
     outputs = {escaped(output_heading(n, row["x"])): each for n, each in row["outputs"].items()}
-    headings = (escaped(cell_text(heading)) for heading in header[: -len(EXPORT_LAST)])
+    headings = (escaped(heading) for heading in header[: -len(EXPORT_LAST)])
     return any(
         (value := outputs.get(heading)) is None
         or not shows(cell, value, 0 if isinstance(value, str) else 1e-6 * abs(value))

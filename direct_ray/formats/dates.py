@@ -117,24 +117,34 @@ class MomentColumn:
         self._dates: dict[str, int] = {"": 0}
         self._examples: dict[tuple[bool, bool], str] = {}
         """The first cell of each form: whether it has a date, and whether it has a zone."""
+        self._cut = 0
+        self._endings: dict[str, float] = {}
+        """The clock that each text after a date means. The last date was `_cut` long."""
 
     @property
     def kind(self) -> Kind:
         return "date" if len(self._dates) > 1 else "time"
 
     def extend(self, cells: Iterable[str]) -> None:
+        # Most cells have a date that came before, and a clock that came before on another day.
         for cell in cells:
-            if not (cell := cell.strip()):
-                self._clocks.append(math.nan)
-                self._days.append(0)
-                continue
-            if (parts := _parts(cell, self._format)) is None:
-                raise DateError(f"{_quote(cell)} is not a date or a time.", len(self._days))
-            day, clock = parts
-            if (form := (bool(day), clock.has_zone)) not in self._examples:
-                self._add_form(form, cell)
-            self._clocks.append(clock.seconds)
-            self._days.append(self._dates.setdefault(day, len(self._dates)))
+            day, clock = self._dates.get(cell[: self._cut]), self._endings.get(cell[self._cut :])
+            if day is None or clock is None or not cell:
+                day, clock = self._parsed(cell.strip())
+            self._days.append(day)
+            self._clocks.append(clock)
+
+    def _parsed(self, cell: str) -> tuple[int, float]:
+        if not cell:
+            return 0, math.nan
+        if (parts := _parts(cell, self._format)) is None:
+            raise DateError(f"{_quote(cell)} is not a date or a time.", len(self._days))
+        day, clock = parts
+        if (form := (bool(day), clock.has_zone)) not in self._examples:
+            self._add_form(form, cell)
+        if cell.startswith(day) and not self._format and len(self._endings) <= DAY:
+            self._cut, self._endings[cell[len(day) :]] = len(day), clock.seconds
+        return self._dates.setdefault(day, len(self._dates)), clock.seconds
 
     def seconds(self, *, unwrap: bool = True) -> "array[float]":
         """NaN stands for an empty cell."""

@@ -1,49 +1,260 @@
-"""Columns of measured numbers, from a sheet."""
+"""Columns of measured numbers, dates and labels, from a sheet."""
 
 import math
-import re
 from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from direct_ray import limits
-from direct_ray.errors import ConfigError
-from direct_ray.formats.cells import fold, is_summary
+from direct_ray.errors import ConfigError, shorten
+from direct_ray.formats.cells import fold
+from direct_ray.formats.dates import DAY, DateError, Kind, Moments, read_moments
+from direct_ray.formats.grid import open_grid
+from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
+from direct_ray.formats.sifting import too_many_rows
+from direct_ray.formats.tabular.blocks import SAMPLE_LINES, label_of
+from direct_ray.formats.tabular.kinds import (
+    MISSING,
+    VALUES,
+    Cell,
+    column_kind,
+    form_of,
+    has_value,
+    is_wordless,
+    kind_of,
+    may_be_units,
+    resembles,
+)
+from direct_ray.formats.tabular.totals import is_summary, summary_rows
+from direct_ray.formats.workbook import UNCALCULATED
 
-_MISSING = re.compile(r"|nan|#?n/?a|n\.[ad]\.|null|none|[-\u2013\u2014]+")
+SPARE_COLUMNS = 3
+
+
+class Measurements(NamedTuple):
+    columns: dict[str, list[float | None]]
+    """None stands for an empty cell. Dates and times are seconds."""
+    rows: list[int]
+    """The number of each row in the sheet."""
+    kinds: dict[str, Kind]
+    """The columns that are dates or times."""
+    labels: dict[str, list[str]]
+    spare: dict[str, list[str]]
+    """By heading, a few columns that were not asked for, and whose text or dates name the rows."""
 
 
 def read_measurements(
-    path: Path, required: Sequence[str], optional: Sequence[str]
-) -> tuple[dict[str, list[float | None]], list[int]]:
-    """The columns, with None for an empty cell; and the number of each row in the sheet."""
-    sheet = Sheet(path, required, optional)
-    rows = [row for row in sheet.rows if _is_data(row)]
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str],
+    *,
+    labels: Sequence[str] = (),
+    dates: str | None = None,
+) -> Measurements:
+    """`labels` are required too, and are read as text. `dates` is a format for `strptime`."""
+    needed = list(dict.fromkeys([*required, *labels]))
+    sheet = Sheet(path, needed, optional, most_rows=limits.SERIES)
+    kinds = _column_kinds(sheet, dates)
+    names = [
+        name
+        for name, index in sheet.columns.items()
+        if name in required
+        or (name in optional and (name not in labels or kinds[index] is not Cell.TEXT))
+    ]
+    rows = _data_rows(sheet, names, kinds, dates)
     if not 0 < len(rows) <= limits.SERIES:
-        raise ConfigError(f"{path}: has {len(rows):,} rows of numbers; 1 to {limits.SERIES:,} do.")
-    columns = {name: [_number(row, name) for row in rows] for name in sheet.columns}
+        if not rows:
+            sheet.remarks.settle()
+        raise too_many_rows(sheet.remarks, f"{len(rows):,}", limits.SERIES)
+    moments = _moments(rows, names, dates)
+    columns = {
+        name: moments[name].seconds if name in moments else [_number(row, name) for row in rows]
+        for name in names
+    }
     sheet.remarks.settle()
-    return columns, [row.line for row in rows]
+    return Measurements(
+        columns,
+        [row.line for row in rows],
+        {name: each.kind for name, each in moments.items()},
+        {name: [row[name] for row in rows] for name in labels},
+        _spare(sheet, rows, dates),
+    )
 
 
-def _is_data(row: Row) -> bool:
-    """Not a row of units, totals or notes."""
-    if is_summary(next(filter(None, row.cells))):
-        row.warn("these rows were taken for totals, and left out.", next(filter(None, row.cells)))
+def has_heading(path: Path, text: str) -> bool:
+    """Whether a sheet has a column with this heading. False if it cannot be read."""
+    try:
+        with open_grid(path, Names([text])):
+            return True
+    except ConfigError:
         return False
-    cells = [row[name] for name in row.sheet.columns]
-    if any(readings(cell) or cell[:1].isdigit() for cell in cells):
-        units = [cell for cell in cells if cell and not readings(cell)]  # such as 1/s, or 1
-        return not (
-            row is row.sheet.rows[0] and units and len(units) + cells.count("1") == len(cells)
-        )
-    return all(_MISSING.fullmatch(fold(cell)) for cell in cells) and any(map(readings, row.cells))
+
+
+def _column_kinds(sheet: Sheet, dates: str | None) -> list[Cell]:
+    sample = [row for row in sheet.rows[:SAMPLE_LINES] if has_value(row.cells, dates)]
+    ordinary = [row for row in sample if not is_summary(label_of(row.cells))] or sample
+    width = len(sheet.header)
+    return [column_kind((row.at(index) for row in ordinary), dates) for index in range(width)]
+
+
+def _data_rows(sheet: Sheet, names: list[str], kinds: list[Cell], dates: str | None) -> list[Row]:
+    """Without the rows of units, notes and totals. A row with no reading keeps its place."""
+    columns = [sheet.columns[name] for name in names]
+    labels = {
+        index: [row.at(index) for row in sheet.rows[:SAMPLE_LINES] if has_value(row.cells, dates)]
+        for index, kind in enumerate(kinds)
+        if kind is Cell.TEXT
+    }
+    first = sheet.rows[0] if sheet.rows else Row(sheet, 0, [])
+    units = first.cells if _is_units(first, list(map(first.at, columns)), kinds, dates) else None
+    rows, suspects = list[Row](), dict[int, str]()
+    for row in sheet.rows:
+        label = label_of(row.cells)
+        if is_summary(label):
+            if row.cells.index(label) not in labels:
+                _warn_of_summary(row)
+                continue
+            suspects[len(rows)] = label
+        elif row.cells == units or not _is_data(row, columns, labels, dates):
+            continue
+        rows.append(row)
+    if suspects:
+        numbers = [[_roughly(row.at(index)) for row in rows] for index in columns]
+        totals = summary_rows(suspects, len(rows), numbers)
+        for index, label in suspects.items():
+            if index in totals:
+                _warn_of_summary(rows[index])
+            else:
+                rows[index].warn("these rows were read as data, despite their labels.", label)
+        rows = [row for index, row in enumerate(rows) if index not in totals]
+    empty = [Row(sheet, line, []) for line in sheet.empty_rows]
+    return sorted([*rows, *empty], key=lambda row: row.line)
+
+
+def _roughly(cell: str) -> float:
+    return next(map(float, readings(cell)), math.nan)
+
+
+def _warn_of_summary(row: Row) -> None:
+    row.warn("these rows were taken for totals, and left out.", label_of(row.cells))
+
+
+def _is_data(row: Row, columns: list[int], labels: dict[int, list[str]], dates: str | None) -> bool:
+    cells = [row.at(index) for index in columns]
+    kinds = [kind_of(cell, dates) for cell in cells]
+    is_first, is_last = row.cells == row.sheet.rows[0].cells, row is row.sheet.rows[-1]
+    if VALUES.intersection(kinds) or any(c[:1].isdigit() or c == UNCALCULATED for c in cells):
+        return True
+    if kind_of(label := label_of(row.cells), dates) in VALUES:
+        return True
+    is_labelled = _is_labelled(row, labels.get(row.cells.index(label), []), is_last=is_last)
+    if MISSING.issuperset(kinds):
+        if is_labelled or Cell.GAP in kinds or has_value(row.cells, dates):
+            return True
+    elif is_labelled and not is_first:
+        return True
+    if not is_first and (not is_last or any(map(str.isdigit, label))):
+        row.warn("these rows were taken for notes, and left out.", shorten(label, 60))
+    return False
+
+
+def _is_labelled(row: Row, labels: list[str], *, is_last: bool) -> bool:
+    """Whether a row begins with a label like those of its column, and not with a note."""
+    label = label_of(row.cells)
+    forms = {form_of(each) for each in labels if form_of(each) != each}
+    if form_of(label) in forms:
+        return True
+    are_numbered = all(form_of(each) in forms for each in labels)
+    return len(row.cells) > 1 and resembles(label, labels) and not (is_last and are_numbered)
+
+
+def _is_units(row: Row, cells: list[str], columns: list[Cell], dates: str | None) -> bool:
+    """Such as mg/L, 1/s, or 1 or a dash for none. `cells` are those that are used."""
+    kinds = [kind_of(cell, dates) for cell in cells]
+    if any(kind in VALUES and cell != "1" for cell, kind in zip(cells, kinds, strict=True)):
+        return False
+    if UNCALCULATED in cells:
+        return False
+    others = [cell for cell in row.cells if cell not in cells]
+    if Cell.TEXT in kinds:
+        return not has_value(cell for cell in others if cell != "1")
+    if not any(cells) or not all(map(is_wordless, cells)) or has_value(set(others) - {"1"}):
+        return False
+    is_over_numbers = any(
+        kind_of(cell) is Cell.TEXT and column in VALUES
+        for cell, column in zip(row.cells, columns, strict=False)
+    )
+    return is_over_numbers or may_be_units(others)
+
+
+def _is_missing(cell: str) -> bool:
+    return kind_of(cell) in MISSING or fold(cell) == "nan"
+
+
+def _moments(rows: list[Row], names: list[str], dates: str | None) -> dict[str, Moments]:
+    """The columns of dates or times. Beside a date, a clock starts again at midnight."""
+    found: dict[str, Moments] = {}
+
+    def read(name: str, *, unwrap: bool) -> None:
+        cells = ["" if _is_missing(row[name]) else row[name] for row in rows]
+        try:
+            if moments := read_moments(cells, dates, unwrap=unwrap):
+                found[name] = moments
+        except DateError as error:
+            rows[error.index].refuse(f"{name}: {error}")
+            found[name] = Moments([], "date")
+
+    for name in names:
+        if any(kind_of(row[name], dates) is Cell.MOMENT for row in rows[:: len(rows) // 100 + 1]):
+            read(name, unwrap=False)
+    if all(each.kind == "time" for each in found.values()):
+        for name in list(found):
+            read(name, unwrap=True)
+    for name in found:
+        for row in rows:
+            if row.is_shifted(name):
+                row.refuse(f"has more cells than the header, so {name} may be out of place.")
+    return found
 
 
 def _number(row: Row, name: str) -> float | None:
-    if _MISSING.fullmatch(fold(row[name])):
+    if _is_missing(row[name]) or (row.refused and kind_of(row[name]) is not Cell.NUMBER):
+        return None
+    if kind_of(row[name]) is Cell.MOMENT:
+        row.refuse(f"{row.quote(name)}, a date or a time among numbers.")
         return None
     if (number := row.number(name)) is not None and not math.isfinite(number):
         row.refuse(f"{row.quote(name)}, which is not a finite number.")
     return number
+
+
+def _spare(sheet: Sheet, rows: list[Row], dates: str | None) -> dict[str, list[str]]:
+    spare: dict[str, list[str]] = {}
+    for heading, index in sheet.others.items():
+        if len(spare) == SPARE_COLUMNS:
+            break
+        kind = column_kind((row.at(index) for row in rows[:SAMPLE_LINES]), dates)
+        if kind not in (Cell.TEXT, Cell.MOMENT):
+            continue
+        cells = [row.at(index) for row in rows]
+        try:
+            moments = read_moments(cells, dates, unwrap=False) if kind is Cell.MOMENT else None
+        except DateError:
+            continue
+        if moments and moments.kind == "date":
+            cells = _iso(moments.seconds)
+        if all(cells) and len(set(cells)) == len(cells):
+            spare[heading] = cells
+    return spare
+
+
+def _iso(seconds: list[float | None]) -> list[str]:
+    """Dates alone, if all are at midnight."""
+    epoch = datetime(1970, 1, 1, tzinfo=UTC)
+    are_days = not any(each % DAY for each in seconds if each)
+    stamps = (None if each is None else epoch + timedelta(seconds=each) for each in seconds)
+    texts = (each.replace(tzinfo=None).isoformat() if each else "" for each in stamps)
+    return [text.partition("T")[0] if are_days else text for text in texts]

@@ -16,7 +16,7 @@ LISTED = 30
 
 class Remarks:
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         self._problems: dict[int, list[str]] = {}
         self._warnings: dict[str, list[str]] = {}
 
@@ -34,7 +34,7 @@ class Remarks:
         """Raise all problems as one error. If there are none, give the warnings."""
         problems = [each for line in sorted(self._problems) for each in self._problems[line]]
         if len(problems) == 1:
-            raise ConfigError(f"{self._path}: {problems[0]}")
+            raise ConfigError(f"{self.path}: {problems[0]}")
         if problems:
             lead = f"has {len(problems):,} problems, so nothing was stored."
             raise ConfigError(self._listing(lead, problems))
@@ -43,7 +43,7 @@ class Remarks:
 
     def _listing(self, lead: str, cases: list[str]) -> str:
         more = [f"and {len(cases) - LISTED:,} more."] if len(cases) > LISTED else []
-        return "\n  ".join([f"{self._path}: {lead}", *cases[:LISTED], *more])
+        return "\n  ".join([f"{self.path}: {lead}", *cases[:LISTED], *more])
 
 
 @contextlib.contextmanager

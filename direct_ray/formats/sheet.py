@@ -1,21 +1,24 @@
-"""CSV as spreadsheets save it and as people type it. No doubtful number is read in silence."""
+"""Sheets as spreadsheets save them and people type them. No doubtful number is read in silence."""
 
-import csv
+import logging
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from direct_ray import limits
-from direct_ray.errors import ConfigError, shorten
+from direct_ray.errors import shorten
 from direct_ray.formats.cells import fold
-from direct_ray.formats.headings import Header, find_header, is_export
+from direct_ray.formats.dates import DateError, is_moment, read_moments
+from direct_ray.formats.grid import open_grid
+from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import are_halves, decimal_mark, readings
-from direct_ray.formats.records import Records
 from direct_ray.formats.remarks import Remarks
-from direct_ray.formats.text import read_text
-from direct_ray.formats.workbook import is_workbook, read_workbook
+from direct_ray.formats.sifting import sift
+from direct_ray.formats.workbook import Worksheet
+
+log = logging.getLogger(__name__)
 
 _NOTES = re.compile(r"^$|note|comment|remark|observ|bemerk|notiz|kommentar|remarque|nota")
 
@@ -23,21 +26,30 @@ _NOTES = re.compile(r"^$|note|comment|remark|observ|bemerk|notiz|kommentar|remar
 class Sheet:
     """The rows under the header that has all `required` columns.
 
-    Whoever reads them ends with `remarks.settle()`.
+    Whoever reads them ends with `remarks.settle()`. Reading stops, with an error, soon after
+    `most_rows`.
     """
 
-    def __init__(self, path: Path, required: Sequence[str], optional: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        required: Sequence[str],
+        optional: Iterable[str] = (),
+        *,
+        worksheet: Worksheet | None = None,
+        most_rows: float = math.inf,
+    ) -> None:
         self.remarks = Remarks(path)
-        try:
-            lines, (self.delimiter, self.line, self.header, found) = _table(
-                path, required, list(optional)
-            )
-            self.columns = {name: indices[0] for name, indices in found.items()}
-            self._required = [self.columns[name] for name in required]
-            self.rows = self._read(Records(lines, self.delimiter))
-        except csv.Error as error:
-            raise ConfigError(f"{path}: cannot be read as CSV: {error}.") from None
-        for name in (name for name, indices in found.items() if len(indices) > 1):
+        with open_grid(path, Names(required, optional), worksheet) as grid:
+            body = sift(grid, required, self.remarks, most_rows)
+        if grid.source and grid.source.is_legacy:
+            log.warning("%s is not UTF-8, so it was read as Windows-1252.", path)
+        self.delimiter, self.line, self.header = grid.delimiter, body.header.line, body.header.cells
+        self.columns = {name: indices[0] for name, indices in body.header.found.items()}
+        self.rows = [Row(self, row.line, row.cells) for row in body.rows]
+        self.empty_rows = body.empty_rows
+        """The numbers of the rows that hold an empty cell, in a sheet of one column."""
+        for name in (name for name, indices in body.header.found.items() if len(indices) > 1):
             self.remarks.refuse(self.line, f"two columns are headed {name!r}. Rename one.")
         self.named = set(self.columns.values())
         self.others = {h: i for i, h in enumerate(self.header) if h and i not in self.named}
@@ -57,57 +69,55 @@ class Sheet:
         """The decimal marks that the sheet's unambiguous numbers use."""
         return {mark for index in self.named for mark in self.column(index).marks}
 
+    @property
+    def is_localised(self) -> bool:
+        """Whether its delimiter is one that is used where a comma marks decimals."""
+        return self.delimiter not in ("", ",")
+
     @cached_property
     def padded(self) -> bool:
         """Whether the rows all end with a separator, as some programs write them."""
         ends = {(len(row.cells), row.cells[-1]) for row in self.rows}
         return len(self.rows) > 1 and len(ends) == 1 and not ends.pop()[1]
 
-    def _read(self, records: Records) -> list["Row"]:
-        for _ in range(self.line):
-            next(records)
-        records.width = len(self.header)
-        if not is_export(self.header):  # whose logs may hold anything
-            records.alike = self._alike
-        rows = [r for r in records if any(r.cells) and r.cells != self.header]
-        for row in filter(lambda row: row.stray_quote, rows):
-            sentence = 'a quote (") that encloses no cell was read as a plain character.'
-            self.remarks.warn(sentence, f"row {row.line}")
-        return [Row(self, row.line, row.cells) for row in rows]
-
-    def _alike(self, first: list[str], second: list[str]) -> bool:
-        """Whether a second line has the cells of a row, with numbers where the first has them."""
-        shared = [index for index in self._required if index < min(len(first), len(second))]
-        numeric = [index for index in shared if readings(first[index])][:2]
-        if not numeric:
-            return len(first) == len(second) == len(self.header) > 1
-        return len(second) > 1 and all(readings(second[index]) for index in numeric)
-
-
-def _table(path: Path, required: Sequence[str], optional: list[str]) -> tuple[list[str], Header]:
-    """Of a workbook, the first worksheet with such a header."""
-    errors = []
-    for text in read_workbook(path) if is_workbook(path) else [read_text(path, limits.SHEET_BYTES)]:
-        try:
-            return (lines := text.split("\n")), find_header(path, lines, required, optional)
-        except ConfigError as error:
-            errors.append(error)
-    raise errors[0]
-
 
 class _Column:
     """What all of a column's cells say about how to read each one."""
 
     def __init__(self, sheet: Sheet, index: int) -> None:
-        rows = [row for row in sheet.rows if readings(row.at(index))]
-        cells, beside = {row.at(index) for row in rows}, {row.at(index + 1) for row in rows}
-        heading = fold("".join(sheet.header[index + 1 : index + 2]))
-        self.marks = set(filter(None, map(decimal_mark, cells)))
-        self.whole = {len(match[1]) for c in cells if (match := re.fullmatch(r"[+-]?(\d+)", c))}
+        self._sheet, self._index = sheet, index
+
+    @cached_property
+    def marks(self) -> set[str]:
+        return set(filter(None, map(decimal_mark, self._cells)))
+
+    @cached_property
+    def whole(self) -> set[int]:
         """The lengths of its whole numbers."""
-        self.before_notes = index + 1 not in sheet.named and bool(
-            _NOTES.search(heading) or any(cell and not readings(cell) for cell in beside)
-        )
+        return {len(match[1]) for c in self._cells if (match := re.fullmatch(r"[+-]?(\d+)", c))}
+
+    @cached_property
+    def before_notes(self) -> bool:
+        sheet, index = self._sheet, self._index
+        if index + 1 in sheet.named:
+            return False
+        beside = {row.at(index + 1) for row in sheet.rows if readings(row.at(index))}
+        heading = fold("".join(sheet.header[index + 1 : index + 2]))
+        return bool(_NOTES.search(heading) or any(cell and not readings(cell) for cell in beside))
+
+    @cached_property
+    def seconds(self) -> dict[str, float | None] | DateError:
+        """Of its dates or times. The rows are in no order, so no clock passes midnight."""
+        cells = sorted(filter(is_moment, self._cells))
+        try:
+            moments = read_moments(cells, unwrap=False)
+        except DateError as error:
+            return error
+        return dict(zip(cells, moments.seconds, strict=True)) if moments else {}
+
+    @cached_property
+    def _cells(self) -> set[str]:
+        return {row.at(self._index) for row in self._sheet.rows}
 
 
 @dataclass(frozen=True)
@@ -138,29 +148,41 @@ class Row:
         return self.sheet.remarks.refused(self.line)
 
     def number(self, name: str) -> float | None:
-        """A cell's number. If there is none for sure, the row is refused."""
+        """A cell's number, or a date's or time's seconds. If it is unsure, the row is refused."""
         if flaw := self.flaw(name):
             self.refuse(flaw)
             return None
+        if not (meanings := readings(self[name])):
+            seconds = self._seconds(name)
+            return None if isinstance(seconds, DateError) else seconds
         self._warn_of_doubts(name)
-        return float(readings(self[name])[0])
+        return float(meanings[0])
 
     def flaw(self, name: str) -> str | None:
         """Why a cell cannot be taken for a number."""
         index, meanings = self.sheet.index(name), readings(self[name])
-        if index is None or not meanings:
+        seconds = None if meanings else self._seconds(name)
+        if isinstance(seconds, DateError):
+            return f"{self.quote(name)}, which is no clear date or time. Write it as 2024-12-31."
+        if index is None or (not meanings and seconds is None):
             return f"{self.quote(name)}, which is not a number."
         if len(meanings) > 1 and self._may_be_thousands(index):
             return (
                 f"{self.quote(name)}, where the mark may be for decimals or for thousands. "
                 f"Write {meanings[1]} for thousands, or {self[name]}0 for decimals."
             )
-        if self._may_be_shifted(index):
+        if self.is_shifted(name):
             return (
                 f"has more cells than the header, so {name} may be cut at a decimal comma, or out "
                 "of place. Use decimal points, and give every column a heading."
             )
         return None
+
+    def _seconds(self, name: str) -> float | DateError | None:
+        if (index := self.sheet.index(name)) is None or not is_moment(self[name]):
+            return None
+        seconds = self.sheet.column(index).seconds
+        return seconds if isinstance(seconds, DateError) else seconds[self[name]]
 
     def _may_be_thousands(self, index: int) -> bool:
         sheet, column = self.sheet, self.sheet.column(index)
@@ -168,12 +190,17 @@ class Row:
         if "," in self.at(index):
             return marks != {","}
         # Other separators come from places where 1.234 beside 980 is a thousand and more.
-        return "," in marks or (sheet.delimiter != "," and 3 in column.whole and not column.marks)
+        return "," in marks or (sheet.is_localised and 3 in column.whole and not column.marks)
 
-    def _may_be_shifted(self, index: int) -> bool:
+    def is_shifted(self, name: str) -> bool:
+        """Whether a delimiter too many may have cut a cell, or moved it."""
         sheet, surplus = self.sheet, self.cells[len(self.sheet.header) :]
+        if not sheet.delimiter or (index := sheet.index(name)) is None:
+            return False
         if surplus and self._has_halves(index):
             return not (sheet.padded and index + 1 in sheet.named)
+        if surplus[:1] == [""] and not any(map(readings, surplus)):
+            return False  # a remark, set apart from the table
         return any(surplus) and not sheet.named.issuperset(range(index))
 
     def _has_halves(self, index: int) -> bool:
@@ -188,7 +215,7 @@ class Row:
                 "a decimal comma may have split a number. If so, write it with a point.",
                 f"{name} was read as {self[name]}, not as {self[name]},{self.at(index + 1)}",
             )
-        elif sheet.delimiter != "," and not column.marks and (column.whole or not sheet.marks):
+        elif sheet.is_localised and not column.marks and (column.whole or not sheet.marks):
             for thousands in readings(self[name])[1:]:
                 self.warn(
                     "a point was taken for decimals. If it marks thousands, remove it.",

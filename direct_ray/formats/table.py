@@ -1,40 +1,27 @@
-"""Tables of numbers as solvers write them. A row that does not fit is an error, never a shift."""
+"""Tables of numbers as solvers write them: which block of a file is meant, and its columns."""
 
-import contextlib
-import io
+import itertools
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from direct_ray.formats.tabular.blocks import SAMPLE_LINES, Block, Evidence, find_blocks
+from direct_ray.formats.tabular.columns import Array, Columns, line_error
+from direct_ray.formats.tabular.kinds import Cell
+from direct_ray.formats.tabular.lines import Lines, TableError, Text
+from direct_ray.formats.tabular.walk import Walk
 
-from direct_ray import limits
-from direct_ray.errors import shorten
-from direct_ray.formats.logs import encoding_of
-from direct_ray.formats.numerals import parse_number
+__all__ = ["Heading", "Table", "TableError", "Wanted", "read_table"]
 
-Array = NDArray[np.float64]
-
-CHUNK = limits.MB
-LINE = limits.MB
-HEADER_LINES = 4
-"""How many lines of text above the rows may hold their names: a title and units come between."""
-
-_COMMENTS = ("#", "%", "!", "//")
-_BRACKETS = str.maketrans("()[]{}|\x0c\u2212", "        -")
-# Fortran's fields touch when a minus sign fills the gap. 0.25-104 is one number, with no E.
-_TOUCHING = re.compile(r"(?<=[\d.])(?=[-+]\d*\.\d)")
-_FORTRAN = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
-_BROKEN = re.compile(r"(?i)[-+]?(\*{2,}|\d\.#[a-z]+\d*|[qs]?nanq?|\.?\d[\d.]*[ed][-+]?)")
-_VECTOR = re.compile(r"[(\[]([^()\[\]]*\w\s+\w[^()\[\]]*)[)\]]")
-_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
-
-
-class TableError(ValueError):
-    pass
+# How many blocks are tried for the names that are wanted.
+CANDIDATES = 20
+# With `after`, how many lines past some doubtful rows a clear table may begin.
+REACH = 40
+# The longest match of `after` that is certain to be found, in characters.
+LONGEST_MATCH = 4096
+NOTES = 10
 
 
 class Heading(NamedTuple):
@@ -47,217 +34,174 @@ class Heading(NamedTuple):
     row: str
 
 
+class Wanted(NamedTuple):
+    numbers: list[int]
+    """The columns to read as numbers. Dates and times become seconds."""
+    labels: int | None = None
+    """The column to read as text."""
+
+
 class Table(NamedTuple):
     heading: Heading
     columns: dict[int, Array]
     rows: int
+    labels: list[str] | None
+    blocks: int
+    """How often `after` matches; 1 without it."""
+    notes: list[str]
+    """Sentences for the user, on what was left out or decided."""
 
 
-def read_table(path: Path, after: str | None, choose: Callable[[Heading], list[int]]) -> Table:
-    """Only the columns that `choose` names are kept, and only those must be numbers.
+Choose = Callable[[Heading], Wanted]
 
-    With `after`, the table ends at its first blank line or text. Without, it is the whole file's.
+
+class _Match(NamedTuple):
+    first: int
+    last: int
+    """The numbers of the lines on which it begins and ends."""
+
+
+def read_table(
+    path: Path, after: str | None, choose: Choose, *, every: bool = False, dates: str | None = None
+) -> Table:
+    """Only the columns that `choose` names are kept, and only those must be filled.
+
+    With `after`, the table follows the last match, or `every` match, and ends at its first blank
+    line or text. Without, it is the whole file's. `choose` raises TableError for a heading that
+    lacks a name, and may then be asked about another.
     """
-    with path.open("rb") as raw:
-        encoding = encoding_of(raw.read(256))
-    with path.open(encoding=encoding, errors="replace") as file:
-        skipped = _last_match(file, after) if after else 0
-        file.seek(0)
-        rows = _Rows(file, skipped, whole=after is None)
-        return rows.read(choose(rows.heading))
+    matches, count = _matches(path, after, every=every) if after else ([None], 1)
+    with path.open("rb") as ahead, path.open("rb") as behind:
+        scout, lines = Lines(Text(ahead)), Lines(Text(behind))
+        first, columns, notes = None, None, list[str]()
+        for match, following in itertools.zip_longest(matches, matches[1:]):
+            scout.last = lines.last = following.first - 1 if following else None
+            if not (blocks := _candidates(scout, match, dates)):
+                if match and following and following.first - match.last <= 2:
+                    continue  # the pattern matches twice in one title
+                raise TableError(
+                    "has no rows of numbers" + (f" after line {match.last}" if match else "")
+                )
+            if first is None or columns is None:
+                first, wanted = _chosen(blocks, choose)
+                block, columns = first, Columns(first, wanted.numbers, wanted.labels)
+            else:
+                block = _like(blocks, first, wanted)
+            walk = Walk(lines, block, columns, whole=match is None)
+            walk.run()
+            notes += [*_passed_over(blocks, block), *block.notes, *walk.notes]
+    assert first
+    assert columns
+    values, labels, rows = columns.result()
+    if not rows:
+        raise line_error(first.line, first.row, "begins a table that has only totals")
+    return Table(_heading(first), values, rows, labels, count, _few(notes))
 
 
-def _chunks(file: TextIO) -> Iterator[str]:
-    while text := file.read(CHUNK):
-        yield text + _line(file)
-
-
-def _line(file: TextIO) -> str:
-    if len(line := file.readline(LINE)) == LINE:
-        raise TableError(f"has a line of over {LINE // limits.MB} MB")
-    return line.lstrip("\ufeff")
-
-
-def _last_match(file: TextIO, after: str) -> int:
-    """The number of the line on which it ends."""
-    pattern, lines, found, before = re.compile(after, re.MULTILINE), 0, 0, ""
-    for chunk in _chunks(file):
-        text = before + chunk
-        for match in deque(pattern.finditer(text), maxlen=1):
-            end = match.start() + max(len(match[0].rstrip()), 1) - 1
-            found = max(found, lines - before.count("\n") + text.count("\n", 0, end) + 1)
-        lines += chunk.count("\n")
-        before = chunk[chunk.rfind("\n", 0, max(0, len(chunk) - 4096)) + 1 :]
+def _matches(path: Path, after: str, *, every: bool) -> tuple[list[_Match | None], int]:
+    """The last match or all, and their number. Those that end on one line count once."""
+    pattern, count = re.compile(after, re.MULTILINE), 0
+    found: deque[_Match] = deque(maxlen=None if every else 1)
+    number, before = 1, ""
+    with path.open("rb") as file:
+        for piece in Text(file):
+            text, place, line = before + piece, 0, number - before.count("\n")
+            for match in pattern.finditer(text):
+                start = match.end() - len(match[0].lstrip() or match[0])
+                line, place = line + text.count("\n", place, start), start
+                last = line + match[0].strip().count("\n")
+                if start < len(text) and (not found or last > found[-1].last):
+                    found.append(_Match(line, last))
+                    count += 1
+            number += piece.count("\n")
+            before = piece[piece.rfind("\n", 0, max(0, len(piece) - LONGEST_MATCH)) + 1 :]
     if not found:
         raise TableError(f"has nothing that matches {after}")
-    return found
+    return list(found), count
 
 
-class _Rows:
-    def __init__(self, file: TextIO, skipped: int, *, whole: bool) -> None:
-        self._file, self._whole, self._number = file, whole, 0
-        self._above: deque[str] = deque(maxlen=HEADER_LINES)
-        self._text: tuple[int, str] | None = None
-        """The first line since the rows began that is none of them."""
-        self._ended = False
-        self._ends: deque[str] = deque(maxlen=20)
-        while line := _line(file):
-            self._number += 1
-            if self._number > skipped and self._is_first_row(line):
-                break
-            if self._number >= skipped and re.search(r"\w", line):
-                self._above.append(line)
-        else:
-            raise TableError("has no rows of numbers" + f" after line {skipped}" * bool(skipped))
-        width = len(_cells(line, self._delimiter))
-        names = _names(self._above, self._delimiter, width)
-        self.heading, self._first = Heading(width, names, self._number, line.strip()), line
-        self._number -= 1
+def _candidates(scout: Lines, match: _Match | None, dates: str | None) -> list[Block]:
+    """The blocks that may be meant, the likeliest first."""
+    opening = ""
+    if match:
+        scout.advance(match.last - 1 - scout.number)
+        opening = "".join(scout.ahead(1))
+        scout.advance()
+    enough = Evidence.HEADED if match else Evidence.NUMERIC
+    doubtful: list[Block] = []
+    found = find_blocks(scout, dates, opening)
+    for block in found:
+        is_long = block.evidence is Evidence.HEADED and len(block.sample) >= SAMPLE_LINES
+        if block.evidence >= enough or is_long:
+            return [block, *doubtful, *([] if match else _later(scout, found, block))]
+        if match and not doubtful:
+            end = block.line + len(block.sample) + REACH
+            scout.last = min(end, scout.last or end)
+        doubtful = sorted([*doubtful, block], key=lambda each: -each.evidence)[:CANDIDATES]
+    return doubtful
 
-    def read(self, wanted: list[int]) -> Table:
-        self._wanted = wanted
-        blocks = [self._one_by_one(self._first)]
-        count = 1
-        for chunk in _chunks(self._file):
-            block = self._at_once(chunk)
-            blocks.append(self._one_by_one(chunk) if block is None else block)
-            if (count := count + len(blocks[-1])) * len(wanted) > limits.TABLE_CELLS:
-                raise TableError(f"has over {limits.TABLE_CELLS:,} numbers in the columns used")
-            if self._ended:
-                break
-        columns = {c: np.concatenate([b[:, i] for b in blocks]) for i, c in enumerate(wanted)}
-        return Table(self.heading, columns, count)
 
-    def _is_first_row(self, line: str) -> bool:
-        """All numbers; or, under a header of its width, labels and at least as many numbers."""
-        if line.lstrip().startswith(_COMMENTS):
-            return False
-        self._delimiter = _delimiter(line)
-        numbers = sum(map(_is_numeric, cells := _cells(line, self._delimiter)))
-        if numbers == len(cells) or 2 * numbers < len(cells) or set(cells) & {"=", ":"}:
-            return numbers == len(cells) > 0
-        leading = _is_numeric(cells[0]) and 2 * numbers > len(cells)
-        return leading or bool(_names(self._above, self._delimiter, len(cells)))
+def _later(scout: Lines, found: Iterator[Block], block: Block) -> list[Block]:
+    """The tables soon after one that may be only a preamble's settings."""
+    if block.layout.kinds[0] is not Cell.TEXT or len(block.sample) >= SAMPLE_LINES:
+        return []
+    scout.last = scout.number + 3 * SAMPLE_LINES
+    end = block.line + len(block.sample)
+    return [each for each in itertools.islice(found, CANDIDATES) if each.line > end]
 
-    def _at_once(self, chunk: str) -> Array | None:
-        """None unless each line is a whole row of plain numbers."""
-        if self._text or not chunk.endswith("\n") or not chunk.strip():
-            return None
-        text = chunk.translate(_BRACKETS) if "(" in chunk or "|" in chunk else chunk
-        for fortran in (False, True):
-            if fortran and not self._delimiter:
-                text = _TOUCHING.sub(" ", _FORTRAN.sub("e", text))
-            with contextlib.suppress(ValueError):
-                if not text.strip():
-                    break
-                block = np.loadtxt(
-                    io.StringIO(text), delimiter=self._delimiter or None, comments=None, ndmin=2
-                )
-                if block.shape != (chunk.count("\n"), self.heading.width):
-                    break
-                self._number += len(block)
-                last = chunk[-4096:].split("\n")[-self._ends.maxlen - 1 : -1]  # type: ignore[operator]
-                self._ends += (c for row in last for c in _cells(row, self._delimiter)[-1:])
-                return block[:, self._wanted]
-        return None
 
-    def _one_by_one(self, chunk: str) -> Array:
-        rows = []
-        for line in io.StringIO(chunk):
-            self._number += 1
-            if (row := self._row(line)) is not None:
-                rows.append(row)
-            elif self._ended:
-                break
-        return np.array(rows).reshape(len(rows), len(self._wanted))
+def _chosen(blocks: list[Block], choose: Choose) -> tuple[Block, Wanted]:
+    """The first block that has the names."""
+    errors = []
+    for block in blocks:
+        try:
+            return block, choose(_heading(block))
+        except TableError as error:
+            errors.append(error)
+    raise errors[0]
 
-    def _row(self, line: str) -> list[float] | None:
-        if line.lstrip().startswith(_COMMENTS):
-            return None
-        cells, width = _cells(line, self._delimiter), self.heading.width
-        numbers = sum(map(_is_numeric, cells))
-        labelled = not _is_numeric(_cells(self._first, self._delimiter)[0])
-        if not numbers or not (
-            _is_numeric(cells[0]) or labelled or len(cells) == width == numbers + 1
+
+def _like(blocks: list[Block], first: Block, wanted: Wanted) -> Block:
+    """The block whose wanted columns are the same as the first's."""
+    used = [*wanted.numbers, *([] if wanted.labels is None else [wanted.labels])]
+    for block in blocks:
+        if block.layout.width == first.layout.width and not any(
+            _has_moved(first.names, block.names, column) for column in used
         ):
-            self._ended = not self._whole
-            if re.search(r"\w", line) and line.split() not in map(str.split, self._above):
-                self._text = self._text or (self._number, line)
-            return None
-        if self._text:
-            raise self._error(
-                *self._text, "interrupts the rows. Say which table is meant with after"
-            )
-        if len(cells) != width:
-            problem = f"has {len(cells)} cells, but line {self.heading.line} has {width}"
-            raise self._error(self._number, line, problem)
-        if not line.endswith("\n") and width - 1 in self._wanted and self._is_cut(cells[-1]):
-            raise self._error(self._number, line, "is cut short")
-        self._ends.append(cells[-1])
-        row = [parse_number(cells[column]) for column in self._wanted]
-        for column in (c for c, number in zip(self._wanted, row, strict=True) if number is None):
-            raise self._error(self._number, line, f"has no number in column {column + 1}")
-        return row  # type: ignore[return-value]
-
-    def _is_cut(self, cell: str) -> bool:
-        """Whether the last cell is shorter after its point than the others, which are all alike."""
-        tails = [each.lower().partition(".")[2] for each in self._ends]
-        tail, lengths = cell.lower().partition(".")[2], set(map(len, tails))
-        if tails and all("e" in each for each in tails):
-            return "e" not in tail or (len(lengths) == 1 and len(tail) < min(lengths))
-        return len(tails) > 1 and len(lengths) == 1 and len(tail) < min(lengths) > 2
-
-    def _error(self, number: int, line: str, problem: str) -> TableError:
-        return TableError(f"line {number} {problem}: {shorten(' '.join(line.split()), 100)}")
+            return block
+    raise line_error(
+        blocks[0].line,
+        blocks[0].row,
+        f"begins a block with other columns than that of line {first.line}. "
+        "Make after match only blocks of one kind",
+    )
 
 
-def _delimiter(line: str) -> str:
-    """Empty for white space."""
-    if ";" in line.strip().rstrip(";"):
-        return ";"
-    cells = line.translate(_BRACKETS).split(",")
-    spaced = any(len(words := c.split()) > 1 and all(map(_is_numeric, words)) for c in cells)
-    return "," if len(cells) > 1 and not spaced else ""
+def _has_moved(first: list[list[str]], other: list[list[str]], column: int) -> bool:
+    """Whether a column is named otherwise in another block. A title that is the same is no name."""
+    ours, theirs = set(first[column]), set(other[column])
+    elsewhere = {name for names in other for name in names} - theirs
+    return bool(ours & elsewhere) or bool(ours and theirs and not _stems(ours) & _stems(theirs))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.translate(_BRACKETS)
-    if not delimiter:
-        return _TOUCHING.sub(" ", re.sub(r"[,;](?=\s|$)", " ", line)).split()
-    cells = [cell.strip().strip('"') for cell in _split(line, delimiter)]
-    if delimiter == ";":
-        cells = [cell.replace(",", ".") for cell in cells]
-    return cells[:-1] if not cells[-1] else cells
+def _stems(names: set[str]) -> set[str]:
+    return {re.sub(r"[-+]?\d[\d.eE+-]*", "", name) for name in names}
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    """Not within quotes."""
-    if '"' in line:
-        line = re.sub(r'"[^"]*"', lambda quoted: quoted[0].replace(delimiter, "\0"), line)
-    return [cell.replace("\0", delimiter) for cell in line.split(delimiter)]
-
-
-def _is_numeric(cell: str) -> bool:
-    return parse_number(cell) is not None or bool(_BROKEN.fullmatch(cell))
-
-
-def _names(above: deque[str], delimiter: str, width: int) -> dict[str, set[int]]:
-    """From each line above that can be cut into as many words as there are columns."""
+def _heading(block: Block) -> Heading:
     names: dict[str, set[int]] = {}
-    for line in above:
-        line = line.strip().lstrip("#%!/").strip()
-        grouped = _VECTOR.sub(r" \1 ", line.replace("|", " "))
-        ways = (
-            _split(line.removesuffix(delimiter), delimiter) if delimiter else [],
-            re.findall(
-                r'"[^"]*"|\S+(?:\s*\([^()]*\)|\s*\[[^\[\]]*\])?', grouped.replace(", ", " ")
-            ),
-            re.split(r"\s*\t\s*", line),
-            re.split(r"\s{2,}", line),
-        )
-        cells = next((way for way in ways if len(way) == width), [])
-        if not any(map(_is_numeric, cells)) or line is above[-1]:
-            for column, cell in enumerate(each.strip().strip('"') for each in cells):
-                for name in {cell, _UNIT.sub("", cell)} - {""}:
-                    names.setdefault(name, set()).add(column)
-    return names
+    for column, own in enumerate(block.names):
+        for name in own:
+            names.setdefault(name, set()).add(column)
+    return Heading(block.layout.width, names, block.line, block.row)
+
+
+def _passed_over(blocks: list[Block], chosen: Block) -> list[str]:
+    earlier = (each for each in blocks if each.line < chosen.line and len(each.sample) > 1)
+    return [f"The rows from line {each.line} were taken for a preamble." for each in earlier]
+
+
+def _few(notes: list[str]) -> list[str]:
+    notes = list(dict.fromkeys(notes))
+    more = [f"There are {len(notes) - NOTES:,} more such notes."] * (len(notes) > NOTES)
+    return notes[:NOTES] + more

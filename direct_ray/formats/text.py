@@ -17,6 +17,9 @@ from direct_ray.limits import NESTING, TOO_DEEP
 
 log = logging.getLogger(__name__)
 
+ARCHIVE_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ARCHIVE = "is a workbook or an archive. Save it as plain text, or a sheet as CSV or .xlsx"
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,11 +43,8 @@ def read_text(path: Path, limit: int) -> str:
         raise ConfigError(f"{path}: cannot be read: {error.strerror}.") from None
     if len(data) > limit:
         raise ConfigError(f"{path}: is larger than the limit of {limit // limits.MB} MB.")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ConfigError(
-            f"{path}: is a workbook or an archive. Save it as plain text, or a sheet as "
-            "CSV or .xlsx."
-        )
+    if data.startswith(ARCHIVE_MARKS):
+        raise ConfigError(f"{path}: {ARCHIVE}.")
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise ConfigError(f"{path}: is not a text file.")

@@ -1,0 +1,75 @@
+"""Rows of totals and other statistics, and how they differ from rows that only have such a name."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from direct_ray.formats.cells import fold
+
+# A statistic is typed or printed to about three digits.
+TOLERANCE = 5e-3
+
+_TOTALS = "totals?|sum|summe|gesamt|somme|suma|totale|totaal"
+_MEANS = "means?|averages?|avg|mittel(wert)?|durchschnitt|moyenne|promedio"
+SUMMARY_WORDS = (
+    rf"((grand|sub|overall)\W?)?((?P<total>{_TOTALS})|(?P<mean>{_MEANS})|(?P<min>min(imum)?)"
+    r"|(?P<max>max(imum)?)|(?P<count>count)|median|sd|st(an)?d(ard)?\W*(dev(iation)?)?|stdev)"
+)
+_SUMMARY = re.compile(SUMMARY_WORDS + r"( (of|all|value|result)\b.*| ?\(.*\))?\W*")
+
+
+def is_summary(label: str) -> bool:
+    return bool(_SUMMARY.fullmatch(fold(label[:100])))
+
+
+def summary_rows(
+    suspects: Mapping[int, str], count: int, columns: Sequence[Sequence[float]]
+) -> set[int]:
+    """Which of `count` labelled rows sum up others. `suspects` are the labels that suggest it.
+
+    A total always does. `Max`, `Min` and `Count` are also the names of people and of load cases,
+    so they must come last and agree with the rows above. Any other must do one of the two. Rows
+    that stand together share a fate. NaN in `columns` is an empty cell.
+    """
+    if len(suspects) == count:
+        return set()
+    found: set[int] = set()
+    start = 0
+    for group in _neighbours(sorted(suspects)):
+        above = [column[start : group[0]] for column in columns]
+        is_last = group[-1] == count - 1
+        for index in group:
+            match = _SUMMARY.fullmatch(fold(suspects[index][:100]))
+            assert match
+            agrees = _agrees(match, [column[index] for column in columns], above)
+            is_name = match["max"] or match["min"] or match["count"]
+            if match["total"] or ((is_last and agrees) if is_name else (is_last or agrees)):
+                found.update(group)
+                start = group[-1] + 1
+    return found
+
+
+def _neighbours(indices: list[int]) -> Iterator[list[int]]:
+    for _, run in itertools.groupby(enumerate(indices), lambda pair: pair[1] - pair[0]):
+        yield [index for _, index in run]
+
+
+def _agrees(label: re.Match[str], row: list[float], above: list[Sequence[float]]) -> bool:
+    """Whether each filled cell of a row is the statistic that its label names."""
+    for shown, column in zip(row, above, strict=True):
+        if math.isnan(shown):
+            continue
+        values = [each for each in column if not math.isnan(each)]
+        if not values:
+            return False
+        statistics = {
+            "max": max(values),
+            "min": min(values),
+            "count": len(values),
+            "mean": sum(values) / len(values),
+        }
+        meant = [value for name, value in statistics.items() if label[name]]
+        if not any(math.isclose(shown, value, rel_tol=TOLERANCE) for value in meant):
+            return False
+    return True

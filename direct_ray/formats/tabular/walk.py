@@ -1,0 +1,161 @@
+"""Going down a solver's table to its end. A row that does not fit is an error, never a shift."""
+
+from collections import deque
+
+from direct_ray.errors import shorten
+from direct_ray.formats.tabular import header
+from direct_ray.formats.tabular.blocks import Block, RowKind, label_of, next_line
+from direct_ray.formats.tabular.columns import Columns, line_error
+from direct_ray.formats.tabular.kinds import Cell, has_value, is_comment, kind_of, uncommented
+from direct_ray.formats.tabular.layout import Layout, delimiter_of
+from direct_ray.formats.tabular.lines import Lines
+
+# The fewest and the most lines that are tried at once. A failed try wastes its time, so the
+# number grows while tries succeed, and falls when they fail.
+SMALLEST_BATCH, LARGEST_BATCH = 16, 16_384
+# How many earlier rows show what the last one would look like if it were whole.
+EARLIER_ROWS = 20
+
+_INTERRUPTS = "interrupts the rows. Say which table is meant with after"
+
+
+class Walk:
+    """With `whole`, the table is all the rest of the text. Otherwise a blank or text ends it."""
+
+    def __init__(self, lines: Lines, block: Block, columns: Columns, *, whole: bool) -> None:
+        self._lines, self._block, self._columns, self._whole = lines, block, columns, whole
+        self._interruption: tuple[int, str] | None = None
+        """The first line since the rows began that is none of them."""
+        self._earlier: deque[str] = deque(maxlen=EARLIER_ROWS)
+        self._previous = RowKind.DATA
+        self._is_between_pages = False
+        self._has_ended = False
+        self.notes: list[str] = []
+
+    def run(self) -> None:
+        lines, size = self._lines, SMALLEST_BATCH
+        lines.advance(self._block.line - 1 - lines.number)
+        self._columns.begin(self._block)
+        while not self._has_ended and (batch := lines.at_hand(size)):
+            if self._at_once(batch):
+                size = min(4 * size, LARGEST_BATCH)
+            elif size > SMALLEST_BATCH:
+                size //= 4
+            else:
+                stop = lines.number + len(batch)
+                while lines.number < stop and not self._has_ended:
+                    self._one_line()
+        for number, label, is_left_out in self._columns.end():
+            if is_left_out:
+                self._note_summary(number, label)
+            else:
+                self.notes.append(f"Line {number} ({label}) was read as a row, not as a summary.")
+
+    def _at_once(self, batch: list[str]) -> bool:
+        lines = self._lines
+        if (
+            self._interruption
+            or self._is_between_pages
+            or lines.number + len(batch) == lines.unended
+        ):
+            return False
+        if not self._columns.add_many(lines.number + 1, batch):
+            return False
+        lines.advance(len(batch))
+        self._earlier.extend(batch[-EARLIER_ROWS:])
+        self._previous = RowKind.DATA
+        return True
+
+    def _one_line(self) -> None:
+        layout, number = self._block.layout, self._lines.number + 1
+        line, span = next_line(self._lines, layout.delimiter)
+        cells = layout.cells(line)
+        kind = self._block.kind_of_row(line, cells)
+        if kind is RowKind.COMMENT:
+            self._comment(number, line)
+        elif kind in (RowKind.DATA, RowKind.SUMMARY) and not self._is_between_pages:
+            (self._row if kind is RowKind.DATA else self._summary)(number, line, cells)
+        elif self._whole:
+            if kind is RowKind.TEXT:
+                self._text(number, line)
+        else:
+            self._break(number, line, kind)
+        self._previous = self._previous if kind is RowKind.COMMENT else kind
+        self._lines.advance(span)
+
+    def _text(self, number: int, line: str) -> None:
+        """Labelled rows may have been only settings, above a table with another delimiter."""
+        is_labelled = self._block.layout.kinds[0] is Cell.TEXT
+        if self._interruption and is_labelled:
+            cells = Layout(delimiter_of(line, [])).split(line)
+            if len(cells) > 1 and all(kind_of(cell) is Cell.NUMBER for cell in cells):
+                raise line_error(*self._interruption, _INTERRUPTS)
+        self._interruption = self._interruption or (number, line)
+
+    def _row(self, number: int, line: str, cells: list[str] | None, suspect: str = "") -> None:
+        block, layout = self._block, self._block.layout
+        if self._interruption:
+            raise line_error(*self._interruption, _INTERRUPTS)
+        is_unended = number == self._lines.unended
+        if cells is None or (is_unended and not layout.delimiter and not cells[-1]):
+            count = len(layout.split(line))
+            problem = f"has {count} cells, but line {block.line} has {layout.width}"
+            raise line_error(number, line, problem)
+        if is_unended:
+            self._columns.check_whole(number, line, self._earlier)
+        if layout.kinds[0] is Cell.NUMBER and kind_of(cells[0]) is Cell.TEXT:
+            self.notes.append(f"Line {number} ({shorten(cells[0], 40)}) was read as a row.")
+        self._columns.add(number, line, cells, suspect)
+        self._earlier.append(line)
+
+    def _summary(self, number: int, line: str, cells: list[str] | None) -> None:
+        layout = self._block.layout
+        label = label_of(cells or layout.split(line), joined=not (cells and layout.delimiter))
+        is_label = cells and layout.kinds[cells.index(label_of(cells))] is Cell.TEXT
+        if is_label and not self._interruption:
+            self._row(number, line, cells, suspect=label)
+        else:
+            self._note_summary(number, label)
+            self._has_ended = not (cells or self._whole)
+
+    def _comment(self, number: int, line: str) -> None:
+        block, layout = self._block, self._block.layout
+        text = uncommented(line)
+        if (cells := layout.cells(text)) and has_value(cells):
+            if block.kind_of_row(text, cells) is RowKind.DATA:
+                self.notes.append(f"Line {number} is commented out, and was left out.")
+        elif any(map(is_comment, block.above)) and line.split() not in map(str.split, block.above):
+            # Where the header is a comment, so is a second table's.
+            names = header.counted(line, layout.delimiter, layout.width) or []
+            is_shared = any(name in own for name in names for own in block.names)
+            if len(names) < 2 or self._previous is not RowKind.BLANK or not any(block.names):
+                return
+            if is_shared or (layout.delimiter and layout.delimiter in line):
+                self._interruption = self._interruption or (number, line)
+            else:
+                self.notes.append(f"Line {number} was taken for a comment, not for a new header.")
+
+    def _break(self, number: int, line: str, kind: RowKind) -> None:
+        """A table goes on past a form feed, if its header is printed again."""
+        if "\f" in line or self._is_between_pages:
+            self._is_between_pages = kind is RowKind.BLANK
+            if kind in (RowKind.BLANK, RowKind.HEADER):
+                self._pass_header(kind)
+                return
+        self._has_ended = True
+        for following in self._lines.ahead(2)[1:] if kind is RowKind.TEXT else ():
+            cells = self._block.layout.cells(following)
+            if cells and self._block.kind_of_row(following, cells) is RowKind.DATA:
+                shown = shorten(" ".join(line.split()), 60)
+                self.notes.append(f"The table ends at line {number} ({shown}), though rows follow.")
+
+    def _pass_header(self, kind: RowKind) -> None:
+        """Move to the last line of a header that is printed again."""
+        while kind is RowKind.HEADER and (following := self._lines.ahead(2)[1:]):
+            other = self._block.kind_of_row(following[0], self._block.layout.cells(following[0]))
+            if other not in (RowKind.BLANK, RowKind.HEADER):
+                return
+            self._lines.advance()
+
+    def _note_summary(self, number: int, label: str) -> None:
+        self.notes.append(f"Line {number} ({shorten(label, 40)}) is a summary, and was left out.")
