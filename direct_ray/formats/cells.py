@@ -6,7 +6,10 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TextIO
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufeff]")
+# Control characters, and those that UTF-8 or XML cannot hold: surrogates, U+FFFE and U+FFFF.
+_CONTROL = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufeff\ud800-\udfff\ufffe\uffff]"
+)
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r\n])")
 # A spreadsheet that splits at semicolons begins a cell after each one, whatever our quotes say.
 _AFTER_SEMICOLON = re.compile(r';(?=\s*(?:[=+\-@"]|$))')
