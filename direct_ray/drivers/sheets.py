@@ -1,21 +1,39 @@
 """Trials out to a sheet, and results back from one."""
 
+import contextlib
+import itertools
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from direct_ray.drivers.trials import Told, Trials
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, shorten
-from direct_ray.formats.cells import is_summary, write_sheet
+from direct_ray.formats.cells import fold, is_summary, write_sheet
 from direct_ray.formats.headings import unused_heading
 from direct_ray.formats.numerals import readings
+from direct_ray.formats.remarks import Remarks
 from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.formats.text import has_content, replacing
-from direct_ray.formats.workbook import SUFFIX, write_workbook
+from direct_ray.formats.workbook import (
+    SUFFIX,
+    Worksheet,
+    attachments,
+    is_workbook,
+    worksheets,
+    write_workbook,
+)
 from direct_ray.inputs.initial import result_columns
-from direct_ray.inputs.rows import is_result, is_trial, read_outcome, read_setting, shows
+from direct_ray.inputs.rows import (
+    FAILED_WORDS,
+    FAILURE,
+    is_result,
+    is_trial,
+    read_outcome,
+    read_setting,
+    shows,
+)
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.outcome import Outcome, Value, same_outputs
 from direct_ray.study.study import Study
@@ -24,6 +42,11 @@ WORKBOOKS = re.compile(r"\.(xl[st][xmb]?|f?ods|ots|numbers|gnumeric|gsheet|sxc|w
 
 LEEWAY = 0.05
 """A setting that is off by more than this share of its range was changed, not just rounded."""
+
+_UNTOLD = (
+    "has a result that was not told, and would be overwritten. Tell the sheet first, with "
+    "--correct if you changed a result, or choose another name."
+)
 
 
 class Sheets:
@@ -50,7 +73,7 @@ class Sheets:
             raise ConfigError(f"{path}: is the study's search.initial. Choose another name.")
 
     def make_way(self, trials: Trials, path: Path) -> None:
-        """Never write over results that were not told, or over a file that is something else."""
+        """Never write over untold results, additions to a workbook, or another kind of file."""
         self._follow(trials.run.store.goal.seen)
         if not has_content(path):
             return
@@ -60,16 +83,14 @@ class Sheets:
             raise ConfigError(
                 f"{path}: exists, and is no sheet of this study. Remove it or choose another name."
             ) from None
+        if is_workbook(path):
+            self._protect_workbook(trials, path)
+            return
         rows = self._trial_rows(sheet)
-        filled = [row for row in rows if any(row[name] for name in self._outputs)]
         # With no result in its place, numbers in other columns may be results out of place.
-        for row in filled or filter(_has_other_numbers, rows):
+        for row in self._filled(rows) or filter(_has_other_numbers, rows):
             if not self._was_told(trials, row):
-                raise ConfigError(
-                    f"{path}: row {row.line}: has a result that was not told, and would be "
-                    "overwritten. Tell the sheet first, with --correct if you changed a result, "
-                    "or choose another name."
-                )
+                raise ConfigError(f"{path}: row {row.line}: {_UNTOLD}")
 
     def write(self, path: Path, entries: Sequence[Entry]) -> None:
         blank = [""] * len(self._outputs)
@@ -104,7 +125,81 @@ class Sheets:
             elif not correct and (conflict := trials.conflict(entry, outcome)):
                 row.refuse(f"{conflict} To replace it, add --correct.")
         sheet.remarks.settle()
-        return trials.tell(results, correct=correct, as_run=moved)
+        told = trials.tell(results, correct=correct, as_run=moved)
+        if is_workbook(path):
+            self._warn_of_other_worksheets(trials, path)
+        return told
+
+    def _warn_of_other_worksheets(self, trials: Trials, path: Path) -> None:
+        """They are not told unasked, since one may be an old copy, or a plate of another run."""
+        if len(tabs := worksheets(path)) == 1:
+            return
+        remarks = Remarks(path)
+        for worksheet, sheet in self._tables(path, tabs).items():
+            steps = "make it" if worksheet.is_shown else "unhide it, make it"
+            for row in self._untold(trials, sheet):
+                remarks.warn(
+                    f"worksheet {worksheet.name!r} has results that were not told, since only one "
+                    f"worksheet is read. To tell them, {steps} the active one, save the workbook, "
+                    "and tell it again.",
+                    f"row {row.line}",
+                )
+        remarks.settle()
+
+    def _protect_workbook(self, trials: Trials, path: Path) -> None:
+        """A new workbook replaces the whole file, so the old one may hold only told results.
+
+        Changing it in place would be no safer: openpyxl drops what it does not know, and the
+        saved values of all formulas.
+        """
+        tables = self._tables(path, tabs := worksheets(path))
+        for worksheet, sheet in tables.items():
+            for row in self._untold(trials, sheet):
+                raise ConfigError(
+                    f"{path}: worksheet {worksheet.name!r}, row {row.line}: {_UNTOLD}"
+                )
+        plate = next(iter(tables), None)
+        losses = [
+            f"the {'' if tab.is_shown else 'hidden '}worksheet {tab.name!r}"
+            for tab in tabs
+            if tab is not plate and any(tab.rows())
+        ]
+        if plate is not None:
+            losses += itertools.islice(self._additions(trials, plate, tables[plate]), 1)
+        if losses := losses + attachments(path):
+            raise ConfigError(
+                f"{path}: holds what you added, which would be lost: {shorten('; '.join(losses))}. "
+                f"Choose another name, such as {_unused_name(path)}."
+            )
+
+    def _additions(self, trials: Trials, worksheet: Worksheet, sheet: Sheet) -> Iterator[str]:
+        """Phrases for the cells that ask did not write, and that tell does not store."""
+        rows = {row.line: row for row in self._trial_rows(sheet)}
+        # Looking up a row's trial refuses the row if its id or its settings were changed. A run
+        # that knows none of the ids was begun afresh, and has nothing to compare them with.
+        entries = [self._entry(trials, row) for row in rows.values()]
+        is_of_this_run = any(entries)
+        for line, cells in enumerate(worksheet.rows(), start=1):
+            ours = sheet.named if line == sheet.line or line in rows else set()
+            for index, cell in enumerate(cells):
+                if cell and index not in ours and not cell.isspace():
+                    yield _quoted(cell, line)
+            row = rows.get(line)
+            if row and row.refused and (is_of_this_run or not row[self._id]):
+                yield f"the settings in row {line}"
+            # Of a failed experiment, nothing is stored but that it failed.
+            if row and read_outcome(row, self._outputs, self._needed) is FAILURE:
+                typed = filter(None, (row[name] for name in self._outputs))
+                unstored = (cell for cell in typed if fold(cell) not in FAILED_WORDS)
+                yield from (_quoted(cell, line) for cell in unstored)
+
+    def _tables(self, path: Path, tabs: Iterable[Worksheet]) -> dict[Worksheet, Sheet]:
+        """The worksheets that have the study's headings, hidden ones too."""
+        tables = {}
+        for worksheet in tabs:
+            with contextlib.suppress(ConfigError):
+                tables[worksheet] = self._sheet(path, worksheet)
+        return tables
 
     def _read(self, path: Path) -> Sheet:
         """A sheet may have a column for the whole of a text that could be an expression."""
@@ -124,9 +219,9 @@ class Sheets:
             except ConfigError:
                 raise error from None
 
-    def _sheet(self, path: Path) -> Sheet:
+    def _sheet(self, path: Path, worksheet: Worksheet | None = None) -> Sheet:
         required = [self._id, *self._space.free, *self._needed]
-        return Sheet(path, required, [*self._space.names, *self._outputs])
+        return Sheet(path, required, [*self._space.names, *self._outputs], worksheet=worksheet)
 
     def _follow(self, outputs: Iterable[str]) -> None:
         self._goal.learn(dict.fromkeys(outputs, 0.0))
@@ -135,6 +230,13 @@ class Sheets:
     def _trial_rows(self, sheet: Sheet) -> list[Row]:
         rows = (row for row in sheet.rows if not is_summary(row[self._id]))
         return [r for r in rows if readings(r[self._id]) or is_trial(r, self._space, self._outputs)]
+
+    def _filled(self, rows: Iterable[Row]) -> list[Row]:
+        return [row for row in rows if any(row[name] for name in self._outputs)]
+
+    def _untold(self, trials: Trials, sheet: Sheet) -> Iterator[Row]:
+        filled = self._filled(self._trial_rows(sheet))
+        return (row for row in filled if not self._was_told(trials, row))
 
     def _was_told(self, trials: Trials, row: Row) -> bool:
         entry, outcome = self._entry(trials, row), read_outcome(row, self._outputs, self._needed)
@@ -180,3 +282,15 @@ class Sheets:
 
 def _has_other_numbers(row: Row) -> bool:
     return any(is_result(cell) for i, cell in enumerate(row.cells) if i not in row.sheet.named)
+
+
+def _quoted(cell: str, line: int) -> str:
+    return f"{shorten(repr(cell), 40)} in row {line}"
+
+
+def _unused_name(path: Path) -> Path:
+    """The next in a series: plate.xlsx, plate-2.xlsx, plate-3.xlsx."""
+    numbered = re.fullmatch(r"(.*?)(\d+)", path.stem)
+    stem, last = (numbered[1], int(numbered[2])) if numbered else (f"{path.stem}-", 1)
+    names = (path.with_stem(f"{stem}{number}") for number in itertools.count(last + 1))
+    return next(name for name in names if not has_content(name))
