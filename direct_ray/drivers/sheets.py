@@ -11,7 +11,8 @@ from direct_ray.drivers.trials import Told, Trials
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold, is_summary, write_sheet
-from direct_ray.formats.headings import unused_heading
+from direct_ray.formats.grid import open_grid
+from direct_ray.formats.headings import Names, unused_heading
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.remarks import Remarks
 from direct_ray.formats.sheet import Row, Sheet
@@ -91,6 +92,11 @@ class Sheets:
         for row in self._filled(rows) or filter(_has_other_numbers, rows):
             if not self._was_told(trials, row):
                 raise ConfigError(f"{path}: row {row.line}: {_UNTOLD}")
+        for line in self._commented_results(path, sheet):
+            raise ConfigError(
+                f"{path}: row {line}: is commented out, and its result would be overwritten. "
+                "Delete the row, or choose another name."
+            )
 
     def write(self, path: Path, entries: Sequence[Entry]) -> None:
         blank = [""] * len(self._outputs)
@@ -129,6 +135,13 @@ class Sheets:
         if is_workbook(path):
             self._warn_of_other_worksheets(trials, path)
         return told
+
+    def _commented_results(self, path: Path, sheet: Sheet) -> list[int]:
+        """The numbers of the rows that have a result, but that the sheet leaves out."""
+        kept = {row.line for row in sheet.rows}
+        with open_grid(path, Names(*self._headings())) as grid:
+            left_out = [Row(sheet, r.line, r.cells) for r in grid.rows if r.line not in kept]
+        return [row.line for row in left_out if any(is_result(row[n]) for n in self._outputs)]
 
     def _warn_of_other_worksheets(self, trials: Trials, path: Path) -> None:
         """They are not told unasked, since one may be an old copy, or a plate of another run."""
@@ -220,8 +233,11 @@ class Sheets:
                 raise error from None
 
     def _sheet(self, path: Path, worksheet: Worksheet | None = None) -> Sheet:
-        required = [self._id, *self._space.free, *self._needed]
-        return Sheet(path, required, [*self._space.names, *self._outputs], worksheet=worksheet)
+        return Sheet(path, *self._headings(), worksheet=worksheet)
+
+    def _headings(self) -> tuple[list[str], list[str]]:
+        """Those that a sheet must have, and those that it may have."""
+        return [self._id, *self._space.free, *self._needed], [*self._space.names, *self._outputs]
 
     def _follow(self, outputs: Iterable[str]) -> None:
         self._goal.learn(dict.fromkeys(outputs, 0.0))

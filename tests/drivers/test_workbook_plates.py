@@ -198,3 +198,10 @@ def test_a_note_in_place_of_a_failed_experiments_other_result_is_kept(tmp_path):
     plate.edit(typed(C2="failed", D2="oven broke"))
     assert "Stored 1 result" in plate.tell()
     assert "'oven broke' in row 2" in plate.refusal()
+
+
+def test_a_result_that_is_commented_out_is_kept_in_a_workbook_and_in_csv(plate):
+    plate.edit(typed(A3="#2", C3=99))
+    assert "row 3" in plate.refusal()
+    plate.path = write(plate.path.parent, "plate.csv", "id,water,volume\n1,70,\n#2,80,99\n")
+    assert "row 3: is commented out" in plate.refusal()
