@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
@@ -20,8 +20,10 @@ from direct_ray.formats.headings import (
     unused_heading,
 )
 from direct_ray.formats.text import has_content, replacing
-from direct_ray.formats.workbook import SUFFIX, is_workbook, worksheets, write_workbook
+from direct_ray.formats.workbook import SUFFIX, attachments, is_workbook, worksheets, write_workbook
 from direct_ray.inputs.rows import shows
+from direct_ray.objectives.outcome import ByCase, ByLabel
+from direct_ray.objectives.shown import outputs_of
 
 CELL = 32_000
 """Characters."""
@@ -39,7 +41,7 @@ def export(run: StoredRun, path: Path, *, front: bool = False) -> int:
     rows = run.rows()
     chosen = {row["id"]: place for place, row in enumerate(run.front() if front else rows)}
     if suffix in (".csv", SUFFIX):
-        rows = [row | {"outputs": _as_cells(_outputs(row, run), run.study.cases)} for row in rows]
+        rows = [row | {"outputs": _as_cells(_outputs(row, run))} for row in rows]
     if has_content(path) and (loss := _loss(path, rows)):
         raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
     rows = sorted((row for row in rows if row["id"] in chosen), key=lambda row: chosen[row["id"]])
@@ -77,25 +79,33 @@ def _table(
     return [*first, *own, *last], cells
 
 
-def _outputs(row: Mapping[str, Any], run: StoredRun) -> Any:
+def _outputs(row: Mapping[str, Any], run: StoredRun) -> dict[str, Any]:
     """Several objectives each have a column, even if they are expressions."""
+    outputs = outputs_of(row, list(run.study.cases))
     if run.goal.goals == 1:
-        return row["outputs"]
+        return outputs
     funs = zip(run.goal.objectives, row["fun"], strict=True)
-    return {name: fun for name, fun in funs if name not in row["x"]} | row["outputs"]
+    return {name: fun for name, fun in funs if name not in row["x"]} | outputs
 
 
-def _as_cells(outputs: Mapping[str, Any], cases: Collection[str]) -> dict[str, Any]:
-    """A column for each case, and a series as a JSON list if a spreadsheet's cell can hold it."""
+def _as_cells(outputs: Mapping[str, Any]) -> dict[str, Any]:
+    """A column for each case."""
     cells = {}
     for name, value in outputs.items():
-        by_case = cases and isinstance(value, list) and len(value) == len(cases)
-        names = [f"{name}[{case}]" for case in cases] if by_case else [name]
-        for heading, each in zip(names, value if by_case else [value], strict=True):
-            if isinstance(each, list) and len(text := json.dumps(each)) > CELL:
-                text = f"{len(each):,} numbers; a .jsonl export has them"
-            cells[heading] = text if isinstance(each, list) else each
+        if isinstance(value, ByCase):
+            cells |= {f"{name}[{case}]": _as_cell(each) for case, each in value.items()}
+        else:
+            cells[name] = _as_cell(value)
     return cells
+
+
+def _as_cell(value: Any) -> Any:
+    """A series is a JSON list, or an object by label, if a spreadsheet's cell can hold it."""
+    if not isinstance(value, list):
+        return value
+    is_by_label = isinstance(value, ByLabel) and len(set(value.labels)) == len(value)
+    text = json.dumps(dict(value.items()) if is_by_label else value)  # type: ignore[attr-defined]
+    return text if len(text) <= CELL else f"{len(value):,} numbers; a .jsonl export has them"
 
 
 def _loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
@@ -118,6 +128,8 @@ def _sheet_loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
     """An export may have been saved again by a spreadsheet, in any dialect."""
     if is_workbook(path) and len(worksheets(path)) > 1:
         return _NO_EXPORT
+    if is_workbook(path) and (added := attachments(path)):
+        return f"holds {added[0]}"
     # Our headings have underscores in front where the study has taken their names.
     ours = [f"{'_' * count}{name}" for name in (*EXPORT_FIRST, *EXPORT_LAST) for count in range(3)]
     stored = {(str(row["id"]), _moment(row["ended"])): row for row in rows}
@@ -132,7 +144,7 @@ def _sheet_loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
 
 
 def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]]) -> bool:
-    """Whether a row of an export was added, or has other results than its evaluation."""
+    """Whether a row of an export was added, or has other cells than its evaluation."""
     if not any(cells):
         return False
     details = dict(zip(EXPORT_LAST, cells[-len(EXPORT_LAST) :], strict=False))
@@ -140,15 +152,21 @@ def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]
         return True
     if (row := stored.get((cells[0], details["ended"]))) is None:
         return False
-    variables = set(map(escaped, row["x"]))
-    outputs = {escaped(output_heading(n, row["x"])): each for n, each in row["outputs"].items()}
+    if any(details[key] and not row[key] for key in ("error", "log")):
+        return True
+    known = {escaped(output_heading(n, row["x"])): each for n, each in row["outputs"].items()}
+    settings = {escaped(name): each for name, each in row["x"].items()}
     headings = (escaped(heading) for heading in header[: -len(EXPORT_LAST)])
-    return any(
-        (value := outputs.get(heading)) is None
-        or not shows(cell, value, 0 if isinstance(value, str) else 1e-6 * abs(value))
-        for heading, cell in list(zip(headings, cells, strict=False))[len(EXPORT_FIRST) :]
-        if cell and heading not in variables
-    )
+
+    def is_unchanged(heading: str, cell: str) -> bool:
+        if heading in settings:
+            return shows(cell, settings[heading])
+        if (value := known.get(heading)) is None:
+            return False
+        return shows(cell, value, 0 if isinstance(value, str) else 1e-6 * abs(value))
+
+    pairs = list(zip(headings, cells, strict=False))[len(EXPORT_FIRST) :]
+    return not all(is_unchanged(heading, cell) for heading, cell in pairs if cell)
 
 
 def _moment(seconds: float | None) -> str | None:

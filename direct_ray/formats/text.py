@@ -18,7 +18,10 @@ from direct_ray.limits import NESTING, TOO_DEEP
 log = logging.getLogger(__name__)
 
 ARCHIVE_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-ARCHIVE = "is a workbook or an archive. Save it as plain text, or a sheet as CSV or .xlsx"
+ARCHIVE = (
+    "is a workbook or an archive. Save it as plain text, or a sheet as CSV or as .xlsx without a "
+    "password"
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

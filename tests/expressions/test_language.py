@@ -189,7 +189,7 @@ UP, DOWN = np.linspace(0, 1, 21), np.linspace(1, 0, 18)[1:]
 @pytest.mark.parametrize("gap", [0.3, 0.01])
 @pytest.mark.parametrize("back", [DOWN, DOWN[::-1]], ids=["loop", "second sweep"])
 def test_interp_refuses_a_curve_with_two_values(gap, back):
-    with pytest.raises(ExpressionError, match="xs turns back at .* more than one value"):
+    with pytest.raises(ExpressionError, match=r"xs turns back at .* more than one value"):
         curve(0.52, np.r_[UP, back], np.r_[2 * UP + gap, 2 * back - gap])
 
 
@@ -211,7 +211,7 @@ def test_interp_takes_one_curve_in_any_order(xs):
 def test_interp_takes_a_curve_that_turns_back_elsewhere():
     lift, drag = [0.2, 0.6, 1.0, 1.3, 1.2, 1.1], [1, 2, 4, 8, 20, 30]
     assert curve(0.8, lift, drag) == pytest.approx(3)
-    with pytest.raises(ExpressionError, match="turns back at 1.3"):
+    with pytest.raises(ExpressionError, match=r"turns back at 1\.3"):
         curve(1.15, lift, drag)
 
 

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from direct_ray.objectives.outcome import EvaluationError, as_lists
+from direct_ray.objectives.outcome import EvaluationError
 from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.shown import as_lists
 
 
 def read(folder, text, table, after=None, encoding="utf-8"):

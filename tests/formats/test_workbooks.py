@@ -84,7 +84,7 @@ def test_python_can_tell_a_trial_as_it_was_run(tmp_path):
 
 
 def test_libreoffices_formulas_and_percentages_are_read_as_shown():
-    columns, rows = read_measurements(SAVED, ["heat", "yield", "mass"], [])
+    columns, rows, *_ = read_measurements(SAVED, ["heat", "yield", "mass"], [])
     assert columns == {"heat": [60, 72, 80], "yield": [57, 81.5, None], "mass": [1.234, 2.468, 980]}
     assert rows == [4, 5, 6]
 

@@ -8,7 +8,7 @@ formulas, and finds no worksheets in a Strict Open XML file.
 
 from direct_ray.formats.workbook.archive import is_workbook
 from direct_ray.formats.workbook.attachments import attachments
-from direct_ray.formats.workbook.reading import UNCALCULATED, Worksheet, read_workbook, worksheets
+from direct_ray.formats.workbook.reading import UNCALCULATED, Worksheet, worksheets
 from direct_ray.formats.workbook.writing import SUFFIX, write_workbook
 
 __all__ = [
@@ -17,7 +17,6 @@ __all__ = [
     "Worksheet",
     "attachments",
     "is_workbook",
-    "read_workbook",
     "worksheets",
     "write_workbook",
 ]

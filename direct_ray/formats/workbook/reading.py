@@ -1,8 +1,6 @@
 """A workbook's worksheets, as rows of text that are parsed only as far as they are asked for."""
 
 import codecs
-import csv
-import io
 import re
 from collections.abc import Iterator
 from functools import cache, cached_property
@@ -232,22 +230,3 @@ def _area(reference: str) -> Area:
     rows = [int(digits) - 1 for _, digits in corners]
     columns = [_column(letters) for letters, _ in corners]
     return Area(min(rows), min(columns), max(rows), max(columns))
-
-
-def read_workbook(path: Path) -> list[str]:
-    """The text of each worksheet that is shown, the active one first."""
-    return [_csv_text(path, each) for each in worksheets(path) if each.is_shown] or [""]
-
-
-def _csv_text(path: Path, worksheet: Worksheet) -> str:
-    """Each row is as long as the longest so far, as a spreadsheet would save it."""
-    text, width = io.StringIO(), 0
-    writer = csv.writer(text, lineterminator="\n")
-    for cells in worksheet.rows():
-        width = max(width, len(cells))
-        writer.writerow(cells and cells + [""] * (width - len(cells)))
-        if text.tell() > limits.SHEET_BYTES:
-            raise ConfigError(
-                f"{path}: has more cells than {limits.SHEET_BYTES // limits.MB} MB hold."
-            )
-    return text.getvalue()
