@@ -15,7 +15,7 @@ demo: $(UV)
 	.venv/bin/direct-ray report examples/coating/coating.toml
 
 test: setup
-	.venv/bin/pytest $(ARGS)
+	.venv/bin/pytest --numprocesses auto --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: setup
 	.venv/bin/ruff check

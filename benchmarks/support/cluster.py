@@ -63,7 +63,7 @@ class Cluster:
 def serve_node(channel: Connection, scratch: Path) -> None:
     """`ray start --address` refuses to run confined to loopback, so the node is made directly."""
     address, variables, hidden, options = channel.recv()
-    os.environ.update(embedded.private_home(scratch) | variables)
+    os.environ.update(embedded.LONG_WAITS | embedded.private_home(scratch) | variables)
     os.chdir(scratch)
     if hidden:
         _hide(hidden)

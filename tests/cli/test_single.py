@@ -36,13 +36,13 @@ def test_check_shows_each_output_beside_its_text_and_leaves_its_folder(tmp_path,
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["here", "on a cluster"])
-def test_rerun_gives_the_best_designs_files_and_leaves_the_journal(tmp_path, request, where):
+def test_rerun_gives_the_best_designs_files_and_leaves_the_journal(tmp_path, address, where):
     best = cli_json("run", study := write(tmp_path, "s.toml", STUDY))
     before = (journal := tmp_path / "runs/s/journal.sqlite").read_bytes()
     if where != "here":
-        address = f'address = "{request.getfixturevalue("address")}"'
-        study.write_text(study.read_text().replace('backend = "serial"', address))
+        study.write_text(study.read_text().replace('backend = "serial"', f'address = "{address}"'))
     done = cli("rerun", study, "--to", tmp_path / "best")
     assert (f"Evaluation {best['id']} took" in done.stdout, done.stderr) == (True, "")
     assert lines(tmp_path / "best/one/mesh.txt") == [f"{best['x']['x']} 1"]

@@ -4,7 +4,7 @@ import re
 import httpx
 import pytest
 
-from tests.support import start_cli
+from tests.support.forked import ForkedCli
 
 TOKEN = "a-token-for-the-tests"
 
@@ -19,7 +19,7 @@ class Server:
 
     def start(self):
         environment = os.environ | {"DIRECT_RAY_TOKEN": TOKEN}
-        self.process = start_cli("serve", self.root, "--port", self.port, env=environment)
+        self.process = ForkedCli("serve", self.root, "--port", self.port, env=environment)
         self.link = self.process.stdout.readline().split()[-1]
         self.port = int(re.fullmatch(rf"http://127.0.0.1:(\d+)/\?token={TOKEN}", self.link)[1])
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 import direct_ray as dr
+from tests.support.forked import ForkedCli, can_fork
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "direct_ray"]
@@ -37,10 +38,15 @@ def write(folder, name, text):
     return path
 
 
-def cli(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options
-    )
+def cli(*arguments, status=0, new_python=False, **options):
+    """Run a command to its end. With `new_python`, it also does its own imports."""
+    command = [*COMMAND, *map(str, arguments)]
+    if can_fork(options) and not new_python:
+        process = ForkedCli(*arguments, **options)
+        printed, errors = process.communicate()
+        done = subprocess.CompletedProcess(command, process.returncode, printed, errors)
+    else:
+        done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert done.returncode == status, done.stdout + done.stderr
     assert "direct_ray/cli" not in done.stderr, "a traceback was shown"
     return done

@@ -9,6 +9,7 @@ import uuid
 from pathlib import Path
 
 from benchmarks.support.cluster import processes_marked
+from direct_ray.backends.embedded import LONG_WAITS
 from tests.support import wait_until
 
 
@@ -27,6 +28,7 @@ class Hosts:
         (self.scratch / "token").write_text(uuid.uuid4().hex)
         self.environment = {name: value for name, value in os.environ.items() if "RAY_" not in name}
         self.environment |= {
+            **LONG_WAITS,
             "HOSTS_MARK": self._mark,
             "HOME": str(self.scratch),
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
