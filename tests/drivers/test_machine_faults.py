@@ -31,6 +31,7 @@ class Licensed:
         return branin(x) if x[0] < 9 else math.nan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["direct", "hybrid", "auto"])
 @pytest.mark.parametrize("budget", [60, 300], ids=["at the budget's end", "midway"])
 def test_an_outage_ends_the_run_and_leaves_no_trace(tmp_path, caplog, method, budget):
@@ -61,15 +62,31 @@ def test_a_thin_region_is_searched_to_the_end_for_a_few_calls_more():
     assert 400 < result.calls <= 405
 
 
-def test_a_design_that_exhausts_memory_fails_alone(tmp_path):
+@pytest.mark.slow
+def test_a_design_that_exhausts_memory_fails_alone(tmp_path, quiet_machine):
     memory = psutil.virtual_memory()
     room = 2.5e9  # for Ray and its workers
     model = f"""
-        import time
+        import os, pathlib, time
+        import psutil
+
+        marks = pathlib.Path({str(tmp_path)!r})
+
+        def hog_was_ended():
+            return any(not psutil.pid_exists(int(p.suffix[1:])) for p in marks.glob("hog.*"))
 
         def f(d):
-            held = b"x" * int({room} + 1e9) if d["x"] < 0.3 else None
-            time.sleep(5)
+            # However slowly the workers start, the neighbours are running when memory runs out.
+            if d["x"] < 0.3:
+                while len(list(marks.glob("neighbour.*"))) < 3:
+                    time.sleep(0.1)
+                (marks / f"hog.{{os.getpid()}}").mkdir()
+                held = b"x" * int({room} + 1e9)
+                time.sleep(30)
+            else:
+                (marks / f"neighbour.{{os.getpid()}}").mkdir(exist_ok=True)
+                while not hog_was_ended():
+                    time.sleep(0.1)
             return d["x"] + d["y"]
         """
     write(tmp_path, "m.py", model)
@@ -94,6 +111,7 @@ def test_a_full_disk_that_a_function_meets_ends_the_run(tmp_path):
     assert [row["status"] for row in stored(tmp_path)[0]] == ["ok", "ok"]
 
 
+@pytest.mark.slow
 @pytest.mark.root
 @pytest.mark.needs("unshare")
 @pytest.mark.parametrize(
