@@ -22,10 +22,27 @@ def block(page, mark):
     return next(text for _, its, text in blocks(ROOT / "docs" / page) if its == mark)
 
 
+def is_python_alone(page):
+    """Whether its examples need no file and no shell. The README's still starts its own Ray."""
+    used = {(language, mark) for language, mark, _ in blocks(page) if re.match("run$|title=", mark)}
+    return used == {("python", "run")} and page.name != "README.md"
+
+
+RUNNABLE = [page for page in PAGES if any(mark == "run" for _, mark, _ in blocks(page))]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [*filter(is_python_alone, RUNNABLE)], ids=lambda page: page.name)
+def test_a_pages_python_runs(page, own_ray, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for _, mark, text in blocks(page):
+        if mark == "run":
+            exec(text, {"__name__": "example"})
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "page",
-    [p for p in PAGES if any(mark == "run" for _, mark, _ in blocks(p))],
-    ids=lambda p: p.name,
+    "page", [page for page in RUNNABLE if not is_python_alone(page)], ids=lambda page: page.name
 )
 def test_a_pages_examples_run(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
@@ -40,6 +57,7 @@ def test_a_pages_examples_run(page, tmp_path):
             assert done.returncode == 0, text + done.stderr
 
 
+@pytest.mark.slow
 def test_the_services_client_finds_the_optimum(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("DIRECT_RAY_TOKEN", "a-token-for-the-manual")
     server = start_cli("serve", tmp_path, "--port", 0)
@@ -52,6 +70,7 @@ def test_the_services_client_finds_the_optimum(tmp_path, monkeypatch, capsys):
     assert re.match(r"\{'speed': (2\.9|3\.0)", capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_the_tune_example_finds_the_fewest_layers(own_ray, tmp_path, monkeypatch):
     monkeypatch.setattr("ray.train.constants.DEFAULT_STORAGE_PATH", str(tmp_path))
     exec(block("integrations.md", "tune"), names := {})

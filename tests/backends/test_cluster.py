@@ -26,6 +26,7 @@ def nodes_that_worked(folder, scratch):
     return [json.loads(line)["node"] for line in lines(scratch / "rows.jsonl")]
 
 
+@pytest.mark.slow
 def test_address_joins_a_running_cluster_whatever_ray_address_says(tmp_path, address, monkeypatch):
     monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:1")
     result = cli_json("run", bowl_study(tmp_path / "study"), "--address", address)
@@ -54,23 +55,27 @@ def test_a_bad_ray_address_is_named_as_the_source(tmp_path, monkeypatch):
     assert 'which RAY_ADDRESS names: the address must be "auto" or' in shown
 
 
+@pytest.mark.slow
 def test_a_joined_cluster_keeps_no_process_of_a_finished_run(address):
     result = dr.minimize(lambda x: os.getpid(), [(0, 1)], address=address, max_evals=3)
     wait_until(lambda: not any(is_alive(each.fun) for each in result.evaluations))
 
 
+@pytest.mark.slow
 def test_auto_follows_ray_address(tmp_path, address):
     environment = os.environ | {"RAY_ADDRESS": address}
     result = cli_json("run", bowl_study(tmp_path / "study"), "--address", "auto", env=environment)
     assert result["usage"]["workers"] == 4
 
 
+@pytest.mark.slow
 def test_a_wrong_token_is_an_error_and_no_crash(tmp_path, address):
     environment = os.environ | {"RAY_AUTH_TOKEN": "0" * 64}
     done = cli("run", bowl_study(tmp_path / "s"), "--address", address, status=1, env=environment)
     assert address in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listening", [False, True])
 def test_a_dead_address_is_an_error_that_names_it(tmp_path, listening, monkeypatch, descendants):
     monkeypatch.setenv("RAY_AUTH_TOKEN", "0" * 64)
@@ -84,6 +89,7 @@ def test_a_dead_address_is_an_error_that_names_it(tmp_path, listening, monkeypat
     assert descendants() == []
 
 
+@pytest.mark.slow
 @pytest.mark.root
 def test_nodes_may_die_join_and_lack_the_studys_folder(tmp_path, descendants):
     study, out = bowl_study(tmp_path / "study", seconds=0.6, budget=90), tmp_path / "run"

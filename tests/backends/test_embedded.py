@@ -25,7 +25,8 @@ def is_loopback(text):
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
-def test_it_listens_on_loopback_alone_and_leaves_nothing(tmp_path, descendants):
+@pytest.mark.slow
+def test_it_listens_on_loopback_alone_and_leaves_nothing(tmp_path, descendants, ray_extras):
     study = bowl_study(tmp_path / "study", seconds=0.2)
     home, temp = tmp_path / "home", tmp_path / ("long" * 30)
     for folder in (home, temp):
@@ -43,9 +44,10 @@ def test_it_listens_on_loopback_alone_and_leaves_nothing(tmp_path, descendants):
     assert not os.path.exists(scratch)  # noqa: PTH110
 
 
+@pytest.mark.slow
 @pytest.mark.root
 @pytest.mark.needs("strace", "unshare", "ip")
-def test_it_never_tries_to_reach_another_host(tmp_path):
+def test_it_never_tries_to_reach_another_host(tmp_path, ray_extras):
     study, trace = bowl_study(tmp_path / "study", seconds=0.5), tmp_path / "trace"
     isolated = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
     strace = ["strace", "-f", "--seccomp-bpf", "-o", trace, "-e", "trace=connect,sendto,sendmmsg"]
@@ -55,6 +57,7 @@ def test_it_never_tries_to_reach_another_host(tmp_path):
     assert all(map(is_loopback, tried)), tried
 
 
+@pytest.mark.slow
 def test_a_script_can_run_twice_and_is_left_as_it_was(tmp_path, descendants):
     write(tmp_path, "beside.py", "SHIFT = 0.25")
     script = """
@@ -79,6 +82,7 @@ def test_a_script_can_run_twice_and_is_left_as_it_was(tmp_path, descendants):
     assert (done.returncode, done.stderr, descendants()) == (0, b"", [])
 
 
+@pytest.mark.slow
 def test_a_slurm_limit_of_one_cpu_gives_one_worker(tmp_path):
     study = bowl_study(tmp_path / "study", budget=5)
     result = cli_json("run", study, env=os.environ | {"SLURM_CPUS_PER_TASK": "1"})
@@ -109,6 +113,7 @@ def test_a_containers_quota_is_read(tmp_path, files):
     assert cgroup_quotas(tmp_path) == [1]
 
 
+@pytest.mark.slow
 def test_a_request_past_this_machine_fails_without_waiting(tmp_path):
     study = bowl_study(tmp_path / "study", extra="[cluster]\ngpus = 999\nresource_wait = 9999")
     assert "requests 1 CPU, 999 GPU; available" in cli("run", study, status=1).stderr

@@ -31,6 +31,7 @@ def short_lease(monkeypatch):
     monkeypatch.setenv(LEASE_VARIABLE, str(SHORTEST_LEASE))
 
 
+@pytest.mark.slow
 def test_a_node_that_joins_after_the_lease_and_a_suspension_gets_the_files(tmp_path):
     write(tmp_path, "folder/top.py", "VALUE = 40")
     write(tmp_path, "module/__init__.py", "VALUE = 2")
@@ -47,6 +48,7 @@ def test_a_node_that_joins_after_the_lease_and_a_suspension_gets_the_files(tmp_p
     assert printed == "42.0\n", errors
 
 
+@pytest.mark.slow
 def test_the_callers_ray_holds_the_files_for_the_run_and_no_longer(tmp_path, own_ray):
     def packages():
         return len(internal_kv._internal_kv_list("gcs://"))

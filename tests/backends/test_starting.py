@@ -45,6 +45,7 @@ def without(*names):
     return f"{CHANGED_RAY}GONE = {set(names)}\n"
 
 
+@pytest.mark.slow
 def test_a_start_outlasts_rays_own_fixed_waits(tmp_path, every_python):
     every_python("""
         import sys, time
@@ -63,6 +64,7 @@ def test_a_start_that_never_ends_gives_the_cause_and_a_way_on(monkeypatch, desce
     assert descendants() == []
 
 
+@pytest.mark.slow
 def test_a_start_that_fails_shows_no_traceback(tmp_path):
     environment = os.environ | {"RAY_object_spilling_config": "{"}
     shown = cli("run", bowl_study(tmp_path / "study"), status=1, env=environment).stderr
@@ -71,6 +73,7 @@ def test_a_start_that_fails_shows_no_traceback(tmp_path):
     assert "Traceback" not in shown
 
 
+@pytest.mark.slow
 def test_a_process_of_ray_that_dies_is_named(tmp_path, every_python):
     every_python("""
         import os, signal, sys
@@ -87,6 +90,7 @@ def test_the_installed_ray_has_every_private_name():
     assert [each for each in used if not each.exists] == []
 
 
+@pytest.mark.slow
 def test_a_plain_run_needs_one_private_name_alone(tmp_path, every_python, monkeypatch):
     used = {each.name for each in vars(internals).values() if isinstance(each, internals.Internal)}
     every_python(without(*used - {"ENABLE_RAY_CLUSTER"}))
@@ -94,6 +98,7 @@ def test_a_plain_run_needs_one_private_name_alone(tmp_path, every_python, monkey
     assert cli_json("run", bowl_study(tmp_path / "study"))["history"] == bowl_history()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("renamed", [True, False])
 def test_a_ray_that_cannot_be_kept_to_loopback_is_not_started(tmp_path, every_python, renamed):
     ignored = "import ray; ray.util.get_node_ip_address = lambda: '10.77.0.1'"
@@ -103,6 +108,7 @@ def test_a_ray_that_cannot_be_kept_to_loopback_is_not_started(tmp_path, every_py
     assert 'pip install "ray==' in shown
 
 
+@pytest.mark.slow
 def test_an_upload_names_what_ray_has_lost(tmp_path, every_python, address):
     every_python(without("upload_working_dir_if_needed"))
     study = bowl_study(tmp_path / "study", extra='[cluster]\nruntime_env = { working_dir = "." }')

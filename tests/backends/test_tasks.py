@@ -40,6 +40,7 @@ def meeting(folder, company):
     return wait_for_the_others
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("request_", "fit"),
     [({}, 4), ({"workers": 3}, 3), ({"cpus": 2}, 2), ({"resources": {"licence": 1}}, 1)],
@@ -57,6 +58,7 @@ def test_the_callers_ray_is_left_running_and_no_sandbox_stays_on_it(own_ray):
     wait_until(lambda: not any(is_alive(each.outputs["pid"]) for each in result.evaluations))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("users", "expected"), [({}, 4), ({"OMP_NUM_THREADS": "3"}, 3)])
 def test_cpus_sets_the_threads_unless_the_user_did(users, expected):
     def threads(x):
@@ -75,6 +77,7 @@ def test_objectives_get_the_users_own_home():
     assert dr.minimize(lambda x: os.environ["HOME"] == home, [(0, 1)], max_evals=1).fun == 1
 
 
+@pytest.mark.slow
 def test_a_runtime_env_may_name_a_local_folder(tmp_path):
     write(tmp_path, "shipped/__init__.py", "VALUE = 42")
     environment = {"py_modules": [str(tmp_path / "shipped")]}
@@ -84,6 +87,7 @@ def test_a_runtime_env_may_name_a_local_folder(tmp_path):
     assert result.fun == 42
 
 
+@pytest.mark.slow
 def test_a_segfault_is_tried_a_few_times_stored_and_passed():
     result = dr.minimize(
         lambda x: ctypes.string_at(0) if x[0] == 0.5 else x[0], [(0, 1)], max_evals=9
@@ -94,6 +98,7 @@ def test_a_segfault_is_tried_a_few_times_stored_and_passed():
     assert (result.nfev, result.success) == (9, True)
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_tree_counts_from_the_start_and_frees_the_slot(tmp_path):
     def hangs_at_the_centre(x):
         if x[0] == 0.5:
@@ -107,6 +112,7 @@ def test_a_timeout_ends_the_tree_counts_from_the_start_and_frees_the_slot(tmp_pa
     assert not is_alive((tmp_path / "pid").read_text())
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_no_bad_design_and_its_simulator_ends(tmp_path):
     def kills_its_worker_once(x):
         if x[0] == 2.5 == x[1] - 5 and not (tmp_path / "pids").exists():
@@ -125,6 +131,7 @@ def test_a_killed_worker_is_no_bad_design_and_its_simulator_ends(tmp_path):
     wait_until(lambda: not any(map(is_alive, lines(tmp_path / "pids"))))
 
 
+@pytest.mark.slow
 def test_max_time_ends_what_is_running(tmp_path):
     def slow_off_centre(x):
         with (tmp_path / "pids").open("a") as file:
@@ -155,12 +162,14 @@ def test_cancelling_a_trial_ends_its_simulator_and_frees_its_slot(tmp_path):
         wait_until(lambda: not is_alive(pid))
 
 
+@pytest.mark.slow
 def test_a_request_that_no_node_fits_is_shown_awaited_and_then_an_error(caplog):
     with pytest.raises(dr.RunError, match=r"requests 1 CPU, 999 GPU; available.* 4 CPU, 0 GPU"):
         dr.minimize(branin, branin.bounds, gpus=999, resource_wait=2)
     assert "Waiting for a node that fits" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_worker_that_cannot_load_the_objective_stops_the_run_and_stores_nothing(tmp_path):
     class Unloadable:
         def __call__(self, x):

@@ -17,6 +17,7 @@ STUDY = """
     """
 
 
+@pytest.mark.slow
 def test_a_front_by_sheets_and_its_readers(tmp_path, page):
     study, sheet = write(tmp_path, "wing.toml", STUDY), tmp_path / "plate.csv"
     for _ in range(2):

@@ -101,7 +101,7 @@ def test_a_terminal_gets_a_live_display(tmp_path):
 )
 def test_bad_input_is_one_line_and_starts_nothing(tmp_path, extra, flags, message):
     study = bowl_study(tmp_path / "study", extra=extra)
-    done = cli("run", study, *flags, status=2)
+    done = cli("run", study, *flags, status=2, new_python=True)
     assert (done.stdout, done.stderr.count("\n")) == ("", 1)
     assert message in done.stderr
     assert not (study.parent / "runs").exists()
@@ -137,6 +137,7 @@ def test_export_gives_every_evaluation_and_keeps_text_as_text(tmp_path):
     assert "must end in .csv" in cli("export", study, "--to", study, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("backend", ["ray", "serial"])
 def test_a_signal_stops_cleanly_and_says_how_to_resume(tmp_path, descendants, number, backend):
@@ -153,6 +154,7 @@ def test_a_signal_stops_cleanly_and_says_how_to_resume(tmp_path, descendants, nu
     assert cli_json("status", study)["state"] == "interrupted"
 
 
+@pytest.mark.slow
 def test_after_sigkill_the_same_command_carries_on(tmp_path, descendants):
     study = bowl_study(tmp_path / "study", seconds=0.2)
     run = start_cli("run", study)
@@ -183,6 +185,7 @@ def test_a_live_run_can_be_read_but_not_run_again(tmp_path):
         run.communicate()
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_and_spares_what_was_stored(tmp_path):
     study = bowl_study(tmp_path / "study", budget=900)
 
@@ -202,7 +205,7 @@ def test_help_and_import_load_nothing_heavy():
         "print({'ray', 'scipy', 'plotly'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
-    assert "submit" in cli("--help").stdout
+    assert "submit" in cli("--help", new_python=True).stdout
     assert cli("--version").stdout == f"direct-ray {dr.__version__}\n"
 
 

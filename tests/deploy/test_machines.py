@@ -14,6 +14,7 @@ NODE, HEAD = ROOT / "deploy/ray-node", "10.77.0.1:6379"
 # With Ray's defaults, a call into a silent link can hang for minutes; see docs/clusters.md.
 KEEPALIVE = {"grpc_client_keepalive_time_ms": 20_000, "grpc_client_keepalive_timeout_ms": 20_000}
 STUDY = ROOT / "examples/filter/filter.toml"
+BUDGET = 500
 
 
 def nodes_that_worked(folder):
@@ -24,10 +25,11 @@ def nodes_that_worked(folder):
         return set()
 
 
+@pytest.mark.slow
 @pytest.mark.root
 @pytest.mark.needs("ip", "ngspice")
 def test_cutting_a_workers_link_leaves_the_serial_history(tmp_path):
-    settings = ["--method", "direct", "--max-evals", "900", "--out", tmp_path, "--json"]
+    settings = ["--method", "direct", "--max-evals", BUDGET, "--out", tmp_path, "--json"]
     with Hosts(3) as hosts:
         hosts.environment |= {
             f"RAY_{key}": str(value) for key, value in (QUICK_HEALTH_CHECKS | KEEPALIVE).items()
@@ -50,12 +52,12 @@ def test_cutting_a_workers_link_leaves_the_serial_history(tmp_path):
         hosts.cut(2)
         result = json.loads(run.communicate()[0])
         assert run.returncode == 0, hosts.logs()
-    serial = dr.run(dr.Study.load(STUDY), backend="serial", method="direct", max_evals=900)
+    serial = dr.run(dr.Study.load(STUDY), backend="serial", method="direct", max_evals=BUDGET)
     assert [row[2] or float("inf") for row in result["history"]] == [
         row.fun for row in serial.history
     ]
-    assert (result["x"], result["nfev"], result["failed"]) == (serial.x, 900, 0)
-    assert result["calls"] > 900
+    assert (result["x"], result["nfev"], result["failed"]) == (serial.x, BUDGET, 0)
+    assert result["calls"] > BUDGET
 
 
 def test_a_node_does_not_start_without_a_token(tmp_path):

@@ -25,9 +25,10 @@ from tests.support.hosts import Hosts
 URL = "http://10.77.0.1:8265"
 
 
+@pytest.mark.slow
 @pytest.mark.root
 @pytest.mark.needs("ip")
-def test_a_job_is_submitted_stopped_resumed_and_fetched_from_another_host(tmp_path):
+def test_a_job_is_submitted_stopped_resumed_and_fetched_from_another_host(tmp_path, ray_extras):
     study = bowl_study(tmp_path / "my study", seconds=1, budget=5000)
     with Hosts(2) as hosts:
         options = ["--num-cpus", 2, "--dashboard-host", "10.77.0.1", "--object-store-memory", 10**8]
@@ -53,6 +54,7 @@ def test_a_job_is_submitted_stopped_resumed_and_fetched_from_another_host(tmp_pa
     assert (finished["history"], finished["calls"]) == (bowl_history(budget), 10)
 
 
+@pytest.mark.slow
 def test_what_is_wrong_here_is_said_before_anything_is_sent(tmp_path):
     write(tmp_path, "mesh.dat", "")
     outside = bowl_study(tmp_path / "a", extra='files = ["../mesh.dat"]')
@@ -71,6 +73,7 @@ def job_on_a_head(home, folder, *arguments):
     return subprocess.check_output(command, cwd=folder, env=os.environ | private, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("movable", [True, False])
 def test_a_run_left_in_the_heads_cache_is_fetched_and_resumed(tmp_path, movable):
     study, home = bowl_study(tmp_path / "study"), tmp_path / "home"

@@ -58,7 +58,8 @@ def test_the_function_gets_derived_values_of_its_case():
     assert found.outputs["miss"] == pytest.approx([0.3, 0.1, -0.4])
 
 
-def test_the_cases_of_one_design_run_at_once_and_give_the_serial_answer(own_ray):
+@pytest.mark.slow
+def test_the_cases_of_one_design_run_at_once_and_give_the_serial_answer(own_ray, sent_whole):
     def slow(d):
         began = time.time()
         time.sleep(0.4)

@@ -13,7 +13,7 @@ import direct_ray as dr
 from direct_ray.analysis.stored_run import StoredRun
 from tests.support import lines, wait_until
 
-pytestmark = pytest.mark.usefixtures("own_ray")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("own_ray", "sent_whole")]
 
 BUDGET = 13
 

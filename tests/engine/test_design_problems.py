@@ -81,6 +81,7 @@ def test_rejected_designs_reach_neither_the_simulator_nor_the_budget(method):
     assert result.fun < 0.72
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [SQUARE, {"n": dr.Integer(0, 9)}])
 def test_a_search_that_finds_nothing_allowed_says_so(bounds):
     result = serial(beam, bounds, feasible=lambda d: False)

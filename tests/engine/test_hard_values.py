@@ -20,6 +20,7 @@ def bowl(x):
     return float(np.sum((x - 0.6) ** 2)) + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
 def test_values_that_are_not_finite_are_failures_even_at_the_centre(method, bad):
@@ -38,6 +39,7 @@ def test_the_scale_of_the_values_does_not_matter(method, scale):
         assert designs(scaled) == designs(run(bowl, method, max_evals=150))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("value", [0.0, 3.5])
 def test_a_constant_ends_at_the_budget_exactly(method, value):
@@ -61,6 +63,7 @@ def test_with_every_variable_fixed_there_is_one_design(method):
     assert (result.fun, result.nfev, result.stop_reason) == (3, 1, "exhausted")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["direct", "hybrid", "stuckman", "auto"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_no_design_leaves_a_log_range(method, sign):

@@ -47,19 +47,29 @@ def cases():
     for method, options in [*variants, ("direct", {"split": "one"}), ("hybrid", {"local_runs": 3})]:
         name, single = "-".join([method, *options]), method == "shubert"
         keywords = {"method": method, "options": {"lipschitz": 8} if single else options}
+        marks = [pytest.mark.slow] if method in ("auto", "shubert", "stuckman") else []
         for function in (wavy, failing):
             case = function, [(-2, 3)] * (1 if single else 2), keywords
-            yield pytest.param(case, id=f"{name}-{function.__name__}")
+            yield pytest.param(case, id=f"{name}-{function.__name__}", marks=marks)
         if METHODS[method].rectangles:
-            yield pytest.param((mixed, MIXED, keywords | GOAL), id=f"{name}-mixed")
+            yield pytest.param((mixed, MIXED, keywords | GOAL), id=f"{name}-mixed", marks=marks)
 
 
 pytestmark = pytest.mark.parametrize("case", list(cases()))
 
+_references = {}
 
-def reference(case, **more):
+
+def run(case, **more):
     function, bounds, keywords = case
     return serial(function, bounds, **{"max_evals": BUDGET, **keywords, **more})
+
+
+def reference(case):
+    """The serial run of a case, which is made once for all the tests that compare with it."""
+    if id(case) not in _references:
+        _references[id(case)] = run(case)
+    return _references[id(case)]
 
 
 def told(function, x):
@@ -102,7 +112,8 @@ def test_the_number_of_workers_does_not_matter(case, workers):
     assert result.calls <= BUDGET + 25
 
 
-def test_real_ray_gives_the_serial_answer(case, own_ray):
+@pytest.mark.slow
+def test_real_ray_gives_the_serial_answer(case, own_ray, sent_whole):
     function, bounds, keywords = case
     result = dr.minimize(function, bounds, max_evals=BUDGET, lookahead=10, **keywords)
     assert path_of(result) == path_of(reference(case))
@@ -114,8 +125,8 @@ def test_a_restart_repeats_nothing_and_changes_nothing(case, tmp_path):
         if result.nfev > 25:
             raise StopIteration
 
-    first = reference(case, journal=tmp_path, callback=stop_midway)
-    second = reference(case, journal=tmp_path)
+    first = run(case, journal=tmp_path, callback=stop_midway)
+    second = run(case, journal=tmp_path)
     assert first.stop_reason == "callback"
     assert first.calls + second.calls == BUDGET
     assert path_of(second) == path_of(reference(case))

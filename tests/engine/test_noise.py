@@ -106,6 +106,7 @@ def test_a_noisy_front_is_one_of_estimates():
     assert result.noise == pytest.approx((0.05, 0.05), rel=0.35)
 
 
+@pytest.mark.slow
 def test_a_noisy_fit():
     t = np.linspace(0, 1, 20)
 
@@ -157,6 +158,7 @@ def test_a_seed_is_left_alone_without_noise_or_if_args_fill_it():
     )
 
 
+@pytest.mark.slow
 def test_a_program_gets_its_seed_on_ray_and_again_in_a_rerun(tmp_path, address):
     text = """
         [variables]
@@ -181,6 +183,7 @@ def test_a_program_gets_its_seed_on_ray_and_again_in_a_rerun(tmp_path, address):
     assert (str(row["seed"]) in done.stdout, "differ" in done.stderr) == (True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "warned"), [(0.05, True), (0, False)])
 @pytest.mark.parametrize("method", ["auto", "direct"])
 def test_without_noise_results_that_scatter_name_the_setting(caplog, method, size, warned):

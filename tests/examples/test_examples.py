@@ -7,17 +7,21 @@ import direct_ray as dr
 from tests.support import ROOT, cli, cli_json
 
 EXAMPLES = ROOT / "examples"
+# For models whose libraries take longer to import, in each worker, than the whole search takes.
+ONE_WORKER = {"workers": 1}
 
 
 def run(name, **keywords):
     return dr.run(dr.Study.load(EXAMPLES / name / f"{name}.toml"), **keywords)
 
 
+@pytest.mark.slow
 def test_the_coating_reflects_a_tenth_of_what_bare_glass_does(own_ray):
     bare_glass = 100 * ((1.52 - 1) / (1.52 + 1)) ** 2
     assert run("coating", target=bare_glass / 10).stop_reason == "target"
 
 
+@pytest.mark.slow
 @pytest.mark.needs("ngspice")
 def test_the_filter_meets_its_mask(own_ray):
     outputs = run("filter", target=0.5, max_evals=1500).outputs
@@ -25,15 +29,17 @@ def test_the_filter_meets_its_mask(own_ray):
     assert outputs["attenuation"] >= 38
 
 
+@pytest.mark.slow
 def test_the_servo_settles_quickly_within_its_overshoot(own_ray):
-    result = run("servo", target=0.2)
+    result = run("servo", target=0.2, **ONE_WORKER)
     assert result.stop_reason == "target"
     assert result.outputs["overshoot"] <= 1
 
 
+@pytest.mark.slow
 def test_the_best_known_pipes_cost_419000_and_keep_the_pressure(own_ray):
     best_known = {f"pipe{i}": size for i, size in enumerate([18, 10, 16, 4, 16, 10, 10, 1], 1)}
-    result = run("pipes", initial=best_known, max_evals=20)
+    result = run("pipes", initial=best_known, max_evals=20, **ONE_WORKER)
     assert (result.fun, result.feasible) == (419_000, True)
     assert min(result.outputs[f"p{node}"] for node in range(2, 8)) == pytest.approx(30.44, abs=0.01)
 
@@ -54,6 +60,7 @@ def test_the_reaction_takes_four_plates(tmp_path):
     assert abs(status["fun"] - product) < 3 * status["fun_error"]
 
 
+@pytest.mark.slow
 @pytest.mark.needs("ccx")
 def test_the_arm_is_at_its_limits_and_rerun_gives_its_result_files(own_ray, tmp_path):
     result = run("arm", target=1.7, journal=tmp_path / "run")
@@ -71,6 +78,7 @@ def test_the_arm_is_at_its_limits_and_rerun_gives_its_result_files(own_ray, tmp_
     assert "STRESS" in (tmp_path / "best/lift/arm.frd").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.needs("simpleFoam")
 def test_the_diffuser_recovers_pressure_and_rerun_gives_its_fields(own_ray, tmp_path):
     result = run("diffuser", target=0.205, journal=tmp_path / "run")
@@ -87,6 +95,7 @@ def test_the_diffuser_recovers_pressure_and_rerun_gives_its_fields(own_ray, tmp_
     assert list(tmp_path.glob("best/case/[1-9]*/U"))
 
 
+@pytest.mark.slow
 @pytest.mark.needs("ngspice")
 def test_the_diodes_true_parameters_lie_within_three_errors(own_ray):
     result = run("diode")
@@ -94,6 +103,7 @@ def test_the_diodes_true_parameters_lie_within_three_errors(own_ray):
         assert abs(result.x[name] - truth) < 3 * result.fit.stderr[name] < 0.1 * truth
 
 
+@pytest.mark.slow
 @pytest.mark.needs("ccx")
 def test_the_arms_front_trades_mass_for_stiffness(own_ray):
     result = dr.run(dr.Study.load(EXAMPLES / "arm/tradeoff.toml"), max_evals=40)

@@ -82,6 +82,7 @@ def test_an_exception_reaches_the_caller_and_nan_does_not(direct):
     assert direct(lambda x: math.nan if x[0] > 0.7 else x[0], [(0, 1)]).fun < 1e-2
 
 
+@pytest.mark.slow
 def test_workers_puts_it_on_ray_with_the_same_answer_and_exceptions(own_ray):
     here, there = (dr.direct(branin, branin.bounds, maxfun=80, **k) for k in ({}, {"workers": 3}))
     assert repr(there) == repr(here)

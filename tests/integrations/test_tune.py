@@ -19,6 +19,7 @@ def drive(searcher, numbers):
     return configs
 
 
+@pytest.mark.slow
 def test_a_real_tuner_follows_the_serial_search_through_failed_trials(own_ray, tmp_path):
     def score(x, n):
         return 1 / (n - 3) + x
@@ -107,6 +108,7 @@ class CtrlC(tune.Callback):
             os.kill(os.getpid(), signal.SIGINT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "at_once"),
     [

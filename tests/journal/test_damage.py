@@ -4,6 +4,7 @@ import contextlib
 import errno
 import fcntl
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -20,6 +21,18 @@ from tests.support import cli, serial
 
 def run(folder, **keywords):
     return serial(branin, branin.bounds, journal=folder, max_evals=200, **keywords)
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    run(folder := tmp_path_factory.mktemp("original"))
+    return folder
+
+
+@pytest.fixture
+def finished(original, tmp_path):
+    """The folder of a finished run."""
+    return shutil.copytree(original, tmp_path / "run")
 
 
 def status(folder):
@@ -55,30 +68,27 @@ DAMAGE = LOSSES | {
 
 
 @pytest.mark.parametrize("kind", DAMAGE)
-def test_readers_and_writers_notice_damage_and_touch_nothing(tmp_path, kind):
-    run(folder := tmp_path / "run")
-    assert status(folder) == "finished"
-    DAMAGE[kind](folder / "journal.sqlite")
-    before = {path: path.read_bytes() for path in folder.iterdir()}
+def test_readers_and_writers_notice_damage_and_touch_nothing(finished, kind):
+    assert status(finished) == "finished"
+    DAMAGE[kind](finished / "journal.sqlite")
+    before = {path: path.read_bytes() for path in finished.iterdir()}
     for use in (status, run):
         with pytest.raises(dr.RunError, match=r"damaged.*--fresh"):
-            use(folder)
-    assert {path: path.read_bytes() for path in folder.iterdir()} == before
-    assert run(folder, fresh=True).calls == 200
+            use(finished)
+    assert {path: path.read_bytes() for path in finished.iterdir()} == before
+    assert run(finished, fresh=True).calls == 200
 
 
-def test_the_status_command_fails_on_a_damaged_journal(tmp_path):
-    run(tmp_path)
-    LOSSES["last rows"](tmp_path / "journal.sqlite")
-    assert "50 of its 200 evaluations are gone" in cli("status", tmp_path, status=1).stderr
+def test_the_status_command_fails_on_a_damaged_journal(finished):
+    LOSSES["last rows"](finished / "journal.sqlite")
+    assert "50 of its 200 evaluations are gone" in cli("status", finished, status=1).stderr
 
 
 @pytest.mark.parametrize(("kind", "lost"), [*zip(LOSSES, (200, 50, 1, 0), strict=True)])
-def test_a_run_can_carry_on_from_what_is_left(tmp_path, kind, lost):
-    run(tmp_path)
-    LOSSES[kind](tmp_path / "journal.sqlite")
-    assert run(tmp_path, keep_results=True).calls == lost
-    assert (status(tmp_path), run(tmp_path).calls) == ("finished", 0)
+def test_a_run_can_carry_on_from_what_is_left(finished, kind, lost):
+    LOSSES[kind](finished / "journal.sqlite")
+    assert run(finished, keep_results=True).calls == lost
+    assert (status(finished), run(finished).calls) == ("finished", 0)
 
 
 def test_polling_reads_an_unchanged_journal_once(tmp_path, monkeypatch):
@@ -111,9 +121,8 @@ def test_a_journal_that_is_gone_is_mentioned(tmp_path, caplog):
 
 
 @pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
-def lockless(request, tmp_path, monkeypatch):
+def lockless(request, finished, monkeypatch):
     """A finished run on a file system without locks, and the system's words for that."""
-    run(tmp_path)
 
     def refuse(*_):
         raise OSError(request.param, os.strerror(request.param))
@@ -123,19 +132,19 @@ def lockless(request, tmp_path, monkeypatch):
     return os.strerror(request.param)
 
 
-def test_without_flock_a_writer_is_refused_and_a_reader_warned(tmp_path, lockless, caplog):
+def test_without_flock_a_writer_is_refused_and_a_reader_warned(finished, lockless, caplog):
     with pytest.raises(dr.ConfigError, match=f"not support locks .{lockless}.*local disk"):
-        run(tmp_path)
-    assert status(tmp_path) == "finished"
+        run(finished)
+    assert status(finished) == "finished"
     assert f"not support locks ({lockless})" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["SQLITE_BUSY", "SQLITE_IOERR_RDLOCK"])
-def test_sqlites_own_locks_failing_is_told_from_a_busy_journal(tmp_path, lockless, name):
+def test_sqlites_own_locks_failing_is_told_from_a_busy_journal(finished, lockless, name):
     error = sqlite3.OperationalError("database is locked")
     error.sqlite_errorname = name
     expected = pytest.raises(dr.RunError, match=f"not support locks .{lockless}.*local disk")
-    with expected, reading(tmp_path / "journal.sqlite"):
+    with expected, reading(finished / "journal.sqlite"):
         raise error
 
 

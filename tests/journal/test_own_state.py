@@ -55,6 +55,7 @@ def test_the_functions_own_state_is_no_change(load, caplog, case):
     assert caplog.messages == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", STATE)
 def test_state_that_no_run_was_seen_to_change_is_known_from_the_code(load, case):
     """As when workers do the evaluations, and the user calls the function once by hand."""
@@ -86,6 +87,7 @@ def test_an_edit_to_the_functions_own_state_is_named(load, caplog):
     assert "LOG" in line
 
 
+@pytest.mark.slow
 def test_files_that_a_killed_run_wrote_are_no_change(tmp_path):
     script = """
         import os, subprocess, sys, direct_ray as dr
@@ -137,6 +139,7 @@ def test_what_cannot_be_watched_is_named_in_one_line(load, caplog, source, named
     assert "\n" not in line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [

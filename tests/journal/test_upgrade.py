@@ -36,6 +36,7 @@ def meta(folder):
         return {key: json.loads(text) for key, text in connection.execute("SELECT * FROM meta")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "journal", ["plain-3.11", "plain-3.12", "short-3.11", "study-3.11", "study-3.12"]
 )
@@ -52,6 +53,7 @@ def test_a_released_journal_is_resumed_and_an_edit_is_still_noticed(old, journal
     assert ("cannot be checked" if blind else "another study") in resume(edited, journal).stderr
 
 
+@pytest.mark.slow
 def test_what_the_release_did_not_watch_is_named_once(old):
     first, second = (resume(old, "named-3.11") for _ in range(2))
     assert (first.stdout, second.stdout, second.stderr) == ("0\n", "0\n", "")

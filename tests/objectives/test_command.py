@@ -109,6 +109,7 @@ def test_a_failure_keeps_its_status_and_its_last_words(tmp_path):
     assert failed.log.endswith("mesh is tangled")
 
 
+@pytest.mark.slow
 def test_a_gigabyte_of_bad_bytes_takes_bounded_memory(tmp_path):
     script = (
         "print('y = 4', flush=True)\n"
@@ -140,6 +141,7 @@ def test_a_choice_is_one_argument_whatever_it_holds(tmp_path):
     assert (evaluation.log.splitlines()[0], evaluation.fun) == (choice, 2)
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_whole_tree_and_the_run_goes_on(tmp_path):
     script = f"""
 import subprocess, time
@@ -165,6 +167,7 @@ def test_kept_files_come_back_within_the_limit(tmp_path):
     assert re.search(r"Not kept.*64 MB.*out/huge.dat", result.evaluations[0].log)
 
 
+@pytest.mark.slow
 def test_a_timeout_lets_a_solver_clean_up_and_kills_one_that_will_not(tmp_path):
     write(tmp_path, "stubborn.sh", f"trap '' TERM; echo $$ > {tmp_path}/pid; sleep 600")
     script = (
@@ -195,6 +198,7 @@ def test_a_solver_that_crashes_in_the_background_is_a_failure(tmp_path):
     assert "background exited with status 3" in launched(tmp_path, "(sleep 1; exit 3) &").error
 
 
+@pytest.mark.slow
 def test_an_idle_helper_is_ended_and_named(tmp_path, caplog):
     assert (
         launched(tmp_path, f"sleep 600 & echo $! > {tmp_path}/pid; echo y = 2 > out.txt").fun == 2

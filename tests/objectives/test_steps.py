@@ -49,6 +49,7 @@ def test_steps_share_a_directory_and_each_has_its_folder_input_and_log(tmp_path)
     assert lines(tmp_path / "run/files/1/solve.log") == ["40 0.5"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"log": "two.log"}], ids=["no log", "log"])
 @pytest.mark.parametrize(
     ("script", "cause"),
@@ -84,6 +85,7 @@ def test_a_link_is_neither_copied_nor_kept_nor_removed(tmp_path):
         once(tmp_path, objective | {"links": [str(mesh.parent)]})
 
 
+@pytest.mark.slow
 def test_a_node_that_lacks_a_link_ends_the_run_and_is_named(tmp_path, address):
     objective = sh("echo {{x}}", links=["/no/such/mesh"])
     with pytest.raises(dr.RunError, match=f"On {os.uname().nodename}.*/no/such/mesh was not found"):
@@ -141,8 +143,9 @@ def test_mpi_ranks_may_use_every_core_and_have_one_thread_each(tmp_path):
     assert once(tmp_path, objective, **tables).outputs == {"cores": [cores] * 2, "threads": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.needs("mpirun", "mpicc")
-def test_an_mpi_job_at_its_timeout_leaves_no_shared_memory(tmp_path, descendants):
+def test_an_mpi_job_at_its_timeout_leaves_no_shared_memory(tmp_path, descendants, quiet_machine):
     source = """
         #include <mpi.h>
         #include <stdlib.h>

@@ -45,6 +45,7 @@ def test_the_rectangles_tile_the_chosen_plane(tmp_path):
         report.figures(tmp_path, pair=("x0", "x3"))
 
 
+@pytest.mark.slow
 def test_runners_up_are_the_other_basins(tmp_path, page):
     serial(branin, branin.bounds, max_evals=500, journal=tmp_path)
     page.goto(report.write_report(tmp_path).as_uri())
@@ -52,6 +53,7 @@ def test_runners_up_are_the_other_basins(tmp_path, page):
     assert [float(row.split()[1]) for row in rows] == pytest.approx([branin.minimum] * 2, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_the_report_opens_offline_and_users_text_stays_text(tmp_path, page):
     def model(d):
         if d["n"] == 4:
@@ -92,6 +94,7 @@ def test_a_run_that_has_barely_begun_has_a_report(tmp_path, told, value):
         assert f"{3 - told} pending" in report.write_report(tmp_path).read_text()
 
 
+@pytest.mark.slow
 def test_a_long_run_gives_a_small_report_that_works(tmp_path, page):
     study = study_from_keywords(hartman6, hartman6.bounds, {"max_evals": 100_000})
     run = Run(study, Resume(tmp_path)).begin()

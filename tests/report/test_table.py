@@ -1,9 +1,11 @@
+import pytest
 from playwright.sync_api import expect
 
 import direct_ray as dr
 from tests.support import serial
 
 
+@pytest.mark.slow
 def test_the_table_sorts_filters_and_shows_logs_and_kept_files(tmp_path, page):
     def function(d):
         print(f"<b>solving</b> at {d['a']:.3f}")

@@ -12,6 +12,7 @@ cones = st.lists(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["direct", "direct-l", "aggressive", "direct-gl", "shubert"])
 @given(cones, st.floats(0.1, 20), st.floats(0.5, 50), st.floats(1, 3))
 def test_the_bound_never_exceeds_the_true_minimum(method, tips, slope, width, slack):

@@ -43,6 +43,7 @@ def test_everything_needs_the_token(server):
             assert httpx.request(verb, server.url + path, headers=headers).status_code == 401
 
 
+@pytest.mark.slow
 def test_32_clients_and_a_sigkill_end_with_the_serial_history(server):
     server.api.post("/studies", json=STUDY | {"search": {"lookahead": 60}}).raise_for_status()
     acknowledged = set()
@@ -147,6 +148,7 @@ def test_a_body_past_the_limit_is_refused_declared_or_not(server):
         assert server.api.post("/studies", content=content).status_code == 413
 
 
+@pytest.mark.slow
 def test_a_run_is_started_outlasts_the_service_is_stopped_and_resumes(server):
     study = bowl_study(server.root / "a", seconds=0.25, extra='[cluster]\nbackend = "serial"')
     assert server.api.post("/studies/a:bowl/start").status_code == 202
@@ -169,6 +171,7 @@ def test_a_start_that_is_refused_shows_why(server):
     assert "model.py was not found" in server.api.get("/studies/a:bowl").json()["message"]
 
 
+@pytest.mark.slow
 def test_polling_reads_a_sliver_of_a_long_journal(server):
     study = study_from_keywords(None, [(0, 1)] * 10, {"max_evals": 30_000})
     run = Run(study, Resume(server.root / "long")).begin()
@@ -187,6 +190,7 @@ def test_polling_reads_a_sliver_of_a_long_journal(server):
     assert poll() < (server.root / "long/journal.sqlite").stat().st_size / 20
 
 
+@pytest.mark.slow
 def test_each_start_prints_a_new_token_unless_one_is_set(tmp_path):
     tokens = set()
     for _ in range(2):

@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.support import bowl_study, wait_until
@@ -5,6 +6,7 @@ from tests.support import bowl_study, wait_until
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
+@pytest.mark.slow
 def test_the_dashboard_follows_a_run_on_ray(server, page):
     bowl_study(server.root / "a", seconds=0.4, budget=60)
     server.api.post("/studies", json={"name": "z", "variables": {HOSTILE: [0, 1]}})
@@ -29,6 +31,7 @@ def test_the_dashboard_follows_a_run_on_ray(server, page):
     assert page.locator("img").count() == 0
 
 
+@pytest.mark.slow
 def test_results_are_typed_in_or_uploaded_and_the_front_is_drawn(server, page, tmp_path):
     variables = {"x": {"low": 0, "high": 100, "step": 1}}
     study = {"name": "rig", "variables": variables, "goal": {"minimize": ["a", "b"]}}

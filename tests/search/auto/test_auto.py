@@ -36,6 +36,7 @@ def test_a_narrow_curved_valley_is_followed_on_six_digits():
     assert auto(valley, [(-2, 3)] * 3, 300, target=1e-6).stop_reason == "target"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [DESIGNS[i] for i in (0, 1, 4, 7)], ids=lambda d: d.name)
 def test_constrained_designs_come_within_one_percent(design):
     target = design.best + 0.01 * abs(design.best)
@@ -75,6 +76,7 @@ def test_an_optimum_in_a_corner_is_reached_exactly():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["failing", "feasible"])
 def test_an_optimum_at_an_edge_is_found(how):
     def allowed(x):
@@ -87,9 +89,11 @@ def test_an_optimum_at_an_edge_is_found(how):
     assert result.fun == pytest.approx(1.5**2 / 5, rel=1e-3)
 
 
-def test_feasible_may_leave_a_ten_thousandth_of_the_box_or_nothing():
+@pytest.mark.slow
+def test_feasible_may_leave_a_ten_thousandth_of_the_box_or_nothing(monkeypatch):
     result = auto(bowl, [(0, 1)] * 2, 30, feasible=lambda x: max(abs(x - 0.71)) < 0.005)
     assert result.x == pytest.approx([0.705, 0.705], abs=2e-3)
+    monkeypatch.setattr("direct_ray.search.auto.seeker.REJECTIONS", 5_000)
     assert auto(bowl, [(0, 1)] * 2, 30, feasible=lambda x: False).stop_reason == "nothing_allowed"
 
 

@@ -51,6 +51,7 @@ def test_a_concave_front_is_covered_evenly_whatever_the_units(scales):
     assert result.x["t"] == pytest.approx(0.618, abs=0.04)
 
 
+@pytest.mark.slow
 def test_every_piece_of_a_front_with_gaps_is_found():
     result = front_of(curve(lambda t: 1 - t + 0.25 * np.cos(6 * np.pi * t)), max_evals=120)
     assert set(np.floor(3 * values(result)[:, 0])) == {0, 1, 2}
@@ -62,6 +63,7 @@ def test_objectives_that_agree_give_one_design():
     assert result.fun == pytest.approx((0, 1), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_signs_order_expressions_and_a_constraint_on_an_objective():
     result = front_of(objective=["2 - b", "a"], maximize=[True, False], constraints="a <= 0.5")
     high, low = values(result).T
@@ -70,6 +72,7 @@ def test_signs_order_expressions_and_a_constraint_on_an_objective():
     assert result.fun == (2 - result.outputs["b"], result.outputs["a"])
 
 
+@pytest.mark.slow
 def test_failures_discrete_variables_and_cases():
     def function(d):
         if d["t"] > 0.8 or d["kind"] == "brittle":
@@ -91,6 +94,7 @@ def test_with_nothing_feasible_there_is_no_front():
     assert sum(result.fun) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_history_is_the_hypervolume_and_stall_iters_follows_it():
     result = front_of(max_evals=2000, stall_iters=15)
     volumes = [row.fun for row in result.history]
@@ -109,6 +113,7 @@ def test_six_objectives_work_and_seven_are_refused():
         front_of(function, objective=names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords",
     [

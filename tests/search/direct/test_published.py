@@ -32,6 +32,7 @@ def test_goldstein_price_history_is_finkels():
     assert tuple(round(row.fun, 4) for row in rows) == published.GOLDSTEIN_PRICE_FUN
 
 
+@pytest.mark.slow
 def test_stuckman_finds_97_of_100_sinc_maxima_as_in_its_paper():
     settings = {"method": "stuckman", "options": {"discrete": True}, "maximize": True}
     functions = map(problems.dual_square_sinc, range(100))
