@@ -90,7 +90,7 @@ def _outputs(row: Mapping[str, Any], run: StoredRun) -> dict[str, Any]:
 
 def _as_cells(outputs: Mapping[str, Any]) -> dict[str, Any]:
     """A column for each case."""
-    cells = {}
+    cells = dict[str, Any]()
     for name, value in outputs.items():
         if isinstance(value, ByCase):
             cells |= {f"{name}[{case}]": _as_cell(each) for case, each in value.items()}

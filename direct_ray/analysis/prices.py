@@ -105,7 +105,7 @@ def _gains(
         room = [0, *(each.relaxed_by * (each is relaxed) for each in binding)]
         ceilings = np.concatenate([r / u - h for r, u, h in zip(room, units, heights, strict=True)])
         found = linprog(np.eye(len(bounds))[-1], np.vstack(slopes), ceilings, bounds=bounds)
-        return float(found.fun) if found.success else math.nan
+        return float(found.fun or 0) if found.success else math.nan
 
     gains = [float(units[0]) * (lowest(None) - lowest(each)) for each in binding]
     return [] if any(map(math.isnan, gains)) else [max(0.0, each) for each in gains]

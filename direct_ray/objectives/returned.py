@@ -89,7 +89,7 @@ def as_reading(value: Any) -> Reading | None:
             return None
         series = np.array(numbers)
     if not is_labelled:
-        return series
+        return np.asarray(series)
     from direct_ray.objectives.arrays import labels_of
 
     return Labelled(series, (labels_of(value.index),))
