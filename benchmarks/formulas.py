@@ -4,13 +4,14 @@ import math
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 import direct_ray as dr
 from benchmarks.support.tables import geometric_mean, in_parallel, show
-from benchmarks.throughput import timed
 from direct_ray.objectives.readers import Reader
 
 CASES, SIZES, SEEDS, BUDGET, GAP = 5, (2, 4, 8), range(1, 9), 150, 1e-3
@@ -63,14 +64,27 @@ print(next(line.split()[1] for line in open("/proc/self/status") if line.startsw
 """
 
 
+def timed(action: Callable[[], object]) -> float:
+    """The least of three, in processor time, which other work on the machine changes little."""
+    times = []
+    for _ in range(3):
+        started = time.process_time()
+        action()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
 def table(folder: Path, layout: str, table: str) -> list[object]:
+    """In `layout`, {stamp} and {label} stand for a first column of those, in a CSV file."""
     path, rows = folder / "t.dat", np.random.default_rng(0).standard_normal((10**6, 8))
     np.savetxt(path, rows, "%14.6E", header="a b c d e f g h")
-    theirs = min(timed(lambda: np.loadtxt(path)) for _ in range(3))
-    np.savetxt(path, rows, layout, header="a b c d e f g h")
-    ours = min(
-        timed(lambda: Reader("t.dat", table=table).read(folder, folder, {})) for _ in range(3)
-    )
+    theirs = timed(lambda: np.loadtxt(path))
+    stamps = np.datetime64("2024-01-01T00:00:00") + 60 * np.arange(len(rows))
+    with path.open("w") as file:
+        file.write("t,a,b,c,d,e,f,g,h\n" if "{" in layout else "# a b c d e f g h\n")
+        for index, (stamp, row) in enumerate(zip(stamps, rows, strict=True)):
+            file.write(layout.format(stamp=stamp, label=f"W{index}") % tuple(row) + "\n")
+    ours = timed(lambda: Reader("t.dat", table=table).read(folder, folder, {}))
     peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, folder, table])) / 1024
     return [f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.2f}", f"{peak:.0f} MB"]
 
@@ -79,12 +93,14 @@ def main() -> None:
     header = ["Variables", "With the cases", "The worst alone", "Ratio", "Out of budget"]
     show(f"Designs to within {GAP:.1%} of the lowest worst case", header, map(minimax, SIZES))
     layouts = {
-        "Plain": ("%14.6E", "max(abs(c))"),
+        "Plain": ("%14.6E" * 8, "max(abs(c))"),
         "Vectors in brackets": ("%.6e (%.6e %.6e %.6e) (%.6e %.6e %.6e) %.6e", "max(abs(c))"),
         "Plain, all columns used": (
-            "%14.6E",
+            "%14.6E" * 8,
             "max(sqrt(a*a + b*b + c*c + d*d + e*e + f*f + g*g + h*h))",
         ),
+        "CSV with labels": ("{label}" + ",%.6e" * 8, "max(abs(c))"),
+        "CSV with time stamps that are used": ("{stamp}" + ",%.6e" * 8, "max(t) + max(c)"),
     }
     with tempfile.TemporaryDirectory() as folder:
         rows = ([name, *table(Path(folder), *each)] for name, each in layouts.items())

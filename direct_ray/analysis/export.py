@@ -10,7 +10,6 @@ from typing import Any, TextIO
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import ConfigError
 from direct_ray.formats.cells import escaped, write_sheet
-from direct_ray.formats.grid import open_grid
 from direct_ray.formats.headings import (
     EXPORT_FIRST,
     EXPORT_LAST,
@@ -19,6 +18,7 @@ from direct_ray.formats.headings import (
     output_heading,
     unused_heading,
 )
+from direct_ray.formats.sheet.grid import open_grid
 from direct_ray.formats.text import has_content, replacing
 from direct_ray.formats.workbook import SUFFIX, attachments, is_workbook, worksheets, write_workbook
 from direct_ray.inputs.rows import shows

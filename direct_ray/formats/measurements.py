@@ -10,11 +10,11 @@ from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
 from direct_ray.formats.dates import DAY, DateError, Kind, Moments, read_moments
-from direct_ray.formats.grid import open_grid
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
-from direct_ray.formats.sifting import too_many_rows
+from direct_ray.formats.sheet.grid import open_grid
+from direct_ray.formats.sheet.sifting import too_many_rows
 from direct_ray.formats.tabular.blocks import SAMPLE_LINES, label_of
 from direct_ray.formats.tabular.kinds import (
     MISSING,
@@ -87,8 +87,8 @@ def read_measurements(
 def has_heading(path: Path, text: str) -> bool:
     """Whether a sheet has a column with this heading. False if it cannot be read."""
     try:
-        with open_grid(path, Names([text])):
-            return True
+        with open_grid(path, Names([text])) as grid:
+            return fold(text) in map(fold, grid.header.cells)
     except ConfigError:
         return False
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 _EXPONENT = r"(?:[eE][+-]?\d{1,4})?"
 _PLAIN = re.compile(rf"[+-]?(?:\d+\.?\d*|\.\d+){_EXPONENT}")
+_CLEAR = re.compile(r"-?\d+(?:\.(?:\d{1,2}|\d{4,}))?", re.ASCII)  # the commonest, for speed
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 # Solvers leave the E out of an exponent of three digits. Anything shorter is a range or a sum.
@@ -19,6 +20,8 @@ _NUMBER = re.compile(
 
 def parse_number(text: str) -> float | None:
     """The number that the whole of `text` spells, or None."""
+    if _CLEAR.fullmatch(text):
+        return float(text)
     text = text.strip().replace("\u2212", "-")
     if match := _NUMBER.fullmatch(text):
         if match["bare"] and "." not in match["digits"]:
@@ -29,6 +32,8 @@ def parse_number(text: str) -> float | None:
 
 def readings(cell: str) -> list[Decimal]:
     """What a cell can mean, with the digits that it shows: `1.234` is that, or else 1234."""
+    if _CLEAR.fullmatch(cell):
+        return [Decimal(cell)]
     text = _tidy(cell)
     if _TWO_WAYS.fullmatch(text):
         return [Decimal(re.sub("[.,]", mark, text)) for mark in (".", "")]

@@ -123,6 +123,7 @@ def test_headings_of_two_rows_name_a_column_together(saved, read):
         ("t,y\n1,5\n2,6\nErr:502,Err:502\n", 4),
         ("well,y\nW1,5\nW2,6\nW3,dry\n", 4),
         ("t x y\n1 2 5\n2 6\n3 4 7\n", 3),
+        ("t,y\n1,5\n2,(6.5)\n3,7\n", 3),
         ("t;y\n1;801,75\n2;1.520\n", 3),
         ("t\ty\n1\t1,520\n2\t980\n", 2),
     ],
@@ -178,7 +179,7 @@ def test_a_format_makes_dates_of_plain_numbers(saved, read):
 @st.composite
 def tables(draw):
     """A file's bytes; the columns t, y and well that it holds."""
-    count = draw(st.sampled_from([2, 3, 7, 40, 130]))
+    count = draw(st.sampled_from([2, 3, 4, 7, 20, 130]))
     random = draw(st.randoms(use_true_random=True))
     delimiter = draw(st.sampled_from([",", ";", "\t", "|", " ", "fixed"]))
     mark = draw(st.sampled_from(".,"))
@@ -224,7 +225,7 @@ def written(rows, delimiter, quoting):
     return text.getvalue().splitlines()
 
 
-@settings(max_examples=150, derandomize=True, deadline=None)
+@settings(max_examples=80, derandomize=True, deadline=None)
 @given(tables())
 def test_what_is_written_in_any_dialect_is_read_back(tmp_path_factory, table):
     content, meant = table

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from direct_ray.formats.table import TableError, Wanted, read_table
 from direct_ray.objectives.outcome import EvaluationError
 from direct_ray.objectives.readers import Reader
 from direct_ray.objectives.shown import as_lists
@@ -108,3 +109,157 @@ def test_what_is_written_is_read_back(tmp_path_factory, rows, layout):
 def test_any_text_gives_numbers_or_a_clear_error(tmp_path_factory, text):
     with contextlib.suppress(EvaluationError):
         assert np.array(read(tmp_path_factory.getbasetemp(), text, "c1")).dtype == float
+
+
+def whole(folder, text, names, after=None, label=None, **keywords):
+    def choose(heading):
+        assert all(len(heading.names[name]) == 1 for name in names)
+        return Wanted([min(heading.names[name]) for name in names], label)
+
+    (folder / "t.dat").write_text(text)
+    table = read_table(folder / "t.dat", after, choose, **keywords)
+    return table, [table.columns[min(table.heading.names[name])].tolist() for name in names]
+
+
+FEED = """
+      FREQUENCY : {} MHz
+         --------- INPUT PARAMETERS ---------
+  TAG   SEG       CURRENT (AMPS)         IMPEDANCE (OHMS)       POWER
+  No:   No:     REAL      IMAGINARY     REAL      IMAGINARY    (WATTS)
+    2    14  3.8000E-02 -4.1000E-03  {:.4E}  2.7000E+00  1.9000E-02
+"""
+PATTERN = """   ---- PATTERNS ----
+
+ ---- ANGLES -----    - POLARIZATION -   --- FIELD ---
+  THETA      PHI          TILT  SENSE      MAGNITUDE
+ DEGREES   DEGREES     DEGREES               VOLTS/M
+   90.00      0.00        0.00            5.0000E+00
+   90.00     45.00      -90.00 LINEAR     7.0000E+00
+  DATA CARD No:   4 EN   0     0     0
+"""
+NODE = """  <<< Node J1 >>>
+  --------------------------------------------
+                           Inflow  Flooding
+  Date        Time            CMS       CMS
+  --------------------------------------------
+   06/30/2024 23:55:00      0.500     5.000
+   07/01/2024 00:00:00      2.000     7.000
+"""
+DEPTHS = """  ******************
+  Node Depth Summary
+  ******************
+
+  ------------------------------------------------------
+                         Average  Maximum  Time of Max
+                           Depth    Depth   Occurrence
+  Node         Type       Meters   Meters  days hr:min
+  ------------------------------------------------------
+  J1           JUNCTION     1.21     5.00     0  00:34
+  O1           OUTFALL      0.49     7.00     0  00:52
+"""
+BALANCE = """  **************************        Volume         Depth
+  Runoff Quantity Continuity     hectare-m            mm
+  **************************     ---------       -------
+  Total Precipitation ......         1.350         5.000
+  Dry Weather Inflow .......         0.280         7.000
+"""
+POLAR = """ Calculated polar for: NACA 2412
+
+ 1 1 Reynolds number fixed          Mach number fixed
+
+ xtrf =   1.000 (top)        1.000 (bottom)
+ Mach =   0.000     Re =     1.000 e 6     Ncrit =   9.000
+
+   alpha    CL        CD       CDp
+  ------ -------- --------- ---------
+   0.000   5.0000   0.00560   0.00050
+   1.000   7.0000   0.00550   0.00060
+"""
+MODES = """ M O D A L   M A S S
+
+MODE NO.   X-COMPONENT     Y-COMPONENT
+
+      1   0.3820064E-26   0.5000000E+01
+      2   0.7629091E-27   0.7000000E+01
+TOTAL     0.4582973E-26   0.1200000E+02
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "after", "table"),
+    [
+        (PATTERN, "PATTERNS", "MAGNITUDE"),
+        (PATTERN, "PATTERNS", "c5"),
+        (NODE, "Node J1", "Flooding"),
+        (DEPTHS, "Depth Summary", "Maximum Depth"),
+        (BALANCE, "Runoff Quantity", "mm"),
+        (POLAR, None, "CL"),
+        (MODES, "M A S S", "c3"),
+        (SPICE, "title", "v(out)"),
+        ("lift 5\ndrag 7\n", None, "c2"),
+        ("well,2020,2021\nW1,5,1\nW2,7,1\n", None, "c2"),
+        ("12:00:01 using 4 threads\n12:00:02 using 5 threads\n1 5 0\n2 7 0\n", None, "c2"),
+        ("a b c\nm - -\nW1 5 0\nW2 7 0\nTotal time: 5.2\n", None, "b"),
+    ],
+    ids=lambda each: str(each)[:20],
+)
+def test_a_solver_s_report_is_read(tmp_path, text, after, table):
+    assert read(tmp_path, text, table, after) == [5, 7]
+
+
+def test_every_block_makes_one_table(tmp_path):
+    text = "".join(FEED.format(144 + i, 20 + i) for i in range(3))
+    last, ohms = whole(tmp_path, text, ["IMPEDANCE REAL"], "INPUT PARAM")
+    assert (ohms, last.blocks) == ([[22]], 3)
+    table, ohms = whole(tmp_path, text, ["IMPEDANCE REAL"], "INPUT PARAM", label=1, every=True)
+    assert (ohms, table.rows, table.labels) == ([[20, 21, 22]], 3, ["14"] * 3)
+
+
+def test_blocks_are_found_all_through_a_long_file(tmp_path):
+    text = "".join(f"# step {i}\nt f\n1 {i}\n" + "\n" + "-" * 9000 + "\n" for i in range(100))
+    table, (forces,) = whole(tmp_path, text, ["f"], "^# step", every=True)
+    assert (forces, table.blocks) == (list(range(100)), 100)
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        ("f t\n3 4\n", "line 6 begins a block with other columns"),
+        ("t g\n3 4\n", "line 6 begins a block with other columns"),
+        ("t f g\n3 4 5\n", "line 6 begins a block with other columns"),
+        ("diverged\n\n\nstep\nt f\n3 4\n", "no rows of numbers after line 4"),
+    ],
+)
+def test_a_block_that_differs_from_the_first_is_refused(tmp_path, second, message):
+    with pytest.raises(TableError, match=message):
+        whole(tmp_path, "step\nt f\n1 2\nstep\n" + second, ["f"], "step", every=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "after", "note"),
+    [
+        ("n f\n1 5\n2 7\nTotal 12\n", None, "Line 4 (Total) is a summary, and was left out."),
+        ("n f\n1 5\n#2 6\n3 7\n", None, "Line 3 is commented out, and was left out."),
+        ("n f\nAnn 5\nMax 7\n", None, "Line 3 (Max) was read as a row, not as a summary."),
+        (
+            "n f\n1 5\n2 7\nstop\n3 8\n",
+            "n f",
+            "The table ends at line 4 (stop), though rows follow.",
+        ),
+    ],
+)
+def test_what_was_decided_is_noted(tmp_path, text, after, note):
+    table, columns = whole(tmp_path, text, ["f"], after)
+    assert (columns, table.notes) == ([[5, 7]], [note])
+
+
+@pytest.mark.parametrize(
+    ("line", "kept"),
+    [("#W5,1970-01-01,9", []), ("Subtotal,,9", []), ("well,day,f", []), ("Max,1970-01-01,9", [9])],
+)
+def test_an_odd_row_is_noticed_amid_thousands(tmp_path, line, kept):
+    rows = [f"W{i},1970-01-02 00:{i % 60:02},1\n" for i in range(3000)]
+    text = "".join(["well,day,f\n", *rows[:2000], f"{line}\n", *rows[2000:]])
+    table, (days, forces) = whole(tmp_path, text, ["day", "f"], label=0)
+    assert forces == [1] * 2000 + kept + [1] * 1000
+    assert (table.labels[-1], days[-1]) == ("W2999", 86_400 + 59 * 60)

@@ -1,7 +1,7 @@
-"""The one reader of tables, under solver tables, sheets and exports alike.
+"""The core under solver tables, sheets and exports, so that all know the same dialects.
 
-From bytes upwards: `lines` decodes; `records` parts cells at a delimiter and `words` at spaces;
-`kinds` and `totals` say what a cell or a row is; `layout` and `header` find a table's columns and
-their names. A table is found by its shape in `blocks`, or by the names that it must have in
-`grid`. `columns` and `bulk` read the rows of a long one.
+From bytes upwards: `lines` decodes; `records` parts cells at a delimiter, and `words` at spaces;
+`kinds` and `totals` say what a cell or a row is; `layout`, `header` and `names` find a table's
+columns and their names; and `blocks` finds tables in a text by their shape. Nothing here needs
+NumPy.
 """

@@ -25,13 +25,18 @@ from direct_ray.formats.tabular.kinds import (
 from direct_ray.formats.tabular.layout import Layout, delimiter_of, infer, leads_with_numbers
 from direct_ray.formats.tabular.lines import Lines
 from direct_ray.formats.tabular.names import column_names
-from direct_ray.formats.tabular.records import next_record, trimmed
+from direct_ray.formats.tabular.records import DELIMITERS, next_record, trimmed
 from direct_ray.formats.tabular.totals import is_summary
 
 # A table's layout is inferred from at most so many of its first lines, and characters.
 SAMPLE_LINES, SAMPLE_SIZE = 100, 20_000
 # How many rows with no number may come before the first that has one.
 EMPTY_ROWS = 10_000
+# Inferring a layout is slow. After so many tries, as in a long log, only likely lines are tried.
+FALSE_STARTS = 20
+
+_ANY_START = re.compile(r"[^\s,;|()\[\]{}]+")
+_NUMBER_START = re.compile(r"(?<![^\s,;|(\[{\"])[-+\u2212]?(?:\.?\d|\*\*|(?i:nan|inf))")
 
 
 class Evidence(enum.IntEnum):
@@ -155,23 +160,38 @@ def find_blocks(lines: Lines, dates: str | None, opening: str = "") -> Iterator[
     recent = deque([opening], maxlen=EMPTY_ROWS)
     above = deque(filter(_has_words, recent), maxlen=header.HEADER_LINES)
     passed: set[str] = set()
+    false_starts = 0
     while ahead := lines.ahead(1):
         line, span = next_line(lines, _quoting_delimiter(ahead[0]))
-        if not passed or _outline(line) not in passed:
+        is_worth_trying = false_starts < FALSE_STARTS or _is_promising(line, above)
+        if is_worth_trying and (not passed or _outline(line) not in passed):
             passed = set()
-            if block := _block_at(lines, line, list(above), recent, dates):
-                yield block
-                rows = _sample(lines, line, block.layout.delimiter, above)
-                passed = set(map(_outline, rows[: len(block.sample)]))
+            if (delimiter := _opening_delimiter(lines, line, list(above))) is not None:
+                false_starts += 1
+                rows = _sample(lines, line, delimiter, above)
+                if block := _block_of(
+                    lines.number + 1, rows, delimiter, list(above), recent, dates
+                ):
+                    yield block
+                    passed = set(map(_outline, rows[: len(block.sample)]))
         recent.extend([line, *[""] * (span - 1)])
         if _has_words(line):
             above.append(line)
         lines.advance(span)
 
 
-def _block_at(
-    lines: Lines, line: str, above: list[str], recent: deque[str], dates: str | None
-) -> Block | None:
+def _is_promising(line: str, above: Sequence[str]) -> bool:
+    """A quick test: half of a line's words may be numbers, or it may be under a header."""
+    if 2 * len(_NUMBER_START.findall(line)) >= len(_ANY_START.findall(line)):
+        return True
+    last = above[-1] if above else ""
+    if re.search(r"\d", last):
+        return False
+    return "  " in last.strip() or any(0 < line.count(c) == last.count(c) for c in DELIMITERS)
+
+
+def _opening_delimiter(lines: Lines, line: str, above: list[str]) -> str | None:
+    """The delimiter of a line that may be a table's first row. None for any other line."""
     if not re.search(r"(?i)[\d#*]|nan|inf", line) or is_comment(line):
         return None
     delimiter = delimiter_of(line, above)
@@ -179,10 +199,19 @@ def _block_at(
     if cells and not cells[-1] and not _is_under_header(above, delimiter, len(cells)):
         cells.pop()  # some programs end each row with a delimiter
     kinds = [kind_of(cell) for cell in cells]
-    if not leads_with_numbers(kinds) and not _may_begin(lines, cells, kinds, delimiter, above):
-        return None
-    rows = _sample(lines, line, delimiter, above)
-    block = _described(lines.number + 1, rows, above, delimiter, dates)
+    is_row = leads_with_numbers(kinds) or _may_begin(lines, cells, kinds, delimiter, above)
+    return delimiter if is_row else None
+
+
+def _block_of(
+    number: int,
+    rows: list[str],
+    delimiter: str,
+    above: list[str],
+    recent: deque[str],
+    dates: str | None,
+) -> Block | None:
+    block = _described(number, rows, above, delimiter, dates)
     if block is None or not (earlier := _earlier_rows(block, recent)):
         return block
     before = itertools.islice(reversed(recent), earlier, None)
@@ -267,6 +296,8 @@ def _sample(lines: Lines, first: str, delimiter: str, above: Sequence[str]) -> l
             continue
         is_message = Cell.NUMBER not in kinds and Cell.MOMENT in kinds and not has_moments
         if is_message or (_has_colon(row) and not _has_colon(cells)):
+            break
+        if {kinds[0], kind_of(cells[0])} == {Cell.MOMENT, Cell.NUMBER}:
             break
         has_label = kind_of(label_of(row)) is Cell.TEXT
         if has_label != is_labelled and (has_label or not is_headed):

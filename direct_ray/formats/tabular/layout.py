@@ -22,6 +22,9 @@ from direct_ray.formats.tabular.words import (
     words,
 )
 
+ENCLOSED = re.compile(r"\(\d[\d.,]*\)")
+"""As an accountant writes a negative number."""
+
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -45,6 +48,10 @@ class Layout:
     """Where the columns stand, if the table is of fixed width."""
     has_blanks: bool = False
     """Whether only its place shows a cell's column."""
+    is_framed: bool = False
+    """Whether bars stand at the ends of its rows too."""
+    encloses: bool = True
+    """Whether brackets about a single number are only its style."""
     kinds: Sequence[Cell] = ()
     marks: frozenset[str] = field(default_factory=frozenset)
     """The decimal marks that the first rows prove."""
@@ -53,10 +60,14 @@ class Layout:
         """A line's cells, however many."""
         if not self.delimiter:
             return [word.text for word in self.splitter(line)]
-        if self.delimiter == "|" and line.lstrip().startswith("|"):
+        if self.is_framed:
             line = line.strip().removeprefix("|").removesuffix("|")
         cells = records.split(line, self.delimiter)
-        return list(map(_unbracketed, cells)) if re.search(r"[()\[\]{}|]", line) else cells
+        if not re.search(r"[()\[\]{}|]", line):
+            return cells
+        return [
+            c if not self.encloses and ENCLOSED.fullmatch(c) else _unbracketed(c) for c in cells
+        ]
 
     def cells(self, line: str) -> list[str] | None:
         """A cell for each column, or None if the line does not fit."""
@@ -71,14 +82,17 @@ class Layout:
         if self.delimiter:
             return self._without_remarks(cells)
         for delimiter in "\t|":
-            if delimiter in line and len(cells := Layout(delimiter).split(line)) == self.width:
+            parted = Layout(delimiter, is_framed=line.lstrip().startswith("|"))
+            if delimiter in line and len(cells := parted.split(line)) == self.width:
                 return cells
         return self._by_place(line)
 
     def _by_place(self, line: str) -> list[str] | None:
         if not self.spans or "\t" in line:
             return None
-        return placed(self.splitter(line), self.spans) or placed(phrases(line), self.spans)
+        cells = placed(self.splitter(line), self.spans) or placed(phrases(line), self.spans)
+        is_chance = cells and not is_padded(line) and any(cells[1:])
+        return None if is_chance else cells
 
     def _without_remarks(self, cells: list[str]) -> list[str] | None:
         """Cells of text may be added or left out at the end, if every number is in its place."""
@@ -138,7 +152,8 @@ def infer(
         c for row in cells for c, kind in zip(row, kinds, strict=True) if kind is Cell.NUMBER
     )
     marks = frozenset(filter(None, map(decimal_mark, numbers)))
-    return replace(layout, kinds=kinds, marks=marks), cells
+    encloses = not layout.delimiter or all(map(ENCLOSED.search, rows))
+    return replace(layout, kinds=kinds, marks=marks, encloses=encloses), cells
 
 
 def leads_with_numbers(kinds: Sequence[Cell]) -> bool:
@@ -169,24 +184,29 @@ def _fitting(layout: Layout, rows: Sequence[str]) -> list[list[str]]:
 
 def _delimited(rows: Sequence[str], above: Sequence[str], delimiter: str) -> Layout:
     """Empty cells at the rows' ends are columns only if the header names them."""
-    cells = [Layout(delimiter).split(row) for row in rows]
+    parted = [line for line in (*above, *rows) if "|" in line]
+    is_framed = delimiter == "|" and all(line.lstrip().startswith("|") for line in parted)
+    plain = Layout(delimiter, is_framed=is_framed)
+    cells = [plain.split(row) for row in rows]
     alike = [records.trimmed(row) for row in cells if len(row) == len(cells[0])]
     width = max(map(len, alike))
     valued = max(
         (i + 1 for row in alike for i, cell in enumerate(row) if kind_of(cell) in VALUES), default=1
     )
-    named = [len(records.trimmed(Layout(delimiter).split(line))) for line in above]
+    named = [len(records.trimmed(plain.split(line))) for line in above]
     fitting = [count for count in named if valued <= count <= len(cells[0])]
     if fitting and (max(fitting) > width or len(set(map(len, cells))) > 1):
         width = max(fitting)
     kinds = [column_kind(row[i] for row in cells if i < len(row)) for i in range(width)]
-    return Layout(delimiter, width, kinds=kinds)
+    return replace(plain, width=width, kinds=kinds)
 
 
 def _spaced(rows: Sequence[str], above: Sequence[str]) -> Iterator[Layout]:
     """The ways in which the rows may be parted, the plainest first."""
     plain = [words(row) for row in rows]
-    for splitter in (words, phrases, stamps):
+    is_numeric = all(kind_of(word.text) is Cell.NUMBER for row in plain for word in row)
+    splitters = [words] if is_numeric else [words, phrases, stamps]
+    for splitter in splitters:
         parted = plain if splitter is words else [splitter(row) for row in rows]
         # A last line of several words may be a remark, so it proves no labels of several words.
         proof = max(len(rows) - 1, 1)
@@ -207,10 +227,8 @@ def _spaced(rows: Sequence[str], above: Sequence[str]) -> Iterator[Layout]:
                     is_filled or _header_fit(layout, above) is _Fit.PLACED
                 ):
                     yield layout
-            if all(kind_of(word.text) is Cell.NUMBER for row in plain for word in row):
-                break
     if above and any(map(is_padded, rows)):
-        for splitter in (words, phrases, stamps):
+        for splitter in splitters:
             spans = column_spans([splitter(row) for row in rows])
             spans = _with_empty_columns(spans, above) or spans
             yield Layout("", len(spans), splitter, spans, has_blanks=True)

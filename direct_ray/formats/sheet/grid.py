@@ -107,7 +107,7 @@ def _worksheet_grid(path: Path, sheets: Sequence[Worksheet], names: Names) -> Gr
             under = itertools.chain(head[best.line :], rows)
             return Grid(best, (_padded(row, len(best.cells)) for row in under))
         failures.append(_no_header(path, best, names, len(head)))
-    raise failures[0] if failures else _no_header(path, Header(1, [], {}), names, 0)
+    raise failures[0] if failures else ConfigError(f"{path}: has no worksheet that is shown.")
 
 
 def _padded(row: Cells, width: int) -> Cells:
@@ -139,7 +139,9 @@ def _text_grid(path: Path, lines: Lines, names: Names) -> Grid:
             is_wider = block.layout.width > 1 and not block.layout.delimiter
             if not names.missing(spaced.found) and (names.missing(best.found) or is_wider):
                 return Grid(spaced, _block_rows(lines, block))
-    if names.missing(best.found) or not head:
+    if not text.strip():
+        raise TableError("is empty")
+    if names.missing(best.found):
         raise _no_header(path, best, names, len(head))
     for _ in range(best.line):
         lines.advance(next_record(lines, delimiter).span)
@@ -246,8 +248,7 @@ def _no_header(path: Path, best: Header, names: Names, rows: int) -> ConfigError
     taken = {index for indices in best.found.values() for index in indices}
     others = [cell for index, cell in enumerate(best.cells) if index not in taken]
     words = others[0].split() if len(best.cells) == 1 and others else []
-    missing = names.missing(best.found)
-    problem = no_column(missing, [*others, *words]) if missing else "is empty."
+    problem = no_column(names.missing(best.found), [*others, *words])
     is_cut = rows >= PREAMBLE_ROWS and not best.found
     where = f" The header must be in the first {PREAMBLE_ROWS} rows." * is_cut
     return ConfigError(f"{path}: {problem}{where}")

@@ -1,11 +1,12 @@
 """Going down a solver's table to its end. A row that does not fit is an error, never a shift."""
 
+import re
 from collections import deque
 
 from direct_ray.errors import shorten
+from direct_ray.formats.table.columns import Columns, line_error
 from direct_ray.formats.tabular import header
 from direct_ray.formats.tabular.blocks import Block, RowKind, label_of, next_line
-from direct_ray.formats.tabular.columns import Columns, line_error
 from direct_ray.formats.tabular.kinds import Cell, has_value, is_comment, kind_of, uncommented
 from direct_ray.formats.tabular.layout import Layout, delimiter_of
 from direct_ray.formats.tabular.lines import Lines
@@ -69,18 +70,20 @@ class Walk:
     def _one_line(self) -> None:
         layout, number = self._block.layout, self._lines.number + 1
         line, span = next_line(self._lines, layout.delimiter)
+        if is_comment(line):
+            self._comment(number, line)
+            self._lines.advance()
+            return
         cells = layout.cells(line)
         kind = self._block.kind_of_row(line, cells)
-        if kind is RowKind.COMMENT:
-            self._comment(number, line)
-        elif kind in (RowKind.DATA, RowKind.SUMMARY) and not self._is_between_pages:
+        if kind in (RowKind.DATA, RowKind.SUMMARY) and not self._is_between_pages:
             (self._row if kind is RowKind.DATA else self._summary)(number, line, cells)
         elif self._whole:
             if kind is RowKind.TEXT:
                 self._text(number, line)
         else:
             self._break(number, line, kind)
-        self._previous = self._previous if kind is RowKind.COMMENT else kind
+        self._previous = kind
         self._lines.advance(span)
 
     def _text(self, number: int, line: str) -> None:
@@ -121,14 +124,18 @@ class Walk:
     def _comment(self, number: int, line: str) -> None:
         block, layout = self._block, self._block.layout
         text = uncommented(line)
-        if (cells := layout.cells(text)) and has_value(cells):
+        if re.search(r"\d", text) and (cells := layout.cells(text)) and has_value(cells):
             if block.kind_of_row(text, cells) is RowKind.DATA:
                 self.notes.append(f"Line {number} is commented out, and was left out.")
-        elif any(map(is_comment, block.above)) and line.split() not in map(str.split, block.above):
+        elif (
+            self._previous is RowKind.BLANK
+            and any(map(is_comment, block.above))
+            and line.split() not in map(str.split, block.above)
+        ):
             # Where the header is a comment, so is a second table's.
             names = header.counted(line, layout.delimiter, layout.width) or []
             is_shared = any(name in own for name in names for own in block.names)
-            if len(names) < 2 or self._previous is not RowKind.BLANK or not any(block.names):
+            if len(names) < 2 or not any(block.names):
                 return
             if is_shared or (layout.delimiter and layout.delimiter in line):
                 self._interruption = self._interruption or (number, line)

@@ -13,8 +13,8 @@ from direct_ray.errors import shorten
 from direct_ray.formats.cells import cell_text
 from direct_ray.formats.dates import DateError, MomentColumn
 from direct_ray.formats.numerals import decimal_mark, parse_number, readings
+from direct_ray.formats.table.bulk import Bulk
 from direct_ray.formats.tabular.blocks import Block
-from direct_ray.formats.tabular.bulk import Bulk
 from direct_ray.formats.tabular.kinds import Cell, kind_of
 from direct_ray.formats.tabular.lines import TableError
 from direct_ray.formats.tabular.totals import summary_rows

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from direct_ray.formats.tabular.blocks import Block
 from direct_ray.formats.tabular.kinds import Cell, kind_of
+from direct_ray.formats.tabular.layout import ENCLOSED
 from direct_ray.formats.tabular.totals import SUMMARY_WORDS
 from direct_ray.formats.tabular.words import BRACKETS, words
 
@@ -25,16 +26,17 @@ class Bulk:
         self._header = {line for line in block.above if re.search(r"\d", line)}
         is_numeric = [kind is Cell.NUMBER or i in numbers for i, kind in enumerate(layout.kinds)]
         self._is_led_by_number = is_numeric[0] and 0 not in texts
-        # A column that is not wanted is still parsed as numbers, which shows that a row is whole.
-        # Delimiters show that too, so between them it may have gaps.
+        # Between spaces, the columns before a wanted one are parsed too, to show that it has not
+        # moved. Between delimiters it cannot, so they may have gaps.
+        checked = 0 if layout.delimiter else max([*numbers, *texts], default=0)
         is_checked = [
-            numeric and (i in numbers or i == 0 or not layout.delimiter)
-            for i, numeric in enumerate(is_numeric)
+            numeric and (i in numbers or i <= checked) for i, numeric in enumerate(is_numeric)
         ]
         self._types = [
-            "O" if i in texts else "f8" if checked else "U1" for i, checked in enumerate(is_checked)
+            "O" if i in texts else "f8" if each else "U1" for i, each in enumerate(is_checked)
         ]
-        self._rewrites: list[Callable[[str], str] | None] = [None, _unbracketed]
+        self._rewrites: list[Callable[[str], str] | None] = [None]
+        self._rewrites.append(_unbracketed if layout.encloses else _unbracketed_vectors)
         if "," in layout.marks:
             self._rewrites = [_with_points]
         elif not layout.delimiter:
@@ -107,6 +109,11 @@ class Bulk:
 
 def _unbracketed(text: str) -> str:
     return text.translate(BRACKETS)
+
+
+def _unbracketed_vectors(text: str) -> str:
+    """Nothing, if brackets may stand for a minus sign."""
+    return "" if ENCLOSED.search(text) else _unbracketed(text)
 
 
 def _unfortran(text: str) -> str:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from direct_ray.formats.table.columns import Array, Columns, line_error
+from direct_ray.formats.table.walk import Walk
 from direct_ray.formats.tabular.blocks import SAMPLE_LINES, Block, Evidence, find_blocks
-from direct_ray.formats.tabular.columns import Array, Columns, line_error
 from direct_ray.formats.tabular.kinds import Cell
 from direct_ray.formats.tabular.lines import Lines, TableError, Text
-from direct_ray.formats.tabular.walk import Walk
 
 __all__ = ["Heading", "Table", "TableError", "Wanted", "read_table"]
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from direct_ray.errors import shorten
 from direct_ray.formats.cells import fold
 from direct_ray.formats.dates import DateError, is_moment, read_moments
-from direct_ray.formats.grid import open_grid
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import are_halves, decimal_mark, readings
 from direct_ray.formats.remarks import Remarks
-from direct_ray.formats.sifting import sift
+from direct_ray.formats.sheet.grid import open_grid
+from direct_ray.formats.sheet.sifting import sift
 from direct_ray.formats.workbook import Worksheet
 
 log = logging.getLogger(__name__)

@@ -1,0 +1,130 @@
+"""What a fit reads from a sheet, beyond the dialects that solver tables share."""
+
+import csv
+from datetime import datetime
+
+import openpyxl
+import pytest
+
+import direct_ray as dr
+from direct_ray.analysis.export import export
+from direct_ray.analysis.stored_run import StoredRun
+from direct_ray.formats.measurements import has_heading, read_measurements
+from direct_ray.formats.sheet import Sheet
+from direct_ray.formats.workbook import worksheets
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        if isinstance(content, str):
+            (path := tmp_path / "d.csv").write_text(content)
+            return path
+        book = openpyxl.Workbook()
+        for row in content:
+            book.active.append(row)
+        book.save(path := tmp_path / "d.xlsx")
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("content", "meant"),
+    [
+        ("t,y\nm,-\n1,5\n2,7\n", [5, 7]),
+        ("well,y\n1/s,-\nAnn,5\nBob,7\nDone.\n", [5, 7]),
+        ("well,y\nNorth,-\nSouth,\nWest,7\n", [None, None, 7]),
+        ("well,y\nW1,5\nThe pump was changed here,\nW2,7\n", [5, 7]),
+        ("sample,y\n#1,5\n#2,7\n", [5, 7]),
+        ("sample,y\n#1,5\nblank,7\n", [5, 7]),
+        ("y,t\n5,1,ok\n7,2.5,ok\n".replace(",", "\t"), [5, 7]),
+        ("t,y\n---,---\n1,5\nt,y\n2,7\n", [5, 7]),
+        ('y\n5\n""\n7\n', [5, None, 7]),
+        ([["n", "y"], [1, 5, None, "checked", 3], [2, 7]], [5, 7]),
+        ([["t", "Results"], [None, "y", "z"], [1, 5, 0], [2, 7, 0]], [5, 7]),
+        ([*[["setting", "on"]] * 200, ["t", "y"], [1, 5], [2, 7]], [5, 7]),
+        ([["well", "y"], ["North", 5], ["South"], ["West", 7]], [5, None, 7]),
+    ],
+)
+def test_each_reading_keeps_its_place(saved, content, meant):
+    assert read_measurements(saved(content), ["y"], []).columns == {"y": meant}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("y\tkind\n1\t5\ta\n2\t7\tb\n", "row 2: has more cells than the header"),
+        ("y\n5\n2024-06-30\n7\n", "row 3: y is '2024-06-30', a date or a time among numbers"),
+        ("y\n2024-06-30 10:00Z\n2024-06-30 11:00\n", "row 3: y: .* only one has a time zone"),
+        ([["t", "y"], [1, 5], ["=A2*2", "=B2/2"]], "row 3: .*formula"),
+        ([["t", "y"], [1, 5], ["#REF!", "#REF!"], [3, 7]], "row 3: has '#REF!'"),
+        ("note\n" * 10_001 + "y\n5\n", "must be in the first 10000 rows"),
+        ("", "is empty"),
+    ],
+    ids=lambda each: str(each)[:20],
+)
+def test_a_doubtful_sheet_is_refused_with_the_cause(saved, content, message):
+    with pytest.raises(dr.ConfigError, match=message):
+        read_measurements(saved(content), ["y"], [])
+
+
+def test_a_sheet_past_the_row_limit_is_not_read_to_its_end(saved):
+    path = saved("y\n" + "5\n" * 400_000 + "\0")
+    with pytest.raises(dr.ConfigError, match="has over 100,000 rows"):
+        read_measurements(path, ["y"], [])
+
+
+def test_a_date_is_the_same_in_a_workbook_and_in_text(saved):
+    for content in ([["t"], [datetime(1970, 1, 2, 1)]], "t\n1970-01-02T02:00+01:00\n"):
+        found = read_measurements(saved(content), ["t"], [])
+        assert (found.columns, found.kinds) == ({"t": [25 * 3600]}, {"t": "date"})
+
+
+def test_labels_and_spare_columns_are_given_as_text(saved):
+    path = saved("n,well,day,kind,depth,y\n01,W1,30.06.2024,a,1,5\n02,W2,01.07.2024,a,2,7\n")
+    found = read_measurements(path, ["y"], ["n"], labels=["n"])
+    assert (found.columns, found.labels) == ({"n": [1, 2], "y": [5, 7]}, {"n": ["01", "02"]})
+    assert found.spare == {"well": ["W1", "W2"], "day": ["2024-06-30", "2024-07-01"]}
+
+
+def test_a_heading_is_told_from_an_expression(saved):
+    path = saved("t,Ewe/V,a/b (mm)\n1,5,7\n")
+    texts = ("Ewe/V", "Ewe/t", "a/b")
+    assert [has_heading(path, text) for text in texts] == [True, False, False]
+
+
+def test_a_row_s_date_or_time_is_a_number(saved):
+    sheet = Sheet(saved("day,took\n1970-01-02,23:00\n1970-01-01,0:30\n"), ["day", "took"])
+    assert [(row.number("day"), row.number("took")) for row in sheet.rows] == [
+        (86_400, 23 * 3600),
+        (0, 1800),
+    ]
+
+
+def test_one_worksheet_can_be_asked_for(saved):
+    book = openpyxl.load_workbook(path := saved([["y"], [5]]))
+    book.copy_worksheet(book.active)["A2"] = 7
+    book.save(path)
+    sheets = [Sheet(path, ["y"], worksheet=each) for each in worksheets(path)]
+    assert [sheet.rows[0].number("y") for sheet in sheets] == [5, 7]
+
+
+def test_an_export_saved_in_another_dialect_is_still_known(tmp_path):
+    with dr.Optimizer({"a": (0, 1)}, journal=tmp_path / "run") as optimizer:
+        optimizer.tell(optimizer.ask(1)[0], 7.5)
+    path = tmp_path / "all.csv"
+
+    def save_again(result):
+        with path.open() as file:
+            rows = [[result if c == "7.5" else c for c in row] for row in csv.reader(file)]
+        with path.open("w", encoding="utf-16", newline="") as file:
+            csv.writer(file, delimiter=";").writerows(rows)
+
+    with StoredRun.open(tmp_path / "run") as run:
+        export(run, path)
+        save_again("7,5")
+        assert export(run, path) == 1
+        save_again("8,5")
+        with pytest.raises(dr.ConfigError, match="row 2 was changed by hand"):
+            export(run, path)
