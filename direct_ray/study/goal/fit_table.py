@@ -17,13 +17,15 @@ from direct_ray.expressions.labels import length_of
 from direct_ray.expressions.nodes import ExpressionError, ForbiddenError, Node, name_node
 from direct_ray.expressions.syntax import parse
 from direct_ray.formats.dates import DateError, Kind, read_moments
-from direct_ray.formats.measurements import Measurements, has_heading, read_measurements
+from direct_ray.formats.measurements import (
+    SPARE_COLUMNS,
+    Measurements,
+    has_heading,
+    read_measurements,
+)
 from direct_ray.objectives.arrays import is_pandas, iso_text, labels_of, rich_reading, text_labels
 from direct_ray.study.fields import DateFormat, Name, Positive, SettingError, Table
 from direct_ray.study.goal.names import blame
-
-SPARE_COLUMNS = 3
-"""How many columns of labels are kept besides those that the expressions name."""
 
 _ON_COLUMNS = ("measured", "sigma", "against")
 
