@@ -1,6 +1,8 @@
+import contextlib
 import json
 import subprocess
 
+import psutil
 import pytest
 
 import direct_ray as dr
@@ -23,6 +25,24 @@ def nodes_that_worked(folder):
             return {row["node"] for row in run.rows()}
     except NoRunError:
         return set()
+
+
+def is_evaluating(process):
+    return "".join(process.cmdline()).startswith("ray::evaluate")
+
+
+def suspend_a_busy_worker(hosts, host):
+    """A worker of this host that is now held in the middle of an evaluation, if one was found."""
+    for pid in hosts.pids(host):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if not is_evaluating(worker := psutil.Process(pid)):
+                continue
+            worker.suspend()
+            wait_until(lambda worker=worker: worker.status() == psutil.STATUS_STOPPED)
+            if is_evaluating(worker):
+                return worker
+            worker.resume()
+    return None
 
 
 @pytest.mark.slow
@@ -49,7 +69,10 @@ def test_cutting_a_workers_link_leaves_the_serial_history(tmp_path):
             0, "direct-ray", "run", STUDY, "--address", HEAD, *settings, stdout=subprocess.PIPE
         )
         wait_until(lambda: len(nodes_that_worked(tmp_path)) == 2)
+        # A cut between two iterations would lose no evaluation.
+        worker = wait_until(lambda: suspend_a_busy_worker(hosts, 2))
         hosts.cut(2)
+        worker.resume()
         result = json.loads(run.communicate()[0])
         assert run.returncode == 0, hosts.logs()
     serial = dr.run(dr.Study.load(STUDY), backend="serial", method="direct", max_evals=BUDGET)

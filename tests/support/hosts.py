@@ -111,6 +111,10 @@ class Hosts:
         assert status is None or process.returncode == status, printed + errors + self.logs()
         return printed + errors * bool(status)
 
+    def pids(self, host):
+        listed = subprocess.check_output(["ip", "netns", "pids", self.names[host]])
+        return [int(pid) for pid in listed.split()]
+
     def cut(self, host):
         ip("-n", self.names[0], "link", "set", f"to{host}", "down")
 
