@@ -116,7 +116,7 @@ def own_ray():
 @pytest.fixture
 def ray_extras(monkeypatch):
     """A Ray that the test starts finds `ray[default]` installed, and runs all of its agents."""
-    monkeypatch.setenv("TEST_RAY_EXTRAS", "1")
+    monkeypatch.setenv("TEST_JOBS_EXTRA", "1")
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ gc.set_threshold(50_000)
 
 # Ray tries this import to learn whether `ray[default]` is installed. Without it, Ray starts as it
 # does for a user who has no `jobs` extra, with lighter agents.
-if "TEST_RAY_EXTRAS" not in os.environ:
+if "TEST_JOBS_EXTRA" not in os.environ:
     sys.modules["ray.dashboard.optional_deps"] = None
 elif "ray.util.client.server" in sys.orig_argv:
     # No test uses Ray Client. Its server ends the whole head unless the dashboard is up within a
