@@ -210,7 +210,7 @@ def test_an_idle_helper_is_ended_and_named(tmp_path, caplog):
 def test_a_pattern_that_cuts_numbers_short_is_named(tmp_path, caplog):
     outputs = {"y": {"pattern": "y = ([0-9.]+)"}}
     assert once(tmp_path, "print('y = 1.0e-04')", outputs=outputs).fun == 1e-4
-    assert "pattern of the output y cuts" in caplog.text
+    assert "Output y: the pattern cuts" in caplog.text
 
 
 def test_empty_folders_are_there_for_the_solver(tmp_path):
