@@ -22,7 +22,7 @@ from direct_ray.formats.sheet.grid import open_grid
 from direct_ray.formats.text import has_content, replacing
 from direct_ray.formats.workbook import SUFFIX, attachments, is_workbook, worksheets, write_workbook
 from direct_ray.inputs.rows import shows
-from direct_ray.objectives.outcome import ByCase, ByLabel
+from direct_ray.objectives.outcome import ByCase, ByLabel, Flattened
 from direct_ray.objectives.shown import outputs_of
 
 CELL = 32_000
@@ -103,8 +103,13 @@ def _as_cell(value: Any) -> Any:
     """A series is a JSON list, or an object by label, if a spreadsheet's cell can hold it."""
     if not isinstance(value, list):
         return value
-    is_by_label = isinstance(value, ByLabel) and len(set(value.labels)) == len(value)
-    text = json.dumps(dict(value.items()) if is_by_label else value)  # type: ignore[attr-defined]
+    plain: Any = value
+    if isinstance(value, ByLabel):
+        are_distinct = len(set(value.labels)) == len(value)
+        plain = dict(value.items()) if are_distinct else [value, value.labels]
+    elif isinstance(value, Flattened):
+        plain = [value, *value.axes]
+    text = json.dumps(plain)
     return text if len(text) <= CELL else f"{len(value):,} numbers; a .jsonl export has them"
 
 

@@ -34,7 +34,8 @@ class StoredRun:
         with reading(reader.path):
             self.study = study_of(self.description)
         self.goal = self.study.scorer()
-        self.goal.learn(reader.first_outputs())
+        for outputs in reader.first_and_last_outputs():
+            self.goal.learn(outputs)
         if counts := reader.meta("summary", {}).get("residual_counts"):
             self.goal.residual_counts = counts
 

@@ -145,10 +145,10 @@ class Rounds(Follower):
         return admitted
 
     def _is_spent_elsewhere(self, entry: Entry | None) -> bool:
-        """A fit begins again when a design gives more residuals than all before it. Those stay paid
+        """A search begins again when a result changes the scores of those before it. They stay paid
         for, though the new path may never come to them."""
         store, rules = self._store, self.progress.rules
-        if not store.goal.has_uneven_counts or entry or rules.stop.finish_iteration:
+        if not store.goal.has_begun_again or entry or rules.stop.finish_iteration:
             return False
         waiting = sum(not each.out and each.outcome is None for each in self._open)
         spent = store.paid + len(store.out) + waiting - (store.guesses - store.guesses_used)

@@ -58,8 +58,11 @@ def _check_sweeps_agree(node: Node, at: Array, xs: Array, ys: Array) -> None:
     # Points in a random order turn at two of every three, and have no sweeps to compare.
     if len(turns) > max(1, len(xs) / SWEEP_POINTS):
         return
-    floor, ceiling = np.full(len(at), -np.inf), np.full(len(at), np.inf)
-    for sweep in (each for each in sweeps if each.stop - each.start >= SWEEP_POINTS):
+    long = [each for each in sweeps if each.stop - each.start >= SWEEP_POINTS]
+    strays = _strays_beside(at, xs, long)
+    floor, ceiling = (np.append(np.full(len(at), end), ys[strays]) for end in (-np.inf, np.inf))
+    at = np.append(at, xs[strays])
+    for sweep in long:
         order = slice(None, None, 1 if xs[sweep][0] < xs[sweep][-1] else -1)
         x, y = xs[sweep][order], ys[sweep][order]
         values = np.interp(at, x, y, left=np.nan, right=np.nan)
@@ -72,6 +75,17 @@ def _check_sweeps_agree(node: Node, at: Array, xs: Array, ys: Array) -> None:
                 f"than one value where it is {at[index]:.7g}. Interpolate over something that only "
                 "rises, such as time, or give each sweep its own output."
             )
+
+
+def _strays_beside(at: Array, xs: Array, sweeps: list[slice]) -> NDArray[np.intp]:
+    """The points that are in no sweep, and that a value at one of these places rests on."""
+    is_stray = np.ones(len(xs), dtype=bool)
+    for sweep in sweeps:
+        is_stray[sweep] = False
+    order = np.argsort(xs, kind="stable")
+    above = np.searchsorted(xs[order], at)
+    beside = order[np.unique(np.append(above - 1, above).clip(0, len(xs) - 1))]
+    return np.asarray(beside[is_stray[beside]])
 
 
 def _interpolation_error(at: Array, x: Array, y: Array) -> Array:

@@ -7,9 +7,12 @@ same number or the same instant: `7` and `7.0`, or `2024-01-01` and `2024-01-01T
 import contextlib
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import lru_cache
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +32,9 @@ COMPLEX: Labels = ("real part", "imaginary part")
 
 # Enough for a stamp to the millisecond, and few enough that 0.1 + 0.2 is the label 0.3.
 _DIGITS = 14
+# A sum of time steps, or a float32, is off by less than these shares of the spacing and of itself.
+_NEAR, _DRIFT = 1e-2, 1e-6
+_ROW_NUMBER = re.compile(r"\(row (\d+)\)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 
@@ -41,9 +47,13 @@ def has_labels(axes: Axes) -> bool:
     return any(not isinstance(axis, int) and axis != COMPLEX for axis in axes)
 
 
+def row_numbers(count: int) -> Labels:
+    """The labels of a pandas series that was given none. They are spelt unlike real ones."""
+    return tuple(f"(row {index})" for index in range(count))
+
+
 def is_row_numbers(axis: Axis) -> bool:
-    """Whether the labels are 0, 1, 2 and so on, which pandas gives a series that has no others."""
-    return not isinstance(axis, int) and all(text == str(i) for i, text in enumerate(axis))
+    return not isinstance(axis, int) and axis[0] == "(row 0)"
 
 
 def describe_shape(axes: Axes) -> str:
@@ -53,8 +63,7 @@ def describe_shape(axes: Axes) -> str:
 
 def shared_count(wanted: Labels, among: Labels) -> int:
     """How many of the `wanted` labels are `among` the others."""
-    known = set(map(identity, among))
-    return sum(identity(label) in known for label in wanted)
+    return sum(map(bool, map(_places(wanted, among).get, wanted)))
 
 
 @lru_cache(maxsize=256)
@@ -63,11 +72,7 @@ def positions(wanted: Labels, among: Labels, owner: str) -> Indices:
     if wanted == among:
         return np.arange(len(wanted))
     _check_zones(wanted, among, owner)
-    by_text, by_identity = dict[str, list[int]](), dict[object, list[int]]()
-    for index, label in enumerate(among):
-        by_text.setdefault(label, []).append(index)
-        by_identity.setdefault(identity(label), []).append(index)
-    found = {each: by_text.get(each) or by_identity.get(identity(each), []) for each in wanted}
+    found = _places(wanted, among)
     if missing := [label for label, places in found.items() if not places]:
         hint = suggest(missing[0], among) if len(among) <= 20 else f"It has {_listed(among)}."
         raise MismatchError(f"{owner} has no label {_listed(missing)}. {hint}")
@@ -89,9 +94,11 @@ def pairing(wanted: Axes, among: Axes, owner: str, other: str) -> Indices:
     shapes = f"{owner} has {describe_shape(among)}, but {other} has {describe_shape(wanted)}."
     if len(wanted) != len(among) or (COMPLEX in wanted) != (COMPLEX in among):
         raise MistakeError(shapes)
-    picks = []
+    picks: list[Indices] = []
     for ours, theirs in zip(wanted, among, strict=True):
-        if _pair_by_label(ours, theirs):
+        # The only column of a table may have any heading.
+        is_only_column = bool(picks) and length_of(ours) == length_of(theirs) == 1
+        if not is_only_column and pairs_by_label(ours, theirs):
             assert not isinstance(ours, int)
             assert not isinstance(theirs, int)
             picks.append(positions(ours, theirs, owner))
@@ -108,6 +115,8 @@ def identity(label: str) -> object:
     """The number or the instant that a label spells, or else its text."""
     if moment := instant(label):
         return identity(repr(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()))
+    if row := _ROW_NUMBER.fullmatch(label):
+        return int(row[1])
     if clock := _CLOCK.fullmatch(label):
         return 3600.0 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
     with contextlib.suppress(ValueError):
@@ -126,14 +135,41 @@ def instant(label: str) -> datetime | None:
 
 
 @lru_cache(maxsize=256)
-def _pair_by_label(wanted: Axis, among: Axis) -> bool:
+def pairs_by_label(wanted: Axis, among: Axis) -> bool:
     """Row numbers are labels only where the other side's labels are row numbers too, in some other
     order or selection. Beside dates or names, they only say that a series has no labels."""
-    if isinstance(wanted, int) or isinstance(among, int) or len(wanted) == len(among) == 1:
+    if isinstance(wanted, int) or isinstance(among, int):
         return False
-    if is_row_numbers(wanted):
-        return len(wanted) == len(among) == shared_count(wanted, among)
-    return not is_row_numbers(among) or shared_count(wanted, among) == len(wanted)
+    if not (is_row_numbers(wanted) or is_row_numbers(among)):
+        return not (_are_leftovers(wanted, among) or _are_leftovers(among, wanted))
+    is_one_to_one = len(set(wanted)) == len(wanted) and len(set(among)) == len(among)
+    if len(wanted) == len(among):
+        return is_one_to_one and shared_count(wanted, among) == len(wanted)
+    return not is_row_numbers(wanted) and shared_count(wanted, among) == len(wanted)
+
+
+def _are_leftovers(numbers: Labels, dates: Labels) -> bool:
+    """Whole numbers beside dates are the row numbers that are left when rows have been dropped."""
+    return len(numbers) == len(dates) and bool(instant(dates[0])) and all(map(str.isdigit, numbers))
+
+
+def _places(wanted: Labels, among: Labels) -> dict[str, list[int]]:
+    """By the same text; or else by the same meaning; or else as a number that is very near."""
+    by_text, by_identity = dict[str, list[int]](), dict[object, list[int]]()
+    for index, label in enumerate(among):
+        by_text.setdefault(label, []).append(index)
+        by_identity.setdefault(identity(label), []).append(index)
+    found = {each: by_text.get(each) or by_identity.get(identity(each), []) for each in wanted}
+    if all(found.values()) or len(by_identity) < 2 or any(isinstance(k, str) for k in by_identity):
+        return found
+    numbers: list[Any] = sorted(by_identity)
+    reach = _NEAR * min(b - a for a, b in pairwise(numbers))
+    for label in (label for label, places in found.items() if not places):
+        if isinstance(number := identity(label), int | float):
+            at = min(bisect_left(numbers, number - reach), len(numbers) - 1)
+            if abs(numbers[at] - number) <= min(reach, _DRIFT * max(abs(number), reach)):
+                found[label] = by_identity[numbers[at]]
+    return found
 
 
 def _check_zones(wanted: Labels, among: Labels, owner: str) -> None:

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
-from direct_ray.formats.dates import DAY, DateError, Kind, Moments, read_moments
+from direct_ray.formats.dates import DateError, Kind, Moments, read_moments
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
@@ -239,22 +238,6 @@ def _spare(sheet: Sheet, rows: list[Row], dates: str | None) -> dict[str, list[s
         kind = column_kind((row.at(index) for row in rows[:SAMPLE_LINES]), dates)
         if kind not in (Cell.TEXT, Cell.MOMENT):
             continue
-        cells = [row.at(index) for row in rows]
-        try:
-            moments = read_moments(cells, dates, unwrap=False) if kind is Cell.MOMENT else None
-        except DateError:
-            continue
-        if moments and moments.kind == "date":
-            cells = _iso(moments.seconds)
-        if all(cells) and len(set(cells)) == len(cells):
+        if all(cells := [row.at(index) for row in rows]) and len(set(cells)) > 1:
             spare[heading] = cells
     return spare
-
-
-def _iso(seconds: list[float | None]) -> list[str]:
-    """Dates alone, if all are at midnight."""
-    epoch = datetime(1970, 1, 1, tzinfo=UTC)
-    are_days = not any(each % DAY for each in seconds if each)
-    stamps = (None if each is None else epoch + timedelta(seconds=each) for each in seconds)
-    texts = (each.replace(tzinfo=None).isoformat() if each else "" for each in stamps)
-    return [text.partition("T")[0] if are_days else text for text in texts]

@@ -10,7 +10,7 @@ from direct_ray.formats.cells import escaped, fold, is_summary, spellings
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row
 from direct_ray.objectives.arrays import rich_reading
-from direct_ray.objectives.outcome import Outcome, Reading, Value
+from direct_ray.objectives.outcome import Labelled, Outcome, Reading, Value
 from direct_ray.objectives.returned import as_reading
 from direct_ray.study.scales import Listed, Scale
 from direct_ray.study.space import Space
@@ -76,13 +76,16 @@ def read_outcome(row: Row, outputs: Sequence[str], needed: Sequence[str]) -> Out
 
 
 def series_in(cell: str) -> Reading | None:
-    """As `export` writes one: [1.5, 2, null], or with labels {"W1": 1.5, "W2": 2}."""
+    """As `export` writes one: [1.5, 2, null], or with labels {"W1": 1.5, "W2": 2}, or
+    else as the journal has it."""
     if not cell.startswith(("[", "{")):
         return None
     try:
         found = json.loads(cell)
+        if isinstance(found, list) and len(found) > 1 and isinstance(found[0], list):
+            return Labelled.from_json(found)
         return rich_reading(found) if isinstance(found, dict) else as_reading(found)
-    except (ValueError, RecursionError):
+    except (ValueError, TypeError, RecursionError):
         return None
 
 

@@ -237,5 +237,4 @@ def _reading(value: Any) -> Reading:
         return float(value)
     if not (value and type(value[0]) is list):
         return np.array(value, dtype=float)
-    axes = tuple(axis if type(axis) is int else tuple(axis) for axis in value[1:])
-    return Labelled(np.array(value[0], dtype=float), axes)
+    return Labelled.from_json(value)

@@ -82,10 +82,11 @@ class Reader:
         with reading(self.path):
             return decode(rows)
 
-    def first_outputs(self) -> Outputs | None:
-        rows = self._query("SELECT * FROM evaluations WHERE outputs IS NOT NULL LIMIT 1")
+    def first_and_last_outputs(self) -> list[Outputs | None]:
+        sql = "SELECT * FROM evaluations WHERE outputs IS NOT NULL ORDER BY seq {} LIMIT 1"
+        rows = [row for order in ("ASC", "DESC") for row in self._query(sql.format(order))]
         with reading(self.path):
-            return decode(rows)[0].outcome.outputs if rows else None
+            return [record.outcome.outputs for record in decode(rows)]
 
     def records(self) -> Iterator[Record]:
         after = 0

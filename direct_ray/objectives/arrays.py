@@ -9,7 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from direct_ray.expressions.labels import COMPLEX, Axes, Labels, length_of, pairing
+from direct_ray.expressions.labels import (
+    COMPLEX,
+    Axes,
+    Axis,
+    Labels,
+    length_of,
+    pairing,
+    row_numbers,
+)
 from direct_ray.expressions.nodes import ExpressionError
 from direct_ray.formats.dates import DateError, read_moments
 from direct_ray.objectives.outcome import Labelled, Reading
@@ -33,6 +41,19 @@ def rich_reading(value: Any, dates: str | None = None) -> Reading | None:
     return _labelled(elements, axes)
 
 
+def joined(readings: Sequence[Any]) -> Reading:
+    """One after another along their first axis, with their labels if all have some."""
+    values = np.concatenate([np.ravel(each) for each in readings])
+    forms: list[Any] = [getattr(each, "axes", (np.size(each),)) for each in readings]
+    if len({form[1:] for form in forms}) > 1:
+        return values
+    if any(isinstance(form[0], int) for form in forms):
+        first: Axis = sum(length_of(form[0]) for form in forms)
+    else:
+        first = tuple(label for form in forms for label in form[0])
+    return values if (axes := (first, *forms[0][1:])) == (len(values),) else Labelled(values, axes)
+
+
 def is_pandas(value: object, *kinds: str) -> bool:
     pandas = sys.modules.get("pandas")
     return bool(pandas) and isinstance(value, tuple(getattr(pandas, kind) for kind in kinds))
@@ -40,6 +61,8 @@ def is_pandas(value: object, *kinds: str) -> bool:
 
 def labels_of(keys: Iterable[Any]) -> Labels:
     """Dates become ISO text, and times of day and durations become seconds."""
+    if is_pandas(keys, "RangeIndex") and (keys.start, keys.step, keys.name) == (0, 1, None):  # type: ignore[attr-defined]
+        return row_numbers(len(keys))  # type: ignore[arg-type]
     if is_pandas(keys, "PeriodIndex"):
         keys = keys.to_timestamp()  # type: ignore[attr-defined]
     if is_pandas(keys, "DatetimeIndex"):
@@ -56,8 +79,6 @@ def text_labels(cells: Sequence[str], dates: str | None) -> Labels:
     try:
         moments = read_moments(cells, dates)
     except DateError:
-        if dates:
-            raise
         moments = None  # As text, they can still pair with labels that are written alike.
     if moments is None or (moments.kind == "date" and all(map(_is_iso, filter(None, cells)))):
         return tuple(cells)

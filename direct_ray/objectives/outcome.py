@@ -1,6 +1,7 @@
 """What one evaluation leaves behind."""
 
 import enum
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, TypeAlias, Union
@@ -37,6 +38,14 @@ class ByCase(ByLabel):
         return list(self.labels)
 
 
+class Flattened(list[Any]):
+    """The numbers of a 2-D or complex array, row after row."""
+
+    def __init__(self, axes: "Axes", values: Iterable[Any]) -> None:
+        super().__init__(values)
+        self.axes = axes
+
+
 class Labelled:
     """A series that has labels, or several dimensions, or both. NumPy takes it as a flat array."""
 
@@ -56,6 +65,21 @@ class Labelled:
 
     def __repr__(self) -> str:
         return repr(self.tolist())
+
+    @classmethod
+    def from_json(cls, parts: Sequence[Any]) -> "Labelled":
+        """From the list of its numbers, followed by each axis as its labels or its length."""
+        import numpy as np
+
+        values, *axes = parts
+        lengths = [axis if type(axis) is int else len(axis) for axis in axes]
+        found = cls(
+            np.array(values, dtype=float), tuple(a if type(a) is int else tuple(a) for a in axes)
+        )
+        texts = (label for axis in axes if type(axis) is not int for label in axis)
+        if found.values.shape != (math.prod(lengths),) or not all(type(t) is str for t in texts):
+            raise ValueError("the axes of a series do not fit its numbers")
+        return found
 
     def tolist(self) -> list[float]:
         return self.values.tolist()  # type: ignore[no-any-return]

@@ -103,9 +103,9 @@ class Reader:
         reads = [self._from_text(name, path, counts) for name, path in files.items()]
         if not self.all:
             return reads[0]
-        import numpy as np
+        from direct_ray.objectives.arrays import joined
 
-        series = np.concatenate([np.ravel(each.value) for each in reads])
+        series = joined([each.value for each in reads])
         return Read(series, reads[-1].source, max((each.notes for each in reads), key=len))
 
     def _from_text(self, name: str, path: Path, counts: bool) -> Read:

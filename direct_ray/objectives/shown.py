@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from direct_ray.objectives.outcome import ByCase, ByLabel, Labelled
+from direct_ray.objectives.outcome import ByCase, ByLabel, Flattened, Labelled
 
 
 def as_lists(reading: Any) -> Any:
@@ -14,21 +14,26 @@ def as_lists(reading: Any) -> Any:
         from direct_ray.expressions.labels import is_row_numbers  # It imports NumPy.
 
         labels, *more = reading.axes
-        if not (more or isinstance(labels, int) or is_row_numbers(labels)):
+        if more:
+            return Flattened(reading.axes, reading.tolist())
+        if not (isinstance(labels, int) or is_row_numbers(labels)):
             return ByLabel(labels, reading.tolist())
     return reading.tolist() if hasattr(reading, "tolist") else reading
 
 
 def labels_for_json(outputs: Mapping[str, Any]) -> dict[str, Any]:
     """The key that goes beside `outputs` in JSON, whose lists have no labels; or nothing."""
-    labels: dict[str, Any] = {}
-    for name, value in outputs.items():
-        if isinstance(value, ByCase):
-            by_case = {c: list(each.labels) for c, each in value.items() if type(each) is ByLabel}
-            labels |= {name: by_case} if by_case else {}
-        elif isinstance(value, ByLabel):
-            labels[name] = list(value.labels)
+    labels = {name: found for name, value in outputs.items() if (found := _labels(value))}
     return {"labels": labels} if labels else {}
+
+
+def _labels(value: Any) -> Any:
+    """A list of texts; or of a 2-D or complex array, a list of its axes; or such by case."""
+    if isinstance(value, ByCase):
+        return {case: found for case, each in value.items() if (found := _labels(each))}
+    if isinstance(value, Flattened):
+        return [axis if isinstance(axis, int) else list(axis) for axis in value.axes]
+    return list(value.labels) if isinstance(value, ByLabel) else None
 
 
 def outputs_of(found: Mapping[str, Any], cases: Sequence[str]) -> dict[str, Any]:
@@ -37,6 +42,8 @@ def outputs_of(found: Mapping[str, Any], cases: Sequence[str]) -> dict[str, Any]
     def restored(value: Any, labels: Any, cases: Sequence[str]) -> Any:
         if type(value) is not list:
             return value
+        if isinstance(labels, list) and not isinstance(labels[0], str):
+            return Flattened(tuple(a if isinstance(a, int) else tuple(a) for a in labels), value)
         if isinstance(labels, list):
             return ByLabel(labels, value)
         if cases and len(value) == len(cases):

@@ -7,7 +7,7 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from direct_ray.analysis.findings import Findings, thinned
-from direct_ray.expressions.labels import identity, instant, length_of
+from direct_ray.expressions.labels import identity, instant, is_row_numbers, length_of
 from direct_ray.expressions.values import Array, evaluate, flat
 from direct_ray.objectives.arrays import iso_text
 from direct_ray.report.style import BLUE, COLOURS, GREY, MARKS, ORANGE, figure, literal, titled
@@ -91,7 +91,7 @@ def _abscissa(data: DataSet, count: int) -> Abscissa:
         return _numeric(data.against, data.table.against or "", data.kind_of("against"))
     rows = data.kept // _width(data) if data.rows else np.arange(count)
     columns = {**data.table.measurements.labels}
-    if data.labels.index:
+    if data.labels.index and not is_row_numbers(data.labels.index):
         columns["index"] = list(data.labels.index)
     for name, column in columns.items():
         labels = [column[row] for row in rows]

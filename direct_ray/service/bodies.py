@@ -127,7 +127,7 @@ class Evaluation(Trial):
     ended: float | None
     log: str
     seed: int | None = None
-    labels: dict[str, list[str] | dict[str, list[str]]] | None = None
+    labels: dict[str, list[Any] | dict[str, list[Any]]] | None = None
     """Of the outputs that have them; with cases, by case."""
 
 

@@ -29,13 +29,15 @@ def _whole(value: object) -> object:
 
 
 def _date_format(text: str) -> str:
+    if text == "elapsed":
+        return text
     with contextlib.suppress(ValueError, re.error):
         if "%" in text and datetime.strptime(
             datetime(2024, 11, 23, tzinfo=UTC).strftime(text), text
         ):
             return text
     raise ValueError(
-        f'{text!r} is no format of strptime. Write one such as "%m/%d/%Y" or "%d.%m.%Y".'
+        f'{text!r} is no format of strptime. Write one such as "%m/%d/%Y" or "elapsed".'
     )
 
 

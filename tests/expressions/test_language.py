@@ -208,6 +208,12 @@ def test_interp_takes_one_curve_in_any_order(xs):
     assert curve(0.52, xs, np.sin(4 * xs)) == pytest.approx(math.sin(2.08), abs=0.005)
 
 
+def test_interp_refuses_one_last_point_that_is_off_the_curve():
+    assert curve(3.7, [0, 1, 2, 3, 4, 5, 3.5], [0, 1, 2, 3, 4, 5, 3.5]) == pytest.approx(3.7)
+    with pytest.raises(ExpressionError, match="more than one value"):
+        curve(3.7, [0, 1, 2, 3, 4, 5, 3.5], [0, 1, 2, 3, 4, 5, 60])
+
+
 def test_interp_takes_a_curve_that_turns_back_elsewhere():
     lift, drag = [0.2, 0.6, 1.0, 1.3, 1.2, 1.1], [1, 2, 4, 8, 20, 30]
     assert curve(0.8, lift, drag) == pytest.approx(3)

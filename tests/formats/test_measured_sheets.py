@@ -85,7 +85,7 @@ def test_labels_and_spare_columns_are_given_as_text(saved):
     path = saved("n,well,day,kind,depth,y\n01,W1,30.06.2024,a,1,5\n02,W2,01.07.2024,a,2,7\n")
     found = read_measurements(path, ["y"], ["n"], labels=["n"])
     assert (found.columns, found.labels) == ({"n": [1, 2], "y": [5, 7]}, {"n": ["01", "02"]})
-    assert found.spare == {"well": ["W1", "W2"], "day": ["2024-06-30", "2024-07-01"]}
+    assert found.spare == {"well": ["W1", "W2"], "day": ["30.06.2024", "01.07.2024"]}
 
 
 def test_a_heading_is_told_from_an_expression(saved):

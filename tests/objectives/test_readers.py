@@ -102,6 +102,7 @@ def test_dates_are_read_by_a_pattern_and_from_json(tmp_path):
         value(tmp_path, "on 02/01/1970\n", pattern=r"on (\S+)")
     assert value(tmp_path, '{"t": ["1970-01-01", "1970-01-02"]}', key="t") == [0, 86400]
     assert value(tmp_path, '{"h": {"W1": 2, "W2": 3}}', key="h")["W2"] == 3
+    assert value(tmp_path, '{"h": {"W1": 2, "W2": 3}}', key="h", all=True)["W2"] == 3
 
 
 @pytest.mark.parametrize(

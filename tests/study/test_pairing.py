@@ -272,3 +272,81 @@ def test_a_name_in_brackets_is_a_column_or_else_part_of_an_outputs_name():
     assert told({"level[m]": [2, 3]}, data, model="level[m]").fit.residuals.tolist() == [1, 2]
     (failed,) = told({"head": WELLS}, data, model="head[wel]").evaluations
     assert "has no column 'wel'. Did you mean 'well'?" in failed.error
+
+
+TENTHS = np.cumsum(np.full(1000, 0.1))
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "expected"),
+    [
+        (pd.Series(TENTHS, TENTHS), pd.Series([1, 2], [100, 50]), [99, 48]),
+        (pd.Series([1, 2], np.float32([0.1, 0.2])), pd.Series([0, 0], [0.2, 0.1]), [2, 1]),
+        (pd.Series([5, 6, 7], [0.0, 1.0, 2.0]), pd.Series([0, 0], [0.0, 1.0]), [5, 6]),
+        (pd.Series([1, 2, 3, 4]), pd.concat([pd.Series([0, 0])] * 2), [1, 2, 3, 4]),
+        (pd.Series([1, 2], DAYS[:2]), pd.Series([0, None, 0]).dropna(), [1, 2]),
+    ],
+    ids=["summed steps", "float32", "hours from 0", "concatenated", "rows dropped"],
+)
+def test_numbers_as_labels_pair_as_they_were_meant(model, data, expected):
+    assert residuals(model, data) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("model", "data"),
+    [
+        (pd.Series([1, 2, 3], [0, 0.5, 1]), pd.Series([1, 2, 3], [0, 1, 2.0])),
+        ({0: 1, 1: 2}, {1: 1, 2: 2}),
+        ({"W2": 1}, pd.Series({"W1": 1})),
+    ],
+)
+def test_labels_that_count_up_are_not_taken_for_row_numbers(model, data):
+    with pytest.raises(dr.RunError, match="has no label"):
+        residuals(model, data)
+
+
+@pytest.mark.parametrize(
+    ("days", "outcome"),
+    [
+        ("2024-01-29 2024-01-28 2024-01-29", [1, 0, 1]),
+        ("29/01/2024 28/01/2024 30/01/2024", [1, 0, 2]),
+        ("03/02/2024 02/02/2024 01/02/2024", "dates"),
+        ("2024-03-01 2024-03-02 2024-03-03", "has no label"),
+    ],
+)
+def test_a_dated_model_is_never_paired_with_a_dated_sheet_by_position(tmp_path, days, outcome):
+    sheet = write(tmp_path, "d.csv", "day,y\n" + "".join(f"{day},0\n" for day in days.split()))
+    result = told({"q": pd.Series([0, 1, 2], DAYS[:3])}, str(sheet), model="q")
+    if isinstance(outcome, str):
+        assert outcome in result.evaluations[0].error
+    else:
+        assert result.fit.residuals.tolist() == outcome
+
+
+def test_stamps_with_zones_pair_with_a_sheets(tmp_path):
+    sheet = write(tmp_path, "d.csv", "at,y\n2024-01-29T01:00+01:00,0\n2024-01-28T00:00Z,0\n")
+    model = pd.Series([5, 6], DAYS[:2].tz_localize("UTC"))
+    assert told({"q": model}, str(sheet), model="q").fit.residuals.tolist() == [6, 5]
+
+
+def test_a_complex_output_stays_complex_for_every_reader(tmp_path):
+    def model(d):
+        return {"z": np.array([3 + 4j, 1j]) * d["a"], "f": -d["a"]}
+
+    keywords = {"objective": "f", "constraints": ["abs(z) <= 10"], "backend": "serial"}
+    first = dr.minimize(model, {"a": (0, 3)}, max_evals=3, journal=tmp_path / "run", **keywords)
+    assert "[7.5, 1.5]  (<= 10, margin 2.5)" in cli("status", tmp_path / "run").stdout
+    cli("export", tmp_path / "run", "--to", sheet := tmp_path / "all.csv")
+    again = dr.minimize(model, {"a": (0, 3)}, max_evals=3, initial=sheet, **keywords)
+    assert (again.calls, again.x) == (0, first.x)
+
+
+def test_results_stored_without_labels_take_those_of_later_ones(tmp_path):
+    """As the rows of journal format 2 must."""
+    fit = {"data": {"well": ["W2", "W1"], "y": [2, 1]}, "measured": "y", "model": "h"}
+    study = dr.Study.from_dict({"variables": {"a": [0, 1]}, "goal": {"fit": fit}})
+    with dr.Optimizer(study, journal=tmp_path) as optimizer:
+        optimizer.tell(optimizer.ask(1)[0], {"h": [2, 1]})
+        optimizer.tell(optimizer.ask(1)[0], {"h": {"W1": 1, "W2": 3}})
+        assert [each.fun for each in optimizer.result().evaluations] == [2, 1]
+    assert (dr.load(tmp_path).fun, cli_json("show", tmp_path, 1)["fun"]) == (1, 2)

@@ -19,7 +19,8 @@ _WRITES_FIRST = re.compile(
     r"save.*|write_.+|writeto|im(write|save)|mmwrite|tofile|ExcelWriter|.*FileHandler|basicConfig"
     r"|to_(csv|excel|json|pickle|parquet|feather|hdf|netcdf|html|latex|markdown|xml|stata|file)"
 )
-_WRITES_SECOND = ("copy", "copy2", "copyfile", "move", "rename", "replace", "dump")
+_COPIES = ("copy", "copy2", "copyfile")
+_WRITES_SECOND = (*_COPIES, "move", "rename", "replace", "dump")
 _WRITES_OWNER = ("write_text", "write_bytes", "touch", "unlink")
 _PATH_KEYWORDS = ("file", "filename", "fname", "name", "path", "path_or_buf", "dst")
 
@@ -38,7 +39,11 @@ class Writes:
         starts = [ANY] if "chdir" in bindings.mentioned else [str(base) for base in bases]
         self._folders: dict[str, set[str]] = {}
         """By a file's last name, the patterns of the folders that it is written in."""
+        self._copied: set[str] = set()
+        """The last names of the files that are copied, whose copies often have the same name."""
         for call in bindings.calls:
+            if name_of(call.func) in _COPIES and len(call.args) > 1:
+                self._copied.update(Path(each).name for each in paths_of(call.args[0], bindings))
             targets = _targets(call, bindings)
             if targets and (entries is None or _may_run(call, bindings, entries)):
                 for path in (each for target in targets for each in paths_of(target, bindings)):
@@ -46,7 +51,9 @@ class Writes:
 
     def __contains__(self, path: Path) -> bool:
         folders = os.fspath(path.parent), os.fspath(path.parent.resolve())
-        patterns = self._folders.get(path.name, ())
+        patterns: Collection[str] = self._folders.get(path.name, ())
+        if path.name in self._copied:
+            patterns = [each for each in patterns if ".*" not in each]
         return any(re.fullmatch(each, f"{folder}/") for each in patterns for folder in folders)
 
     def _add(self, path: str, starts: list[str]) -> None:

@@ -144,8 +144,11 @@ class FitTable(Table):
             found = _given(given, required, optional, labels, self.dates)
         else:
             found = read_measurements(path, required, optional, labels=labels, dates=self.dates)
-        spelt = {n: list(text_labels(each, self.dates)) for n, each in found.labels.items()}
-        return found._replace(labels=spelt)
+        spelt, spare = (
+            {name: list(text_labels(cells, self.dates)) for name, cells in each.items()}
+            for each in (found.labels, found.spare)
+        )
+        return found._replace(labels=spelt, spare=spare)
 
 
 def _without_lookups(node: Node) -> Node:
@@ -179,7 +182,7 @@ def _given(
     unwrap = "date" not in kinds.values()
     columns = {name: _numbers(name, data[name], dates, unwrap=unwrap) for name in used}
     others = (n for n in data if n not in used and n not in labels and _are_labels(data[n]))
-    spare = {name: list(text_labels(_texts(data[name]), dates)) for name in others}
+    spare = {name: _texts(data[name]) for name in others}
     texts = {name: _texts(data[name]) for name in labels}
     return Measurements(columns, [], kinds, texts, dict(list(spare.items())[:SPARE_COLUMNS]))
 
@@ -200,7 +203,7 @@ def _is_number(cell: Any) -> bool:
 def _are_labels(column: Any) -> bool:
     if any(map(_is_number, column)):
         return False
-    return "" not in (texts := _texts(column)) and len(set(texts)) == len(texts)
+    return "" not in (texts := _texts(column)) and len(set(texts)) > 1
 
 
 def _kind(column: Any, dates: str | None) -> Kind | None:

@@ -146,6 +146,8 @@ class Formulas:
             yield from (name for each in node.args[node.kind == "interp" :] for name in each.names)
 
     def _by_label(self, node: Node) -> list[str]:
+        if node.kind == "paired" and any(len(each.labels.index) == 1 for each in self.data):
+            return node.names
         is_label = node.kind == "index" and not isinstance(node.value, int)
         return node.args[0].names if is_label and node.value not in self.names.cases else []
 

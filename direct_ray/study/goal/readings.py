@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from direct_ray.expressions.values import Part, Series, Value, as_value
-from direct_ray.objectives.outcome import ByCase, ByLabel, Labelled, Reading
+from direct_ray.objectives.outcome import ByCase, ByLabel, Flattened, Labelled, Reading
 from direct_ray.search.precision import FEWEST, Precision
 
 EARLIEST_DATE = 1e8
@@ -36,6 +36,30 @@ def as_number_if_single(reading: Reading) -> Reading:
     return reading if isinstance(reading, float) or len(reading) > 1 else reading.tolist()[0]
 
 
+def in_form_of(known: Reading, reading: Reading) -> Reading:
+    """With the labels that the same output is `known` to have, or as the series that it is.
+
+    Journal format 2 kept no labels, and kept a series of one element as a number.
+    """
+    if isinstance(reading, ByCase):
+        # A reader may have seen only one case of it.
+        forms = dict(known.items()) if isinstance(known, ByCase) else {}
+        usual = next(iter(forms.values()), known)
+        return ByCase({c: in_form_of(forms.get(c, usual), each) for c, each in reading.items()})
+    if isinstance(reading, Labelled) or isinstance(known, float | ByCase):
+        return reading
+    values = np.atleast_1d(reading)
+    is_alike = isinstance(known, Labelled) and len(known) == len(values)
+    return Labelled(values, known.axes) if is_alike else values  # type: ignore[union-attr]
+
+
+def richness(reading: Reading) -> int:
+    """0 for a number, 1 for a series, and 2 for one with labels."""
+    if isinstance(reading, ByCase):
+        return max(map(richness, reading))
+    return 0 if isinstance(reading, float) else 1 + isinstance(reading, Labelled)
+
+
 def shaken(reading: Reading) -> Reading:
     """Off by a typical rounding error, up and down in turn. A few round numbers show no digits."""
     if isinstance(reading, ByCase):
@@ -56,4 +80,4 @@ def shaken(reading: Reading) -> Reading:
 def _as_part(reading: Any) -> Part:
     if isinstance(reading, ByLabel):
         return as_value(reading, (tuple(reading.labels),))
-    return as_value(reading, reading.axes if isinstance(reading, Labelled) else None)
+    return as_value(reading, reading.axes if isinstance(reading, Labelled | Flattened) else None)

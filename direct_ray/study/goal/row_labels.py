@@ -15,10 +15,12 @@ from direct_ray.expressions.labels import (
     instant,
     is_row_numbers,
     pairing,
+    pairs_by_label,
     shared_count,
 )
-from direct_ray.expressions.nodes import MismatchError
+from direct_ray.expressions.nodes import MismatchError, MistakeError
 from direct_ray.expressions.values import Series, Value, as_series, flat
+from direct_ray.formats.dates import DateError, read_moments
 from direct_ray.study.goal.fit_table import FitTable
 
 REMEMBERED = 64
@@ -27,7 +29,7 @@ REMEMBERED = 64
 
 class RowLabels:
     """The rows' labels are the data's own axes or else, in a sheet, a column that the expressions
-    do not name and that shares labels with the model's series."""
+    do not name and that shares labels with the model's series, or has dates as that does."""
 
     def __init__(self, table: FitTable, stand_ins: Indices) -> None:
         self._name, self._stand_ins = table.measured or "", stand_ins
@@ -42,7 +44,7 @@ class RowLabels:
 
     def in_order(self, text: str, value: Value) -> Value:
         """A number, and a series that can only be paired by position, are left as they are."""
-        if flat(value).shape[1] == 1:
+        if flat(value).shape[1] == 1 and not (isinstance(value, Series) and len(self.index) == 1):
             return value
         series = as_series(value)
         order = self._order(text, series.axes)
@@ -55,26 +57,26 @@ class RowLabels:
             return
         order = self._order(text, (axis,))
         is_named = not isinstance(axis, int) and not is_row_numbers(axis)
-        if order is not None and (order != np.arange(rows)).any():
-            if not is_named:
+        ours = (self.axes or self._spare_axes((axis,)))[0]
+        if order is not None and pairs_by_label(ours, axis):
+            if (is_row_numbers(axis) or is_row_numbers(ours)) and (order != np.arange(rows)).any():
                 yield (
-                    f"{text} was paired with the data by pandas' row numbers, which the data have "
-                    "in another order. To pair them by position, give either as an array."
+                    f"{text} was paired with the data by pandas' row numbers, which they have in "
+                    "another order. To pair them by position, give either as an array."
                 )
-            return
-        if order is not None and is_named:
             return
         lead = f"{text} was paired with the rows of {self._name} by position, though"
         own = {"their index": self.index} if self.index else {}
         known = own | {f"the column {name}": each for name, each in self._spare.items()}
         for where, labels in known.items():
-            if _runs_backwards(labels) or isinstance(identity(labels[0]), str):
+            are_names = isinstance(identity(labels[0]), str) and len(set(labels)) == len(labels)
+            if are_names or _runs_backwards(labels):
                 yield (
                     f"{lead} {where} has labels, from {labels[0]} to {labels[-1]}. Make sure that "
                     f"both are in one order, or give {text} the same labels."
                 )
                 return
-        if is_named and isinstance(value, Series) and isinstance(identity(axis[0]), str | int):  # type: ignore[index]
+        if is_named and isinstance(value, Series):
             yield (
                 f"{lead} it has labels. Make sure that both are in one order, or give the data "
                 f"the same labels, as in {text}[column]."
@@ -102,10 +104,17 @@ class RowLabels:
 
     def _spare_axes(self, axes: Axes) -> Axes:
         theirs, *more = axes
-        if not (more or isinstance(theirs, int)):
+        if not (more or isinstance(theirs, int) or is_row_numbers(theirs)):
             shared = {each: shared_count(each, theirs) for each in self._spare.values()}
             if any(shared.values()):
                 return (max(shared, key=shared.__getitem__),)
+            for name, labels in self._spare.items() if instant(theirs[0]) else ():
+                try:
+                    moments = read_moments(labels)
+                except DateError as error:
+                    raise MistakeError(f"the data's column {name}: {error}") from None
+                if moments and moments.kind == "date":
+                    return (labels,)
         return (len(self._stand_ins),)
 
 

@@ -30,6 +30,8 @@ from direct_ray.study.goal.readings import (
     as_expression_value,
     as_number_if_single,
     as_reading,
+    in_form_of,
+    richness,
     shaken,
 )
 from direct_ray.study.space import Key, Space
@@ -65,7 +67,10 @@ class Scorer:
         self._is_bare = self.output in (None, self._bare) and self.goals == 1
         self.residual_counts = [0] * len(formulas.data)
         """For each fit that has no data, the most residuals that a design has given."""
-        self.has_uneven_counts = False
+        self._forms: dict[str, Reading] = {}
+        """For each output that the goal names, a reading that shows all that is known of it."""
+        self.has_begun_again = False
+        """Whether a result, other than the first, changed the scores of earlier ones."""
         self.revision = 0
         """Rises whenever a result shows that earlier ones must be scored again."""
 
@@ -74,6 +79,7 @@ class Scorer:
         if outputs is None or (type(outputs) is float and self._bare in self.seen):
             return False
         named, before = self.named(outputs), self.revision
+        self._learn_forms(named)
         if not self.seen.issuperset(named):
             self._learn_names(named.keys())
         if design is not None and not all(each.rows for each in self.formulas.data):
@@ -103,13 +109,10 @@ class Scorer:
             return {}
         if isinstance(outputs, float):
             return {self._bare: outputs}
-        series = self.formulas.series
         if not isinstance(outputs, dict):
-            outputs = outputs if self._bare_series in series else as_number_if_single(outputs)
+            outputs = self._as_meant(self._bare_series, outputs)
             return {self._bare if isinstance(outputs, float) else self._bare_series: outputs}
-        return {
-            n: each if n in series else as_number_if_single(each) for n, each in outputs.items()
-        }
+        return {name: self._as_meant(name, each) for name, each in outputs.items()}
 
     def score(self, outputs: Outputs | None, design: Design) -> Score:
         if isinstance(outputs, float) and self._is_bare and not self.limits:
@@ -219,6 +222,11 @@ class Scorer:
 
         return look_up
 
+    def _as_meant(self, name: str, reading: Reading) -> Reading:
+        if name in self._forms:
+            reading = in_form_of(self._forms[name], reading)
+        return reading if name in self.formulas.series else as_number_if_single(reading)
+
     def _learn_names(self, names: Collection[str]) -> None:
         """A constraint that seemed to be on the variables, or a fit's name that seemed to be a
         column, may prove to name an output."""
@@ -228,11 +236,18 @@ class Scorer:
         is_other_fit = bool(roots) and not is_first and self.roots() is not roots
         self.revision += len(self.limits) != limits or is_other_fit
 
+    def _learn_forms(self, named: Mapping[str, Reading]) -> None:
+        for name in self.formulas.wanted.names & named.keys():
+            known, new = self._forms.setdefault(name, named[name]), richness(named[name])
+            if new > richness(known) and (new > 1 or name in self.formulas.series):
+                self._forms[name] = named[name]
+                self.revision, self.has_begun_again = self.revision + 1, True
+
     def _learn_counts(self, named: Mapping[str, Reading], design: Design) -> None:
         known, counts = self.residual_counts, self._counts(named, design)
         self.residual_counts = list(map(max, known, counts))
         if any(0 < old < new for old, new in zip(known, counts, strict=True)):
-            self.revision, self.has_uneven_counts = self.revision + 1, True
+            self.revision, self.has_begun_again = self.revision + 1, True
 
     def _counts(self, named: Mapping[str, Reading], design: Design) -> list[int]:
         """How many residuals each fit without data has. The count is 0 if any has no value."""
