@@ -4,6 +4,8 @@ import shlex
 
 from direct_ray.display import words
 from direct_ray.display.summary import aligned
+from direct_ray.formats.measurements import Measurements
+from direct_ray.objectives.arrays import iso_text
 from direct_ray.study.fields import Table
 from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.study import Study, budget_of
@@ -30,7 +32,14 @@ def study_text(study: Study) -> str:
         "Derived": [(name, str(text)) for name, text in study.derived.items()],
         "Cases": [(name, words.design(values)) for name, values in study.cases.items()],
     }
-    blocks = [f"{title}\n{aligned(table, '  ')}" for title, table in tables.items() if table]
+    for number, data in enumerate(study.formulas.data, start=1):
+        name = data.table.data if isinstance(data.table.data, str) else f"fit {number}"
+        tables[f"Data of {name}, for {data.table.model}"] = _columns(data.table.measurements)
+    blocks = [
+        f"{words.harmless(title)}\n{aligned(table, '  ')}"
+        for title, table in tables.items()
+        if table
+    ]
     return "\n\n".join([*blocks, aligned(rows, "")])
 
 
@@ -54,6 +63,17 @@ def range_text(variable: Variable) -> str:
     kind = ", log scale" if variable.log else ", whole numbers" if variable.integer else ""
     step = f", in steps of {variable.step:.10g}" if variable.step else ""
     return f"{variable.low:.10g} to {variable.high:.10g}{kind}{step}"
+
+
+def _columns(found: Measurements) -> list[tuple[str, str]]:
+    """As they were read, so that a wrong date or decimal mark shows before a run."""
+    rows = [(n, f"labels {words.value(cells)}") for n, cells in found.labels.items()]
+    for name, column in found.columns.items():
+        kind, empty = found.kinds.get(name), column.count(None)
+        shown = [iso_text(x) if kind == "date" and x is not None else x for x in column]
+        unit = {"date": "dates in UTC ", "time": "seconds ", None: ""}[kind]
+        rows.append((name, unit + words.value(shown) + f"; {empty:,} empty" * bool(empty)))
+    return rows
 
 
 def _settings(table: Table, *skipped: str) -> list[str]:

@@ -12,7 +12,7 @@ from direct_ray.expressions.nodes import ExpressionError, Node, name_node
 from direct_ray.expressions.syntax import parse
 from direct_ray.expressions.values import Array, Part, Series, as_value, evaluate, flat
 from direct_ray.formats.table import Heading, Table, TableError, Wanted, read_table
-from direct_ray.objectives.arrays import text_labels
+from direct_ray.objectives.arrays import labels_of, text_labels
 from direct_ray.objectives.outcome import EvaluationError, Labelled, Reading, Value
 from direct_ray.objectives.readers import Files, Read, Reader, last_of
 
@@ -49,14 +49,14 @@ def _read(
     columns: dict[str, int] = {}
 
     def choose(heading: Heading) -> Wanted:
-        for name in _tree(reader.table or "", heading).names:
-            if (column := _column(name, heading)) is not None:
-                columns[name] = column
-            elif isinstance(settings.get(name, ""), str) and name != "pi":
-                raise _no_column(name, heading)
+        columns.clear()  # An earlier call may have been shown what was only a preamble.
         labels = _column(reader.labels, heading) if reader.labels else None
-        if reader.labels and labels is None:
-            raise _no_column(reader.labels, heading)
+        for text in filter(None, (reader.table, reader.labels if labels is None else None)):
+            for name in _tree(text, heading).names:
+                if (column := _column(name, heading)) is not None:
+                    columns[name] = column
+                elif isinstance(settings.get(name, ""), str) and name != "pi":
+                    raise _no_column(name, heading)
         return Wanted(sorted(set(columns.values())), labels)
 
     return read_table(path, reader.after, choose, every=reader.all, dates=reader.dates), columns
@@ -67,9 +67,6 @@ def _reduced(
 ) -> Reading:
     first, names = tables[0]
     axes: Axes | None = None
-    if reader.labels:
-        cells = [cell for table, _ in tables for cell in table.labels or ()]
-        axes = (text_labels(cells, reader.dates),)
 
     def look_up(name: str) -> Part | None:
         if name not in names:
@@ -77,6 +74,14 @@ def _reduced(
         parts: list[Array] = [table.columns[columns[name]] for table, columns in tables]
         return as_value(np.concatenate(parts) if len(parts) > 1 else parts[0], axes)
 
+    if first.labels is not None:
+        cells = [cell for table, _ in tables for cell in table.labels or ()]
+        axes = (text_labels(cells, reader.dates),)
+    elif reader.labels:  # It is an expression, such as Date + Time.
+        numbers = flat(evaluate(_tree(reader.labels, first.heading), look_up))[0]
+        if len(numbers) != sum(table.rows for table, _ in tables):
+            raise TableError(f"has no label for each row in {reader.labels}")
+        axes = (labels_of(numbers.tolist()),)
     value = evaluate(_tree(reader.table or "", first.heading), look_up)
     if not isinstance(value, Series):
         return float(flat(value)[0, 0])

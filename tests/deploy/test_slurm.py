@@ -45,6 +45,7 @@ def start_slurm(hosts):
     wait_until(lambda: "idle" in hosts.run(0, "sinfo", status=None))
 
 
+@pytest.mark.slow
 @pytest.mark.root
 @pytest.mark.needs("ip", "munged", "slurmctld", "slurmd", "sbatch")
 def test_the_job_stops_before_its_time_limit_requeues_and_resumes(tmp_path):

@@ -95,6 +95,11 @@ def test_a_table_gives_labels_and_a_row_gives_a_series(tmp_path):
     assert value(tmp_path, "t,W1,W2\n1,5,6\n2,7,8\n", table="[last(W2), first(W1)]") == [8, 5]
 
 
+def test_a_date_and_a_time_together_label_a_row(tmp_path):
+    text = "Date Time q\n1970-01-01 23:00 5\n1970-01-02 01:00 6\n"
+    assert value(tmp_path, text, table="q", labels="Date + Time")["90000"] == 6
+
+
 def test_dates_are_read_by_a_pattern_and_from_json(tmp_path):
     assert value(tmp_path, "peak at 01:30:00\n", pattern=r"at (\S+)") == 5400
     assert value(tmp_path, "on 02/01/1970\n", pattern=r"on (\S+)", dates="%d/%m/%Y") == 86400

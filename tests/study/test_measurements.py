@@ -43,6 +43,7 @@ def study(folder, lines, header="hours,level,spread"):
     return write(folder, "fit.toml", STUDY)
 
 
+@pytest.mark.slow
 def test_the_summary_json_and_report_give_errors(tmp_path, page):
     file = study(tmp_path, rows())
     assert " ± " in cli("run", file).stdout

@@ -350,3 +350,24 @@ def test_results_stored_without_labels_take_those_of_later_ones(tmp_path):
         optimizer.tell(optimizer.ask(1)[0], {"h": {"W1": 1, "W2": 3}})
         assert [each.fun for each in optimizer.result().evaluations] == [2, 1]
     assert (dr.load(tmp_path).fun, cli_json("show", tmp_path, 1)["fun"]) == (1, 2)
+
+
+@pytest.mark.parametrize("model", ["head[well]", "head"])
+def test_labels_are_drawn_and_check_shows_the_columns_as_they_were_read(tmp_path, model):
+    write(tmp_path, "d.csv", "well,day,y\nW10,30.06.2024,9\nW2,31.07.2024,\nW1,01.08.2024,3\n")
+    write(tmp_path, "m.py", f"def f(d):\n    return {{'head': {WELLS}}}\n")
+    text = f"""
+        variables.a = [0, 1]
+        objective.function = "m.py:f"
+        [[goal.fit]]
+        data = "d.csv"
+        measured = "y + 0 * day"
+        model = "{model}"
+        against = "well"
+        """
+    shown = cli("check", study := write(tmp_path, "s.toml", text)).stdout
+    assert "dates in UTC [2024-06-30T00:00:00, 2024-07-31T00:00:00," in shown
+    assert "[9, -, 3]; 1 empty" in shown
+    cli("run", study, "--backend", "serial", "--max-evals", 1)
+    best_fit = figures(study)["fit"].data[1]
+    assert (list(best_fit.x), list(best_fit.y)) == (["W10", "W1"], [10, 1])

@@ -51,7 +51,8 @@ class DataSet:
         """For each row, itself or, if it is skipped, a row whose result can be thrown away."""
         self.labels = RowLabels(table, self._stand_ins)
         self.measured, self.sigma = self._per_row("measured"), self._per_row("sigma")
-        self.against = self._per_row("against") if table.against else None
+        is_numeric = table.against and {*table.tree("against").names} <= {*self._columns, "pi"}
+        self.against = self._per_row("against") if is_numeric else None
 
     @property
     def skipped(self) -> int:
@@ -81,10 +82,9 @@ class DataSet:
 
     def notes(self, roots: Node, scope: Scope) -> Iterator[str]:
         if self.skipped:
-            yield (
-                f"{self.skipped:,} of the {self.rows:,} rows of {self.table.measured} have an "
-                "empty cell, and were skipped."
-            )
+            lacking = f"rows of {self.table.measured} have an empty cell"
+            lacking = "numbers of the data are missing" if len(self.labels.axes) > 1 else lacking
+            yield (f"{self.skipped:,} of the {self.rows:,} {lacking}, and were skipped.")
         for part in (node.args[0] for node in roots.walk() if node.kind == "paired"):
             yield from self.labels.notes(part.text, evaluate(part, scope))
 
@@ -120,7 +120,11 @@ class DataSet:
         names = [n for key in ("measured", "sigma") for n in _names_per_row(table.tree(key))]
         names += (n for n in _names_per_row(table.tree("model")) if n in self.inputs + self.shared)
         filled = {n: np.isfinite(self._columns[n]) for n in names if n in self._columns}
-        filled |= {name: np.array([bool(cell) for cell in each]) for name, each in labels.items()}
+        filled |= {
+            name: np.array([bool(cell) for cell in labels[name]])
+            for name in table.lookups
+            if name in labels
+        }
         kept = np.flatnonzero(np.all([np.ones(self.rows), *filled.values()], axis=0))
         if self.rows and not len(kept):
             raise SettingError(("data",), f"has no row with all of {shorten(', '.join(filled))}.")

@@ -64,6 +64,11 @@ class FitTable(Table):
         """None stands for an empty cell."""
         return self._measurements
 
+    @property
+    def lookups(self) -> list[str]:
+        """The columns by whose labels the model picks elements."""
+        return [each.args[1].value for each in self._trees["model"].walk() if each.kind == "lookup"]
+
     def tree(self, key: str) -> Node:
         return self._trees[key]
 
@@ -122,22 +127,29 @@ class FitTable(Table):
         return has_heading(path, text) if path else self.data is not None and text in self.data
 
     def _read_either_way(self, path: Path | None) -> Measurements:
-        """`level[m]` picks by a column m, or else is the name of an output."""
+        """`against` may be a column of labels. `level[m]` picks by a column m, or else is the name
+        of an output."""
         try:
-            return self._read(path)
-        except ConfigError as error:
+            return self._read(path, _ON_COLUMNS)
+        except (ConfigError, DateError) as error:
+            if self._trees["against"].kind == "name":
+                with contextlib.suppress(ConfigError, DateError):
+                    found = self._read(path, ("measured", "sigma"))
+                    # Dates in doubt are no labels, and raise here.
+                    read_moments(found.labels[self._trees["against"].value])
+                    return found
             model = self._trees["model"]
             if model.kind != "lookup" or model.args[0].kind != "name":
                 raise
             self._trees["model"], self._flaw = name_node(self.model), str(error)
-        return self._read(path)
+        return self._read(path, _ON_COLUMNS)
 
-    def _read(self, path: Path | None) -> Measurements:
-        named = (name for key in _ON_COLUMNS for name in self._trees[key].names)
+    def _read(self, path: Path | None, numeric: Collection[str]) -> Measurements:
+        named = (name for key in numeric for name in self._trees[key].names)
         required = [name for name in dict.fromkeys(named) if name != "pi"]
         model = self._trees["model"]
-        lookups = [each for each in model.walk() if each.kind == "lookup"]
-        labels = list(dict.fromkeys(each.args[1].value for each in lookups))
+        drawn = [] if "against" in numeric else self._trees["against"].names
+        labels = list(dict.fromkeys([*drawn, *self.lookups]))
         optional = _without_lookups(model).names
         if path is None:
             given = {} if self.data is None else {str(n): each for n, each in self.data.items()}
@@ -148,6 +160,7 @@ class FitTable(Table):
             {name: list(text_labels(cells, self.dates)) for name, cells in each.items()}
             for each in (found.labels, found.spare)
         )
+        spare = {name: spelt[name] for name in drawn if name not in self.lookups} | spare
         return found._replace(labels=spelt, spare=spare)
 
 

@@ -61,8 +61,9 @@ class RowLabels:
         if order is not None and pairs_by_label(ours, axis):
             if (is_row_numbers(axis) or is_row_numbers(ours)) and (order != np.arange(rows)).any():
                 yield (
-                    f"{text} was paired with the data by pandas' row numbers, which they have in "
-                    "another order. To pair them by position, give either as an array."
+                    f"{text} was paired with the data by pandas' row numbers, which count from 0, "
+                    "and not by position. If that is wrong, give both the same index, or give "
+                    "either as an array."
                 )
             return
         lead = f"{text} was paired with the rows of {self._name} by position, though"
