@@ -19,6 +19,8 @@ from direct_ray.errors import shorten
 Kind = Literal["date", "time"]
 
 DAY = 86_400
+# In place of a format, this says that times are durations, which know no midnight.
+ELAPSED = "elapsed"
 # As in POSIX, the years 69 to 99 are of the 1900s.
 CENTURY_PIVOT = 69
 # No date or time is written in more characters.
@@ -103,14 +105,17 @@ def iso_seconds(text: str) -> float | None:
 
 def is_moment(cell: str, dates: str | None = None) -> bool:
     """Whether a cell has the form of a date, of a time or of both."""
-    return _parts(cell, dates) is not None
+    return _parts(cell, None if dates == ELAPSED else dates) is not None
 
 
 class MomentColumn:
     """A column that is read piece by piece. Of its text, only the distinct dates are kept."""
 
     def __init__(self, dates: str | None = None) -> None:
-        self._format = dates
+        self.passed_midnight = False
+        """Whether the last call of `seconds` carried a clock into another day."""
+        self._is_elapsed = dates == ELAPSED
+        self._format = None if self._is_elapsed else dates
         self._clocks = array("d")
         self._days = array("i")
         """For each cell, the place of its date in `_dates`."""
@@ -149,7 +154,10 @@ class MomentColumn:
     def seconds(self, *, unwrap: bool = True) -> "array[float]":
         """NaN stands for an empty cell."""
         if self.kind == "time":
-            return _unwrapped(self._clocks) if unwrap else self._clocks
+            clocks = self._clocks
+            seconds = _unwrapped(clocks) if unwrap and not self._is_elapsed else clocks
+            self.passed_midnight = any(a > b for a, b in zip(seconds, clocks, strict=True))
+            return seconds
         midnights = [0.0, *self._midnights()]
         pairs = zip(self._days, self._clocks, strict=True)
         return array("d", (midnights[day] + clock for day, clock in pairs))

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from direct_ray.formats.dates import DateError, iso_seconds, read_moments
+from direct_ray.formats.dates import DateError, MomentColumn, iso_seconds, read_moments
 
 JUNE_30 = datetime(2024, 6, 30, tzinfo=UTC).timestamp()
 HOUR = 3600
@@ -96,3 +96,12 @@ def test_other_columns_are_not_dates(cells):
 def test_only_iso_text_is_read_alone():
     texts = ["2024-06-30", "2024-06-30T02:00+02:00", "20240630", "06/30/2024", "2024-13-01", "1:00"]
     assert list(map(iso_seconds, texts)) == [JUNE_30, JUNE_30, None, None, None, None]
+
+
+@pytest.mark.parametrize(("dates", "hours"), [(None, [18, 24]), ("elapsed", [18, 0])])
+def test_elapsed_times_never_pass_midnight(dates, hours):
+    column = MomentColumn(dates)
+    column.extend(["18:00", "0:00"])
+    assert [each / 3600 for each in column.seconds()] == hours
+    assert column.passed_midnight == (dates is None)
+    assert read_moments(["1/13/1970"], dates).seconds == [12 * 86_400]
