@@ -53,6 +53,12 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _STAMP = re.compile(r"(.*?\w)(?:,? +|[Tt_])(\d\d?:\d\d.*)")
+_DAYS_AND_CLOCK = re.compile(r"(-?\d{1,6}) days?,? \+?(\d\d?:\d\d:[\d.]+)", re.ASCII)
+_MINUTES = re.compile(r"(\d{1,6}):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
+_MINUTES_FORMAT = re.compile(r"%M:%S(?:[.,]%f)?")
+_MINUTES_UNIT = re.compile(
+    r"(?<![a-z:])(?:mm?|min(?:ute)?s?) ?: ?(?:ss?|sec(?:ond)?s?)(?![a-z])", re.IGNORECASE
+)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[Tt ].+)?", re.ASCII)
 _ORDERS = {"dmy": "%d{0}%m{0}{1}", "mdy": "%m{0}%d{0}{1}", "ymd": "{1}{0}%m{0}%d"}
 
@@ -74,24 +80,35 @@ class _Clock(NamedTuple):
     seconds: float
     """Since midnight, less the zone's offset."""
     has_zone: bool
+    is_duration: bool = False
 
 
 def read_moments(
-    cells: Sequence[str], dates: str | None = None, *, unwrap: bool = True
+    cells: Sequence[str], dates: str | None = None, *, unwrap: bool = True, in_minutes: bool = False
 ) -> Moments | None:
     """A column's dates or times, with None for an empty cell; or None if it holds neither.
 
     `dates` is a `strptime` format for the date, or for the whole cell. With `unwrap`, a clock
-    that passes midnight goes on into the next day.
+    that passes midnight goes on into the next day. With `in_minutes`, 1:30 is 90 seconds.
     """
-    filled = [text for cell in cells if (text := cell.strip())]
-    sample = filled[:: len(filled) // 100 + 1]
-    if 2 * sum(is_moment(cell, dates) for cell in sample) < max(len(sample), 1):
+    if not are_moments(cells, dates):
         return None
-    column = MomentColumn(dates)
+    column = MomentColumn(dates, in_minutes=in_minutes)
     column.extend(cells)
     seconds = column.seconds(unwrap=unwrap)
     return Moments([None if math.isnan(each) else each for each in seconds], column.kind)
+
+
+def are_moments(cells: Sequence[str], dates: str | None = None) -> bool:
+    """Whether at least half of a sample of the filled cells are dates or times."""
+    filled = [text for cell in cells if (text := cell.strip())]
+    sample = filled[:: len(filled) // 100 + 1]
+    return 2 * sum(is_moment(cell, dates) for cell in sample) >= max(len(sample), 1)
+
+
+def names_minutes(heading: str) -> bool:
+    """Whether a heading has a unit such as mm:ss or min:s."""
+    return bool(_MINUTES_UNIT.search(heading))
 
 
 def iso_seconds(text: str) -> float | None:
@@ -105,17 +122,21 @@ def iso_seconds(text: str) -> float | None:
 
 def is_moment(cell: str, dates: str | None = None) -> bool:
     """Whether a cell has the form of a date, of a time or of both."""
-    return _parts(cell, None if dates == ELAPSED else dates) is not None
+    return _parts(cell, _date_format(dates), in_minutes=_is_for_minutes(dates)) is not None
 
 
 class MomentColumn:
     """A column that is read piece by piece. Of its text, only the distinct dates are kept."""
 
-    def __init__(self, dates: str | None = None) -> None:
+    def __init__(self, dates: str | None = None, *, in_minutes: bool = False) -> None:
         self.passed_midnight = False
         """Whether the last call of `seconds` carried a clock into another day."""
-        self._is_elapsed = dates == ELAPSED
-        self._format = None if self._is_elapsed else dates
+        self._in_minutes = in_minutes or _is_for_minutes(dates)
+        self.is_elapsed = dates == ELAPSED or self._in_minutes
+        """Whether its times are known to be durations."""
+        self._format = _date_format(dates)
+        self._pairs: dict[bool, str] = {}
+        """The first cell of two fields that is in minutes, and the first that is in hours."""
         self._clocks = array("d")
         self._days = array("i")
         """For each cell, the place of its date in `_dates`."""
@@ -130,6 +151,10 @@ class MomentColumn:
     def kind(self) -> Kind:
         return "date" if len(self._dates) > 1 else "time"
 
+    @property
+    def has_zone(self) -> bool:
+        return any(has_zone for _, has_zone in self._examples)
+
     def extend(self, cells: Iterable[str]) -> None:
         # Most cells have a date that came before, and a clock that came before on another day.
         for cell in cells:
@@ -142,9 +167,12 @@ class MomentColumn:
     def _parsed(self, cell: str) -> tuple[int, float]:
         if not cell:
             return 0, math.nan
-        if (parts := _parts(cell, self._format)) is None:
+        if (parts := _parts(cell, self._format, in_minutes=self._in_minutes)) is None:
             raise DateError(f"{_quote(cell)} is not a date or a time.", len(self._days))
         day, clock = parts
+        self.is_elapsed |= clock.is_duration
+        if _MINUTES.fullmatch(cell):
+            self._add_pair(cell, in_minutes=clock.is_duration)
         if (form := (bool(day), clock.has_zone)) not in self._examples:
             self._add_form(form, cell)
         if cell.startswith(day) and not self._format and len(self._endings) <= DAY:
@@ -155,12 +183,21 @@ class MomentColumn:
         """NaN stands for an empty cell."""
         if self.kind == "time":
             clocks = self._clocks
-            seconds = _unwrapped(clocks) if unwrap and not self._is_elapsed else clocks
+            seconds = unwrapped(clocks) if unwrap and not self.is_elapsed else clocks
             self.passed_midnight = any(a > b for a, b in zip(seconds, clocks, strict=True))
             return seconds
         midnights = [0.0, *self._midnights()]
         pairs = zip(self._days, self._clocks, strict=True)
         return array("d", (midnights[day] + clock for day, clock in pairs))
+
+    def _add_pair(self, cell: str, *, in_minutes: bool) -> None:
+        self._pairs.setdefault(in_minutes, cell)
+        if len(self._pairs) > 1:
+            raise DateError(
+                f"{_quote(self._pairs[True])} is in minutes, but {_quote(self._pairs[False])} may "
+                'be in hours. If all are in minutes, set dates = "%M:%S".',
+                len(self._days),
+            )
 
     def _add_form(self, form: tuple[bool, bool], cell: str) -> None:
         for (has_date, _), other in self._examples.items():
@@ -210,11 +247,29 @@ def _ambiguity(text: str, orders: Iterable[str]) -> str:
     return f"{_quote(text)} does not show which is the day. Set {' or '.join(formats)}."
 
 
-def _parts(cell: str, dates: str | None) -> tuple[str, _Clock] | None:
+def _is_for_minutes(dates: str | None) -> bool:
+    return bool(dates and _MINUTES_FORMAT.fullmatch(dates))
+
+
+def _date_format(dates: str | None) -> str | None:
+    """What says only how to read durations leaves dates to be read as without a format."""
+    return None if dates == ELAPSED or _is_for_minutes(dates) else dates
+
+
+def _duration(cell: str, *, in_minutes: bool) -> float | None:
+    """Of minutes and seconds, or of days and a clock. Only seconds have a fraction, as in 1:30.5."""
+    if (in_minutes or "." in cell) and (match := _MINUTES.fullmatch(cell)):
+        return 60 * int(match[1]) + float(match[2].replace(",", "."))
+    if (match := _DAYS_AND_CLOCK.fullmatch(cell)) and (clock := _clock(match[2])):
+        return DAY * int(match[1]) + clock.seconds
+    return None
+
+
+def _parts(cell: str, dates: str | None, *, in_minutes: bool) -> tuple[str, _Clock] | None:
     """The date's text, which is empty for a time of day, and the clock."""
     if not 0 < len(cell) <= LONGEST:
         return None
-    if dates and (whole := _formatted(cell, dates)):
+    if dates and not in_minutes and (whole := _formatted(cell, dates)):
         midnight = whole.replace(hour=0, minute=0, second=0, microsecond=0, tzinfo=None)
         seconds = (whole.replace(tzinfo=None) - midnight).total_seconds()
         offset = whole.utcoffset()
@@ -223,6 +278,8 @@ def _parts(cell: str, dates: str | None) -> tuple[str, _Clock] | None:
         return midnight.date().isoformat() if has_date else "", clock
     if ":" not in cell:
         return (cell, _Clock(0.0, has_zone=False)) if _is_date(cell, None) else None
+    if (duration := _duration(cell, in_minutes=in_minutes)) is not None:
+        return "", _Clock(duration, has_zone=False, is_duration=True)
     if stamp := _STAMP.fullmatch(cell):
         time = _clock(stamp[2])
         return (stamp[1], time) if time and _is_date(stamp[1], dates) else None
@@ -300,14 +357,21 @@ def _day(text: str, order: str) -> float | None:
         return None
 
 
-def _unwrapped(clocks: "array[float]") -> "array[float]":
+def direction(steps: Sequence[float]) -> int:
+    """Of a clock's steps from row to row: -1 if the newest row is the first, or else 1."""
+    falls = sum(-DAY / 2 < step < 0 for step in steps)
+    return -1 if falls > sum(0 < step < DAY / 2 for step in steps) else 1
+
+
+def unwrapped(clocks: "array[float]") -> "array[float]":
     """A clock that falls by half a day or more has passed midnight."""
     places = array("i", (index for index, each in enumerate(clocks) if not math.isnan(each)))
-    if any(clocks[index] > DAY for index in places):
+    if any(clocks[index] >= DAY for index in places):
+        _refuse_clock_past_24(clocks, places)
         return clocks  # elapsed time, which knows no midnight
     steps = array("d", (clocks[b] - clocks[a] for a, b in itertools.pairwise(places)))
-    if sum(-DAY / 2 < step < 0 for step in steps) > sum(0 < step < DAY / 2 for step in steps):
-        places.reverse()  # the newest row is the first
+    if direction(steps) < 0:
+        places.reverse()
     result, days, went_back = array("d", clocks), 0, None
     for before, index in itertools.pairwise(places):
         if (step := clocks[index] - clocks[before]) <= -DAY / 2:
@@ -322,6 +386,19 @@ def _unwrapped(clocks: "array[float]") -> "array[float]":
             went_back,
         )
     return result
+
+
+def _refuse_clock_past_24(clocks: Sequence[float], places: Sequence[int]) -> None:
+    """In 23:00, 24:00, 01:00 the steps go on evenly, and no series starts again."""
+    if any(clocks[index] > DAY for index in places):
+        return
+    for before, index, after in zip(places, places[1:], places[2:], strict=False):
+        if clocks[index] == DAY and 0 < DAY - clocks[before] == clocks[after] < clocks[places[0]]:
+            raise DateError(
+                "the times go on past 24:00 as a clock does, but 24:00 is taken for a duration. "
+                f'Write it as 00:00, give each time its date, or set dates = "{ELAPSED}".',
+                after,
+            )
 
 
 def _quote(cell: str) -> str:

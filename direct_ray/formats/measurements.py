@@ -8,10 +8,11 @@ from typing import NamedTuple
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
-from direct_ray.formats.dates import DateError, Kind, Moments, read_moments
+from direct_ray.formats.dates import DateError, Kind, MomentColumn, Moments, are_moments
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
+from direct_ray.formats.sheet.clocks import carried, warn_of_hours
 from direct_ray.formats.sheet.grid import open_grid
 from direct_ray.formats.sheet.sifting import too_many_rows
 from direct_ray.formats.tabular.blocks import SAMPLE_LINES, label_of
@@ -43,6 +44,8 @@ class Measurements(NamedTuple):
     labels: dict[str, list[str]]
     spare: dict[str, list[str]]
     """By heading, a few columns that were not asked for, and whose text or dates name the rows."""
+    zoned: frozenset[str] = frozenset()
+    """The columns of dates whose stamps carry a time zone."""
 
 
 def read_measurements(
@@ -68,7 +71,7 @@ def read_measurements(
         if not rows:
             sheet.remarks.settle()
         raise too_many_rows(sheet.remarks, f"{len(rows):,}", limits.SERIES)
-    moments = _moments(rows, names, dates)
+    moments, zoned = _moments(rows, names, dates)
     columns = {
         name: moments[name].seconds if name in moments else [_number(row, name) for row in rows]
         for name in names
@@ -80,6 +83,7 @@ def read_measurements(
         {name: each.kind for name, each in moments.items()},
         {name: [row[name] for row in rows] for name in labels},
         _spare(sheet, rows, dates),
+        zoned,
     )
 
 
@@ -193,30 +197,46 @@ def _is_missing(cell: str) -> bool:
     return kind_of(cell) in MISSING or fold(cell) == "nan"
 
 
-def _moments(rows: list[Row], names: list[str], dates: str | None) -> dict[str, Moments]:
-    """The columns of dates or times. Beside a date, a clock starts again at midnight."""
+def _moments(
+    rows: list[Row], names: list[str], dates: str | None
+) -> tuple[dict[str, Moments], frozenset[str]]:
+    """The columns of dates or times, and those of them whose dates have a zone."""
+    sheet, sample = rows[0].sheet, rows[:: len(rows) // 100 + 1]
+    columns: dict[str, MomentColumn] = {}
     found: dict[str, Moments] = {}
 
-    def read(name: str, *, unwrap: bool) -> None:
-        cells = ["" if _is_missing(row[name]) else row[name] for row in rows]
-        try:
-            if moments := read_moments(cells, dates, unwrap=unwrap):
-                found[name] = moments
-        except DateError as error:
-            rows[error.index].refuse(f"{name}: {error}")
-            found[name] = Moments([], "date")
+    def refuse(name: str, error: DateError) -> None:
+        rows[error.index].refuse(f"{name}: {error}")
+        found[name] = Moments([], "date")
 
     for name in names:
-        if any(kind_of(row[name], dates) is Cell.MOMENT for row in rows[:: len(rows) // 100 + 1]):
-            read(name, unwrap=False)
-    if all(each.kind == "time" for each in found.values()):
-        for name in list(found):
-            read(name, unwrap=True)
+        if not any(kind_of(row[name], dates) is Cell.MOMENT for row in sample):
+            continue
+        cells = ["" if _is_missing(row[name]) else row[name] for row in rows]
+        if are_moments(cells, dates):
+            column = MomentColumn(dates, in_minutes=sheet.columns[name] in sheet.in_minutes)
+            try:
+                column.extend(cells)
+                columns[name] = column
+            except DateError as error:
+                refuse(name, error)
+    # Beside a date, a clock starts again at midnight.
+    has_dates = any(column.kind == "date" for column in columns.values())
+    for name, column in columns.items():
+        try:
+            seconds, index = column.seconds(unwrap=False), sheet.columns[name]
+            if index in sheet.in_minutes and column.kind == "time":
+                warn_of_hours(rows, name, seconds)
+            if not (has_dates or column.is_elapsed or index in sheet.durations):
+                seconds = carried(rows, name, seconds)
+            found[name] = Moments([None if math.isnan(s) else s for s in seconds], column.kind)
+        except DateError as error:
+            refuse(name, error)
     for name in found:
         for row in rows:
             if row.is_shifted(name):
                 row.refuse(f"has more cells than the header, so {name} may be out of place.")
-    return found
+    return found, frozenset(n for n, c in columns.items() if c.kind == "date" and c.has_zone)
 
 
 def _number(row: Row, name: str) -> float | None:

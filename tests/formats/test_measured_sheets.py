@@ -1,7 +1,7 @@
 """What a fit reads from a sheet, beyond the dialects that solver tables share."""
 
 import csv
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import openpyxl
 import pytest
@@ -128,3 +128,55 @@ def test_an_export_saved_in_another_dialect_is_still_known(tmp_path):
         save_again("8,5")
         with pytest.raises(dr.ConfigError, match="row 2 was changed by hand"):
             export(run, path)
+
+
+@pytest.mark.parametrize(
+    ("content", "hours", "warning"),
+    [
+        ("t\n0:00\n24:00\n0:00\n24:00\n", [0, 24, 0, 24], ""),
+        ("t\n1:00\n24:00\n1:00\n24:00\n", [1, 24, 1, 24], "row 4"),
+        ("rep,t\nA,0:00\nA,18:00\nB,0:00\nB,18:00\n", [0, 18, 0, 18], ""),
+        ("rep,t\n1,0:00\n,18:00\n2,0:00\n,18:00\n", [0, 18, 0, 18], ""),
+        ("rep,t\nA,20:00\nA,6:00\nA,21:00\nB,8:00\nB,21:00\n", [20, 30, 45, 8, 21], "row 3"),
+        ([["t"], *[[timedelta(hours=each)] for each in (1, 18, 1, 18)]], [1, 18, 1, 18], ""),
+        ("t\n0:00\n18:00\n0:00\n18:00\n", [0, 18, 24, 42], "row 4"),
+        ("day,t\n1,0:00\n1,18:00\n2,0:00\n2,18:00\n", [0, 18, 24, 42], "row 4"),
+        ("rain,t\n0,22:00\n0,23:00\n1,0:00\n1,1:00\n", [22, 23, 24, 25], "row 4"),
+        ("id,t\na,22:00\nb,23:00\nc,0:00\nd,1:00\n", [22, 23, 24, 25], "row 4"),
+    ],
+)
+def test_only_a_clock_passes_midnight(saved, caplog, content, hours, warning):
+    assert read_measurements(saved(content), ["t"], []).columns["t"] == [3600 * h for h in hours]
+    assert len(caplog.messages) == bool(warning)
+    assert all(warning in each and 'dates = "elapsed"' in each for each in caplog.messages)
+
+
+@pytest.mark.parametrize(
+    ("content", "dates", "seconds"),
+    [
+        ("t (mm:ss),y\n01:30,1\n75:00,2\n1:20:05,3\n", None, [90, 4500, 4805]),
+        ("t,y\nmin:s,g\n01:30,1\n", None, [90]),
+        ("t (hh:mm:ss),y\n01:30,1\n", None, [5400]),
+        ("t,y\n01:30,1\n75:00,2\n", "%M:%S", [90, 4500]),
+        ("t,y\n01:00.0,1\n01:30.5,2\n", None, [60, 90.5]),
+        (
+            't,y\n0 days 18:00:00,1\n0 days 00:00:01,2\n"1 day, 0:00:01",3\n',
+            None,
+            [64800, 1, 86401],
+        ),
+        ("t,y\n18:00,1\n0:00,2\n", "elapsed", [64800, 0]),
+    ],
+)
+def test_durations_are_read_in_their_units(saved, caplog, content, dates, seconds):
+    assert read_measurements(saved(content), ["t", "y"], [], dates=dates).columns["t"] == seconds
+    assert not caplog.messages
+
+
+def test_minutes_that_a_spreadsheet_took_for_hours_get_a_warning(saved, caplog):
+    read_measurements(saved("t (mm:ss)\n0:30:00\n1:00:00\n"), ["t"], [])
+    assert "row 3: t is '1:00:00'" in caplog.text
+
+
+def test_the_columns_with_a_time_zone_are_named(saved):
+    path = saved("a,b\n2024-06-30 10:00Z,2024-06-30 10:00\n")
+    assert read_measurements(path, ["a", "b"], []).zoned == {"a"}

@@ -10,12 +10,13 @@ from pathlib import Path
 
 from direct_ray.errors import shorten
 from direct_ray.formats.cells import fold
-from direct_ray.formats.dates import DateError, is_moment, read_moments
+from direct_ray.formats.dates import DateError, is_moment, names_minutes, read_moments
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import are_halves, decimal_mark, readings
 from direct_ray.formats.remarks import Remarks
 from direct_ray.formats.sheet.grid import open_grid
 from direct_ray.formats.sheet.sifting import sift
+from direct_ray.formats.tabular.kinds import has_value
 from direct_ray.formats.workbook import Worksheet
 
 log = logging.getLogger(__name__)
@@ -55,6 +56,18 @@ class Sheet:
         self.others = {h: i for i, h in enumerate(self.header) if h and i not in self.named}
         """The columns that were not asked for, by heading."""
         self._kinds: dict[int, _Column] = {}
+        durations = grid.worksheet.durations if grid.worksheet else {}
+        self.durations = {index for index, line in durations.items() if line > self.line}
+        """The columns that a workbook formats as durations."""
+        units = [row.cells for row in self.rows[:1] if not has_value(row.cells)]
+        stack = [cells for cells in body.header.stack if len(cells) == len(self.header)]
+        self.in_minutes = {
+            index
+            for cells in (self.header, *stack, *units)
+            for index, cell in enumerate(cells)
+            if names_minutes(cell)
+        }
+        """The columns with a unit such as mm:ss."""
 
     def index(self, name: str) -> int | None:
         return self.columns.get(name, self.others.get(name))
@@ -109,8 +122,9 @@ class _Column:
     def seconds(self) -> dict[str, float | None] | DateError:
         """Of its dates or times. The rows are in no order, so no clock passes midnight."""
         cells = sorted(filter(is_moment, self._cells))
+        in_minutes = self._index in self._sheet.in_minutes
         try:
-            moments = read_moments(cells, unwrap=False)
+            moments = read_moments(cells, unwrap=False, in_minutes=in_minutes)
         except DateError as error:
             return error
         return dict(zip(cells, moments.seconds, strict=True)) if moments else {}

@@ -52,6 +52,7 @@ class Grid(NamedTuple):
     delimiter: str = ""
     """Empty if no delimiter can have split a cell, or stood for a locale."""
     source: Text | None = None
+    worksheet: Worksheet | None = None
 
 
 @contextlib.contextmanager
@@ -105,7 +106,7 @@ def _worksheet_grid(path: Path, sheets: Sequence[Worksheet], names: Names) -> Gr
             best = _first(head, names) or best
         if not names.missing(best.found):
             under = itertools.chain(head[best.line :], rows)
-            return Grid(best, (_padded(row, len(best.cells)) for row in under))
+            return Grid(best, (_padded(row, len(best.cells)) for row in under), worksheet=sheet)
         failures.append(_no_header(path, best, names, len(head)))
     raise failures[0] if failures else ConfigError(f"{path}: has no worksheet that is shown.")
 

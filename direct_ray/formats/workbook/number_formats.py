@@ -97,6 +97,10 @@ class NumberFormat:
         # 1.234 could be taken for thousands, and 1.234e0 cannot.
         return f"{text}e0" if _MAY_BE_THOUSANDS.fullmatch(text) else text
 
+    @property
+    def is_duration(self) -> bool:
+        return any(section.is_duration for section in self._sections)
+
     def iso_text(self, saved: str) -> str:
         """The text for a date or a time that is saved in ISO 8601, as Strict Open XML has it."""
         saved = saved.removesuffix("Z")

@@ -58,6 +58,8 @@ class Worksheet:
     def __init__(self, archive: Archive, entry: SheetEntry, cells: "_Cells") -> None:
         self.name, self.is_shown = entry.name, entry.is_shown
         self._archive, self._part, self._cells = archive, entry.part, cells
+        self.durations: dict[int, int] = {}
+        """By column, the number of the last row read whose cell is formatted as a duration."""
 
     def rows(self) -> Iterator[list[str]]:
         """A list for every row from row 1 to the last filled one, each to its last filled cell."""
@@ -96,10 +98,10 @@ class Worksheet:
             if not previous < index < ROWS:
                 raise ValueError(f"row {index + 1} of worksheet {self.name!r} is out of place")
             arrays = [area for area in arrays if area.last_row >= index]
-            if texts := self._row_texts(row, arrays):
+            if texts := self._row_texts(row, index + 1, arrays):
                 yield index, texts
 
-    def _row_texts(self, row: Element, arrays: list[Area]) -> list[str]:
+    def _row_texts(self, row: Element, line: int, arrays: list[Area]) -> list[str]:
         """The array formulas that begin in the row are added to `arrays`."""
         namespace = row.tag.removesuffix("row")
         texts: dict[int, str] = {}
@@ -114,6 +116,8 @@ class Worksheet:
                 area.first_column <= column <= area.last_column for area in arrays
             )
             texts[column] = self._cells.text(cell, namespace, is_formula=is_formula)
+            if texts[column] and cell.get("s", "0") in self._cells.duration_styles:
+                self.durations[column] = line
         for area in arrays:
             for column in range(area.first_column, area.last_column + 1):
                 texts.setdefault(column, UNCALCULATED)
@@ -133,6 +137,7 @@ class _Cells:
         codes = _format_codes(archive)
         formats = {code: NumberFormat(code, epoch) for code in set(codes)}
         self._formats = {str(style): formats[code] for style, code in enumerate(codes)}
+        self.duration_styles = {style for style, each in self._formats.items() if each.is_duration}
         self._awaits_calculation = _awaits_calculation(archive)
         self._strings: list[str] = []
         part = archive.find("sharedStrings")

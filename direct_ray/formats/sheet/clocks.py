@@ -1,0 +1,102 @@
+"""Where a sheet's clock passes midnight, and where its times only start again in a new series."""
+
+import itertools
+import math
+import re
+from array import array
+from collections.abc import Sequence
+
+from direct_ray.formats.cells import fold
+from direct_ray.formats.dates import DAY, ELAPSED, DateError, direction, unwrapped
+from direct_ray.formats.sheet import Row
+from direct_ray.formats.tabular.blocks import SAMPLE_LINES
+from direct_ray.formats.tabular.kinds import Cell, column_kind
+
+HOUR = 3600
+
+# A column of days changes at midnight too, and shows that the clock does go on.
+_HEADS_DAYS = re.compile(r"(?<![a-z])((week)?day|date|doy|datum|tag|jour|d[i\u00ed]a)(?![a-z])")
+_DAY_LABEL = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\.?|day ?\d+")
+
+
+def carried(rows: Sequence[Row], name: str, clocks: "array[float]") -> "array[float]":
+    """The clock of each series, carried past midnight with a warning. NaN is an empty cell."""
+    places = [index for index, each in enumerate(clocks) if not math.isnan(each)]
+    steps = {b: clocks[b] - clocks[a] for a, b in itertools.pairwise(places)}
+    sign = direction(list(steps.values()))
+    falls = [index for index, step in steps.items() if sign * step <= -DAY / 2]
+    if not falls or max(clocks[index] for index in places) > DAY:
+        return clocks
+    backs = {index for index, step in steps.items() if sign * step < 0}
+    starts = _series_starts(rows, places, backs, clocks)
+    result = array("d")
+    for start, end in itertools.pairwise([0, *starts, len(clocks)]):
+        try:
+            result += unwrapped(clocks[start:end])
+        except DateError as error:
+            raise DateError(str(error), start + error.index) from None
+    if DAY in clocks:
+        result = clocks
+    passed = (i for i in falls if i not in starts and result != clocks)
+    if (index := next(passed, None)) is not None:
+        rows[index].warn(
+            "a clock was taken to pass midnight, and 24 hours were added from there on. "
+            f'If the times are durations, set dates = "{ELAPSED}".',
+            rows[index].quote(name),
+        )
+        return result
+    is_clear = _do_overlap(clocks, starts)
+    doubtful = (i for i in falls if (not is_clear if i in starts else clocks[i] > 0))
+    if (index := next(doubtful, None)) is not None:
+        rows[index].warn(
+            "the times were taken to start again, as durations do. If they are of a clock that "
+            f'passes midnight, give each its date. If not, set dates = "{ELAPSED}".',
+            rows[index].quote(name),
+        )
+    return result
+
+
+def warn_of_hours(rows: Sequence[Row], name: str, seconds: Sequence[float]) -> None:
+    """A spreadsheet takes 1:30 for hours and minutes whatever the heading says: 1:30:00."""
+    filled = [(row, s) for row, s in zip(rows, seconds, strict=True) if not math.isnan(s)]
+    if all(row[name].count(":") == 2 and each % 60 == 0 for row, each in filled):
+        for row in itertools.islice((row for row, each in filled if each >= HOUR), 1):
+            row.warn(
+                "times under a unit of minutes and seconds have three fields, and were read as "
+                "hours, minutes and seconds. If a spreadsheet added the last, save them as text.",
+                row.quote(name),
+            )
+
+
+def _series_starts(
+    rows: Sequence[Row], places: list[int], backs: set[int], clocks: Sequence[float]
+) -> list[int]:
+    """The rows where the times go back and a label or a replicate's number changes."""
+    sheet, starts = rows[0].sheet, set[int]()
+    for column, heading in enumerate(sheet.header):
+        cells = [rows[index].at(column) for index in places]
+        kind = column_kind(cells[:SAMPLE_LINES])
+        if not cells[0] or kind is Cell.MOMENT or _names_days(heading, cells):
+            continue
+        # A label may be typed only in the first row of its series.
+        filled = [(index, cell) for index, cell in zip(places, cells, strict=True) if cell]
+        changes = {index for (_, a), (index, b) in itertools.pairwise(filled) if a != b}
+        own = changes & backs
+        if 2 * len(own) <= len(changes) or len(changes) == len(places) - 1:
+            continue
+        # A reading may change at midnight by chance, so numbers need the times to agree.
+        if kind is Cell.TEXT or _do_overlap(clocks, sorted(own)):
+            starts |= own
+    return sorted(starts)
+
+
+def _names_days(heading: str, cells: Sequence[str]) -> bool:
+    labels = filter(None, map(fold, cells))
+    return bool(_HEADS_DAYS.search(fold(heading))) or all(map(_DAY_LABEL.fullmatch, labels))
+
+
+def _do_overlap(clocks: Sequence[float], starts: Sequence[int]) -> bool:
+    """Whether each series covers some of the same times as the one before it."""
+    bounds = itertools.pairwise([0, *starts, len(clocks)])
+    series = ([each for each in clocks[a:b] if not math.isnan(each)] for a, b in bounds)
+    return all(min(a) <= max(b) and min(b) <= max(a) for a, b in itertools.pairwise(series))
