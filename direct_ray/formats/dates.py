@@ -26,6 +26,8 @@ CENTURY_PIVOT = 69
 # No date or time is written in more characters.
 LONGEST = 64
 
+# Dates with two-digit years that lie further apart were put in different centuries by the pivot.
+_LIFETIME = 80 * 365 * DAY
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = (
@@ -221,15 +223,17 @@ class MomentColumn:
             best = min(tried.values(), key=lambda days: days.count(None))
             problem = "is no day of the calendar, with day and month placed as in the other rows"
             return self._checked(best, problem)
-        # A year of two digits stands last, unless the dates would lie closer with it first.
-        spans = {order: max(days) - min(days) for order, days in fitting.items()}
-        year_first = spans.pop("ymd", -1)
-        if spans and year_first >= min(spans.values()):
+        if _is_year_first_absurd(fitting):
             del fitting["ymd"]
         for index, meanings in enumerate(zip(*fitting.values(), strict=True)):
             if len(set(meanings)) > 1:
                 raise DateError(_ambiguity(texts[index], fitting), self._days.index(index + 1))
-        return next(iter(fitting.values()))
+        days = next(iter(fitting.values()))
+        last = days.index(max(days))
+        if max(days) - min(days) > _LIFETIME and not re.search(r"\d{4}", texts[last]):
+            problem = "does not show its century. Write the years with four digits"
+            raise DateError(f"{_quote(texts[last])} {problem}.", self._days.index(last + 1))
+        return days
 
     def _checked(self, days: list[float | None], problem: str = "") -> list[float]:
         if None in days:
@@ -237,6 +241,18 @@ class MomentColumn:
             text = list(self._dates)[place]
             raise DateError(f"{_quote(text)} {problem}.", self._days.index(place))
         return [day for day in days if day is not None]
+
+
+def _is_year_first_absurd(readings: dict[str, list[float]]) -> bool:
+    """Whether a year in front would scatter and shuffle dates that are otherwise in order."""
+
+    def is_sorted(days: list[float]) -> bool:
+        return sorted(days) in (days, days[::-1])
+
+    if (first := readings.get("ymd")) is None or is_sorted(first):
+        return False
+    span = max(first) - min(first)
+    return any(is_sorted(days) and max(days) - min(days) < span for days in readings.values())
 
 
 def _ambiguity(text: str, orders: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ HOUR = 3600
         ("2024/6/30", 0),
         ("06/30/2024", 0),
         ("30.06.2024", 0),
-        ("30/06/24", 0),
+        ("06/30/24", 0),
         ("30-Jun-24", 0),
         ("JUN-30-2024", 0),
         ("Sunday, June 30, 2024", 0),
@@ -73,6 +73,9 @@ def test_a_format_says_which_is_the_day(cell, dates):
     [
         (["01/01/2024", "03/04/2024"], None, 'dates = "%d/%m/%Y" or dates = "%m/%d/%Y"', 1),
         (["24/06/29", "24/06/30"], None, 'dates = "%y/%m/%d"', 0),
+        (["24/01/15", "24/02/15", "24/03/15"], None, 'dates = "%y/%m/%d"', 0),
+        (["22/06/15", "23/06/15", "24/06/15"], None, 'dates = "%y/%m/%d"', 0),
+        (["01/15/65", "01/16/70"], None, "does not show its century", 0),
         (["13/01/2024", "14/01/2024", "01/15/2024"], None, "'01/15/2024' is no day", 2),
         (["2024-02-30"], None, "no day of the calendar", 0),
         (["2024-06-30 10:00Z", "2024-06-30 11:00"], None, "only one has a time zone", 1),
@@ -93,6 +96,10 @@ def test_a_doubtful_column_is_refused_with_its_cell(cells, dates, message, index
 @pytest.mark.parametrize("cells", [[], [""], ["1.5", "20240630"], ["W1", "May"], ["1.2.10"]])
 def test_other_columns_are_not_dates(cells):
     assert read_moments(cells) is None
+
+
+def test_a_year_stands_last_if_the_dates_are_in_order_only_so():
+    assert read_moments(["29/06/24", "30/06/24", "01/07/24"]).seconds[1] == JUNE_30
 
 
 def test_only_iso_text_is_read_alone():
