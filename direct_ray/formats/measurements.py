@@ -1,6 +1,7 @@
 """Columns of measured numbers, dates and labels, from a sheet."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -32,6 +33,12 @@ from direct_ray.formats.tabular.totals import is_summary, summary_rows
 from direct_ray.formats.workbook import UNCALCULATED
 
 SPARE_COLUMNS = 3
+
+# A reading beyond a limit of detection, as laboratories write it.
+_CENSORED = re.compile(
+    r"[<>\u2264\u2265~]=? ?(?:[-+.,]?\d|lo[dq]|[mr]?dl).*|b[dq]l|bl[dq]|lo[dq]|nd"
+)
+_CLEAR_UNIT = re.compile(r"[(\[].*[)\]]|.*[/^%\u00b0].*")
 
 
 class Measurements(NamedTuple):
@@ -113,6 +120,9 @@ def _data_rows(sheet: Sheet, names: list[str], kinds: list[Cell], dates: str | N
     }
     first = sheet.rows[0] if sheet.rows else Row(sheet, 0, [])
     units = first.cells if _is_units(first, list(map(first.at, columns)), kinds, dates) else None
+    if units and _may_be_readings(first, columns, labels):
+        shown = shorten(", ".join(first.cells), 60)
+        first.warn("the first row was taken for units, and left out.", shown)
     rows, suspects = list[Row](), dict[int, str]()
     for row in sheet.rows:
         label = label_of(row.cells)
@@ -151,6 +161,8 @@ def _is_data(row: Row, columns: list[int], labels: dict[int, list[str]], dates: 
     is_first, is_last = row.cells == row.sheet.rows[0].cells, row is row.sheet.rows[-1]
     if VALUES.intersection(kinds) or any(c[:1].isdigit() or c == UNCALCULATED for c in cells):
         return True
+    if is_first and any(map(_is_censored, cells)):
+        return True
     if kind_of(label := label_of(row.cells), dates) in VALUES:
         return True
     is_labelled = _is_labelled(row, labels.get(row.cells.index(label), []), is_last=is_last)
@@ -179,7 +191,7 @@ def _is_units(row: Row, cells: list[str], columns: list[Cell], dates: str | None
     kinds = [kind_of(cell, dates) for cell in cells]
     if any(kind in VALUES and cell != "1" for cell, kind in zip(cells, kinds, strict=True)):
         return False
-    if UNCALCULATED in cells:
+    if UNCALCULATED in cells or any(map(_is_censored, cells)):
         return False
     others = [cell for cell in row.cells if cell not in cells]
     if Cell.TEXT in kinds:
@@ -191,6 +203,25 @@ def _is_units(row: Row, cells: list[str], columns: list[Cell], dates: str | None
         for cell, column in zip(row.cells, columns, strict=False)
     )
     return is_over_numbers or may_be_units(others)
+
+
+def _is_censored(cell: str) -> bool:
+    return bool(_CENSORED.fullmatch(fold(cell[:100])))
+
+
+def _may_be_readings(row: Row, columns: list[int], labels: dict[int, list[str]]) -> bool:
+    """Whether a row that passes for units has a number, or a label like those under it."""
+    texts = [row.at(index) for index in columns if kind_of(row.at(index)) is Cell.TEXT]
+    if all(map(_CLEAR_UNIT.fullmatch, texts)):
+        return False
+    if row.at(0) == "1" or any(text[0].isdigit() and "/" not in text for text in texts):
+        return True
+    if "1" in row.cells and not may_be_units(texts):
+        return True
+    return any(
+        row.at(index) and form_of(row.at(index)) in map(form_of, others)
+        for index, others in labels.items()
+    )
 
 
 def _is_missing(cell: str) -> bool:

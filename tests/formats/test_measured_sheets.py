@@ -180,3 +180,26 @@ def test_minutes_that_a_spreadsheet_took_for_hours_get_a_warning(saved, caplog):
 def test_the_columns_with_a_time_zone_are_named(saved):
     path = saved("a,b\n2024-06-30 10:00Z,2024-06-30 10:00\n")
     assert read_measurements(path, ["a", "b"], []).zoned == {"a"}
+
+
+@pytest.mark.parametrize("first", ["1,<0.5", "1,bdl", "W1,< LOD", "north,>100"])
+def test_a_first_reading_beyond_a_limit_is_not_taken_for_a_unit(saved, first):
+    with pytest.raises(dr.ConfigError, match="row 2: y is"):
+        read_measurements(saved(f"t,y\n{first}\n2,4\n3,6\n"), ["y"], [])
+
+
+@pytest.mark.parametrize(
+    ("rows", "meant", "warning"),
+    [
+        ("1,lost\n2,4", [4], "taken for units"),
+        ("W1,lost\nW2,4", [4], "taken for units"),
+        ("#A1,2\nB2,4", [2, 4], "read as data"),
+        ("% solids,2\nash,4", [2, 4], "read as data"),
+        ("W1,2\n#W3,9\nW2,4", [2, 4], "commented out"),
+        ("north,2\n#east,9\nsouth,4", [2, 4], "commented out"),
+        ("1,2\n#3,9\n2,4", [2, 4], "commented out"),
+    ],
+)
+def test_a_row_in_doubt_is_named(saved, caplog, rows, meant, warning):
+    assert read_measurements(saved(f"id,y\n{rows}\n"), ["y"], []).columns == {"y": meant}
+    assert warning in caplog.text

@@ -15,6 +15,7 @@ from direct_ray.formats.tabular.kinds import (
     VALUES,
     Cell,
     column_kind,
+    form_of,
     has_value,
     heads_labels,
     is_comment,
@@ -29,6 +30,7 @@ from direct_ray.formats.workbook import UNCALCULATED
 SPARE_ROWS = 1000
 
 _RULE = re.compile(r"|[-=_+: ]{3,}")
+_SIGNED_LABEL = re.compile(r"#[^\W\d_]{1,3}-?\d+[a-z]?|% ?[^\W\d_][\w/]*(?: [\w/()]+)?")
 
 
 class Body(NamedTuple):
@@ -48,7 +50,7 @@ def sift(grid: Grid, required: Sequence[str], remarks: Remarks, most_rows: float
             empty.append(row.line)
         if len(rows) > most_rows + SPARE_ROWS:
             raise too_many_rows(remarks, f"over {most_rows:,}", most_rows)
-    comments = _comments(rows)
+    comments = _comments(rows, remarks)
     repeats = _repeats(grid.header, rows)
     kept = [row for row in rows if row.line not in comments and row.line not in repeats]
     header = _fitted(grid, kept, remarks)
@@ -84,7 +86,7 @@ def _check(row: Cells, header: Header, required: list[int], remarks: Remarks) ->
         remarks.refuse(row.line, f"{problem} Correct it, or empty the cells.")
 
 
-def _comments(rows: Sequence[Cells]) -> set[int]:
+def _comments(rows: Sequence[Cells], remarks: Remarks) -> set[int]:
     """A label such as #1 is no comment, unless the other rows have plain numbers in its place."""
     marked = [row for row in rows if row.cells[0] and is_comment(row.cells[0])]
     if not marked:
@@ -92,13 +94,30 @@ def _comments(rows: Sequence[Cells]) -> set[int]:
     lines = {row.line for row in marked}
     plain = [row for row in rows if row.line not in lines and has_value(row.cells)]
     plain = [row for row in plain if not is_summary(label_of(row.cells))]
-    is_labelled = column_kind(row.cells[0] for row in plain[:SAMPLE_LINES]) is not Cell.NUMBER
+    kind = column_kind(row.cells[0] for row in plain[:SAMPLE_LINES])
+    is_labelled = kind is not Cell.NUMBER
+    forms = {form_of(fold(row.cells[0])) for row in plain}
 
     def is_label(row: Cells) -> bool:
         is_numbering = bool(re.fullmatch(r"# ?\d+[a-z]?", row.cells[0]))
         return has_value(row.cells[1:]) and (not plain or (is_labelled and is_numbering))
 
-    return {row.line for row in marked if not is_label(row)}
+    comments = set()
+    for row in (row for row in marked if not is_label(row)):
+        if kind is Cell.TEXT and has_value(row.cells[1:]) and _is_own_label(row.cells[0], forms):
+            remarks.warn(
+                "these rows were read as data, though their labels begin with a comment sign.",
+                f"row {row.line}: {shorten(row.cells[0], 60)}",
+            )
+        else:
+            comments.add(row.line)
+    return comments
+
+
+def _is_own_label(cell: str, forms: set[str]) -> bool:
+    """Whether a label such as #A1 or % solids would, without its sign, be unlike the others."""
+    bare = fold(uncommented(cell))
+    return bool(_SIGNED_LABEL.fullmatch(cell)) and form_of(bare) not in forms
 
 
 def _repeats(header: Header, rows: Sequence[Cells]) -> set[int]:
