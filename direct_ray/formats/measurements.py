@@ -65,7 +65,7 @@ def read_measurements(
 ) -> Measurements:
     """`labels` are required too, and are read as text. `dates` is a format for `strptime`."""
     needed = list(dict.fromkeys([*required, *labels]))
-    sheet = Sheet(path, needed, optional, most_rows=limits.SERIES)
+    sheet = Sheet(path, needed, optional, most_rows=limits.SERIES, warn_of_unread=True)
     kinds = _column_kinds(sheet, dates)
     names = [
         name

@@ -45,7 +45,8 @@ class EarlierResults:
         self._names = {heading: name for name in outputs for heading in self._headings(name)}
         """The outputs that the study knows of, by heading."""
         self._needed = [heading for name in needed for heading in self._headings(name)]
-        self._sheet = sheet = Sheet(path, space.free, [*space.names, *self._names])
+        optional = [*space.names, *self._names]
+        self._sheet = sheet = Sheet(path, space.free, optional, warn_of_unread=True)
         self._rows = [row for row in sheet.rows if rows.is_trial(row, space, list(self._names))]
         self._status = next((h for h in sheet.others if fold(h).lstrip("_") == "status"), "")
         self._spare = _spare_columns(sheet)

@@ -203,3 +203,17 @@ def test_a_first_reading_beyond_a_limit_is_not_taken_for_a_unit(saved, first):
 def test_a_row_in_doubt_is_named(saved, caplog, rows, meant, warning):
     assert read_measurements(saved(f"id,y\n{rows}\n"), ["y"], []).columns == {"y": meant}
     assert warning in caplog.text
+
+
+def test_a_second_worksheet_with_the_headings_is_named(saved, caplog):
+    book = openpyxl.load_workbook(path := saved([["a", "y"], [0.5, 5]]))
+    book.copy_worksheet(book.active).title = "Again"
+    book.copy_worksheet(book.active).sheet_state = "hidden"
+    book.create_sheet("Notes").append(["by", 7])
+    book.save(path)
+    Sheet(path, ["y"]).remarks.settle()
+    assert not caplog.messages
+    read_measurements(path, ["y"], [])
+    (message,) = caplog.messages
+    assert "only worksheet 'Sheet' was read" in message
+    assert message.splitlines()[1:] == ["  worksheet 'Again'"]

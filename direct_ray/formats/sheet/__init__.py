@@ -14,7 +14,7 @@ from direct_ray.formats.dates import DateError, is_moment, names_minutes, read_m
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import are_halves, decimal_mark, readings
 from direct_ray.formats.remarks import Remarks
-from direct_ray.formats.sheet.grid import open_grid
+from direct_ray.formats.sheet.grid import open_grid, unread_worksheets
 from direct_ray.formats.sheet.sifting import sift
 from direct_ray.formats.tabular.kinds import has_value
 from direct_ray.formats.workbook import Worksheet
@@ -28,7 +28,7 @@ class Sheet:
     """The rows under the header that has all `required` columns.
 
     Whoever reads them ends with `remarks.settle()`. Reading stops, with an error, soon after
-    `most_rows`.
+    `most_rows`. With `warn_of_unread`, a warning names other worksheets that would do as well.
     """
 
     def __init__(
@@ -39,10 +39,19 @@ class Sheet:
         *,
         worksheet: Worksheet | None = None,
         most_rows: float = math.inf,
+        warn_of_unread: bool = False,
     ) -> None:
         self.remarks = Remarks(path)
-        with open_grid(path, Names(required, optional), worksheet) as grid:
+        names = Names(required, optional)
+        with open_grid(path, names, worksheet) as grid:
             body = sift(grid, required, self.remarks, most_rows)
+        if warn_of_unread and grid.worksheet:
+            for other in unread_worksheets(path, names, grid.worksheet):
+                self.remarks.warn(
+                    f"only worksheet {grid.worksheet.name!r} was read, though others have the same "
+                    "headings. To read another, make it the active one and save the workbook.",
+                    f"worksheet {other!r}",
+                )
         if grid.source and grid.source.is_legacy:
             log.warning("%s is not UTF-8, so it was read as Windows-1252.", path)
         self.delimiter, self.line, self.header = grid.delimiter, body.header.line, body.header.cells

@@ -83,6 +83,16 @@ def open_grid(
         raise ConfigError(f"{path}: {error}.") from None
 
 
+def unread_worksheets(path: Path, names: Names, read: Worksheet) -> Iterator[str]:
+    """The names of the other worksheets that are shown, and have values under the same names."""
+    for sheet in worksheets(path):
+        if sheet.is_shown and sheet.name != read.name:
+            with contextlib.suppress(ConfigError):
+                grid = _worksheet_grid(path, [sheet], names)
+                if grid.header.found and any(has_value(row.cells) for row in grid.rows):
+                    yield sheet.name
+
+
 def _checked(pieces: Iterable[str], size: int, limit: float) -> Iterator[str]:
     """The size of a pipe is known only as it is read."""
     count = 0
