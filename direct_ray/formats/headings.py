@@ -27,7 +27,13 @@ class Names:
     def find(self, cells: Sequence[str]) -> Found:
         """A heading with a unit stands for a name only if no column bears the name alone."""
         bare = ["" if fold(cell) in self._by_spelling else without_unit(cell) for cell in cells]
-        return self._matches(bare) | self._matches(cells)
+        with_unit = self._matches(bare)
+        found = with_unit | self._matches(cells)
+        # The case of a symbol tells more than a unit does: t is `t (s)`, and not `T`.
+        for name, columns in with_unit.items():
+            if len(name) == 1 and bare[columns[0]] == name and name not in cells:
+                found[name] = columns
+        return found
 
     def missing(self, found: Found) -> list[str]:
         return [name for name in self.required if name not in found]
@@ -41,13 +47,16 @@ class Names:
         )
 
     def _matches(self, cells: Sequence[str]) -> Found:
-        """Letter case is ignored, except where it alone tells two of the names apart."""
+        """Letter case is ignored, except where it alone tells two names or two columns apart."""
         found: Found = {}
         for index, cell in enumerate(cells):
             alike = self._by_spelling.get(fold(cell), [])
             if len(alike) == 1 or cell in alike:
                 found.setdefault(cell if cell in alike else alike[0], []).append(index)
-        return found
+        return {
+            name: [index for index in columns if cells[index] == name] or columns
+            for name, columns in found.items()
+        }
 
 
 def no_column(names: Sequence[str], headings: Iterable[str]) -> str:

@@ -217,3 +217,17 @@ def test_a_second_worksheet_with_the_headings_is_named(saved, caplog):
     (message,) = caplog.messages
     assert "only worksheet 'Sheet' was read" in message
     assert message.splitlines()[1:] == ["  worksheet 'Again'"]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ("# USGS\nagency\tt\ty\n5s\t20d\t14n\nUSGS\t1\t5\nUSGS\t2\t7\n", "y"),
+        ("T,t,y\n25,1,5\n25,2,7\n", "y"),
+        ("T,t (s),y\n25,1,5\n25,2,7\n", "y"),
+        (",y,y\n,mean,max\nt,,\n1,5,6\n2,7,8\n", "y mean"),
+    ],
+)
+def test_the_headers_of_other_programs_are_read(saved, caplog, content, name):
+    assert read_measurements(saved(content), ["t", name], []).columns == {"t": [1, 2], name: [5, 7]}
+    assert not caplog.messages

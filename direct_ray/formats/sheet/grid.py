@@ -220,6 +220,19 @@ def _headers(rows: Sequence[Cells], names: Names) -> Iterator[Header]:
             yield Header(line, bare, names.find(bare), [cells], is_plain=is_over_rows)
         if index and any(cells) and not has_value([*rows[index - 1].cells, *cells]):
             yield _stacked(line, rows[index - 1].cells, cells, found, names)
+        if index > 1 and (
+            lower := _with_index(rows[index - 2].cells, rows[index - 1].cells, cells)
+        ):
+            yield _stacked(line, rows[index - 2].cells, lower, names.find(lower), names)
+
+
+def _with_index(upper: list[str], lower: list[str], third: list[str]) -> list[str] | None:
+    """Under a header of two rows, pandas gives the names of the index a row of their own."""
+    own = trimmed(third)
+    count = len(own)
+    if not own or not all(own) or any(upper[:count] + lower[:count]) or not any(lower):
+        return None
+    return None if has_value([*upper, *lower, *own]) else [*own, *lower[count:]]
 
 
 def _stacked(line: int, upper: list[str], lower: list[str], own: Found, names: Names) -> Header:

@@ -50,6 +50,8 @@ def sift(grid: Grid, required: Sequence[str], remarks: Remarks, most_rows: float
             empty.append(row.line)
         if len(rows) > most_rows + SPARE_ROWS:
             raise too_many_rows(remarks, f"over {most_rows:,}", most_rows)
+    if grid.delimiter == "\t" and [_is_rdb_formats(row) for row in rows[:2]] == [True, False]:
+        del rows[0]
     comments = _comments(rows, remarks)
     repeats = _repeats(grid.header, rows)
     kept = [row for row in rows if row.line not in comments and row.line not in repeats]
@@ -67,6 +69,12 @@ def sift(grid: Grid, required: Sequence[str], remarks: Remarks, most_rows: float
 
 def too_many_rows(remarks: Remarks, count: str, most: float) -> ConfigError:
     return ConfigError(f"{remarks.path}: has {count} rows of numbers; 1 to {most:,} do.")
+
+
+def _is_rdb_formats(row: Cells) -> bool:
+    """Under the header of an RDB file, a row such as 5s 20d 14n gives the columns' formats."""
+    cells = trimmed(row.cells)
+    return len(cells) > 1 and all(re.fullmatch(r"(?i)\d+[sdn]", cell) for cell in cells)
 
 
 def _check(row: Cells, header: Header, required: list[int], remarks: Remarks) -> None:
