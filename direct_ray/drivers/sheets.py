@@ -10,12 +10,13 @@ from pathlib import Path
 from direct_ray.drivers.trials import Told, Trials
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, shorten
-from direct_ray.formats.cells import fold, is_summary, write_sheet
+from direct_ray.formats.cells import fold, write_sheet
 from direct_ray.formats.headings import Names, unused_heading
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.remarks import Remarks
 from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.formats.sheet.grid import open_grid
+from direct_ray.formats.tabular.totals import is_summary
 from direct_ray.formats.text import has_content, replacing
 from direct_ray.formats.workbook import (
     SUFFIX,

@@ -13,11 +13,6 @@ _CONTROL = re.compile(
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r\n])")
 # A spreadsheet that splits at semicolons begins a cell after each one, whatever our quotes say.
 _AFTER_SEMICOLON = re.compile(r';(?=\s*(?:[=+\-@"]|$))')
-_SUMMARY = re.compile(
-    r"((grand|sub|overall)\W?)?(totals?|sum|means?|averages?|avg|median|min(imum)?|max(imum)?|count"
-    r"|sd|st(an)?d(ard)?\W*(dev(iation)?)?|stdev|summe|gesamt|mittel(wert)?|durchschnitt|somme"
-    r"|moyenne|suma|promedio|totale|totaal)( (of|all|value|result)\b.*| ?\(.*\))?\W*"
-)
 
 
 def write_sheet(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -46,10 +41,6 @@ def fold(text: str) -> str:
 def spellings(text: str) -> set[str]:
     """The folded forms in which a heading or a choice may come back."""
     return {fold(text), fold(escaped(text))}
-
-
-def is_summary(label: str) -> bool:
-    return bool(_SUMMARY.fullmatch(fold(label[:100])))
 
 
 def _cell(value: object) -> object:

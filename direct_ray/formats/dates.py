@@ -273,7 +273,7 @@ def _date_format(dates: str | None) -> str | None:
 
 
 def _duration(cell: str, *, in_minutes: bool) -> float | None:
-    """Of minutes and seconds, or of days and a clock. Only seconds have a fraction, as in 1:30.5."""
+    """Of minutes and seconds, or of days and a clock. A fraction, as in 1:30.5, is of seconds."""
     if (in_minutes or "." in cell) and (match := _MINUTES.fullmatch(cell)):
         return 60 * int(match[1]) + float(match[2].replace(",", "."))
     if (match := _DAYS_AND_CLOCK.fullmatch(cell)) and (clock := _clock(match[2])):

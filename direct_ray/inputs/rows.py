@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from direct_ray.errors import shorten
-from direct_ray.formats.cells import escaped, fold, is_summary, spellings
+from direct_ray.formats.cells import escaped, fold, spellings
+from direct_ray.formats.dates import is_moment
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row
+from direct_ray.formats.tabular.totals import is_summary
 from direct_ray.objectives.arrays import rich_reading
 from direct_ray.objectives.outcome import Labelled, Outcome, Reading, Value
 from direct_ray.objectives.returned import as_reading
@@ -34,7 +36,7 @@ def shows(cell: str, value: Value, leeway: float = math.inf) -> bool:
 
 
 def is_result(cell: str) -> bool:
-    return bool(readings(cell)) or fold(cell) in FAILED_WORDS or series_in(cell) is not None
+    return _is_number(cell) or fold(cell) in FAILED_WORDS or series_in(cell) is not None
 
 
 def is_trial(row: Row, space: Space, outputs: Sequence[str]) -> bool:
@@ -103,7 +105,12 @@ def _is_summary_row(row: Row, space: Space) -> bool:
 
 
 def _is_setting(cell: str, scale: Scale) -> bool:
-    return bool(readings(cell) or (isinstance(scale, Listed) and _choices(cell, scale)))
+    return _is_number(cell) or (isinstance(scale, Listed) and bool(_choices(cell, scale)))
+
+
+def _is_number(cell: str) -> bool:
+    """A date or a time is read as its seconds."""
+    return bool(readings(cell)) or is_moment(cell)
 
 
 def read_setting(row: Row, name: str, scale: Scale) -> Value | None:

@@ -12,6 +12,7 @@ from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.formats.measurements import has_heading, read_measurements
 from direct_ray.formats.sheet import Sheet
 from direct_ray.formats.workbook import worksheets
+from direct_ray.inputs.rows import is_result
 
 
 @pytest.fixture
@@ -231,3 +232,7 @@ def test_a_second_worksheet_with_the_headings_is_named(saved, caplog):
 def test_the_headers_of_other_programs_are_read(saved, caplog, content, name):
     assert read_measurements(saved(content), ["t", name], []).columns == {"t": [1, 2], name: [5, 7]}
     assert not caplog.messages
+
+
+def test_a_date_or_a_time_is_a_result():
+    assert list(map(is_result, ["1:30", "2024-06-30", "soon"])) == [True, True, False]

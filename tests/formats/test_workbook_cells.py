@@ -35,10 +35,10 @@ SCRIPT = '<calcPr calcId="124519" fullCalcOnLoad="1"/>'
 MANUAL = '<calcPr calcId="124519" calcMode="manual" calcOnSave="0"/>'
 
 
-def from_xml(folder, rows, *, book="", after="", parts=None, kind=USUAL, prolog=""):
+def from_xml(folder, rows, *, book="", parts=None, kind=USUAL, prolog=""):
     """A workbook of one worksheet. `parts` has the content of further parts, by their kind."""
     main, related = kind
-    parts = {"worksheet": f"<sheetData>{rows}</sheetData>{after}", **(parts or {})}
+    parts = {"worksheet": f"<sheetData>{rows}</sheetData>", **(parts or {})}
     roots = {"sharedStrings": "sst", "styles": "styleSheet"}
     links = (f'<Relationship Id="{n}" Type="{related}/{n}" Target="{n}.xml"/>' for n in parts)
     with zipfile.ZipFile(path := folder / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
@@ -235,10 +235,8 @@ def test_cells_keep_their_places_and_empty_ends_are_dropped(tmp_path):
         '<row r="2"><c r="B2"><v>1</v></c><c><v>2</v></c><c r="XFD2" s="0"/></row><row/>'
         '<row><c><v>3</v></c></row><row r="1048576"><c r="A1048576" s="0"/></row>'
     )
-    merged = '<mergeCells><mergeCell ref="A1:A2"/><mergeCell ref="Z3:AB3"></mergeCell></mergeCells>'
-    (worksheet,) = worksheets(from_xml(tmp_path, rows, after=merged))
+    (worksheet,) = worksheets(from_xml(tmp_path, rows))
     assert list(worksheet.rows()) == list(worksheet.rows()) == [[], ["", "1", "2"], [], ["3"]]
-    assert worksheet.merged == [(0, 0, 1, 0), (2, 25, 2, 27)]
 
 
 def test_the_active_worksheet_leads_and_hidden_ones_come_last(tmp_path):
@@ -257,7 +255,6 @@ def test_rows_are_parsed_only_as_far_as_they_are_asked_for(tmp_path):
     rows = '<row><c t="s"><v>0</v></c></row>' * 9000 + "<broken"
     (worksheet,) = worksheets(from_xml(tmp_path, rows, parts=strings))
     assert list(itertools.islice(worksheet.rows(), 10)) == [["a"]] * 10
-    assert worksheet.merged == []
     with pytest.raises(dr.ConfigError, match=r"cannot be read as a workbook.*save it again"):
         list(worksheet.rows())
 

@@ -1,9 +1,8 @@
 """A workbook's worksheets, as rows of text that are parsed only as far as they are asked for."""
 
-import codecs
 import re
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -23,7 +22,6 @@ UNCALCULATED = "a formula with no saved value: recalculate all, and save"
 
 _TRUE, _FALSE = ("1", "true"), ("0", "false")
 _ZERO = re.compile(r"-?0*\.?0*")
-_MERGED = re.compile(rb"""mergeCell\s+ref\s*=\s*["']([$\w:]+)["']\s*/?>""")
 # The escapes that programs write: for an underscore, and for what XML cannot hold. Others are left
 # as they are, since openpyxl writes a heading such as pos_x1000_mm without escaping it.
 _ESCAPE = re.compile(r"_x((?i:00[01][0-9a-f]|005f|fff[ef]|d[89a-f][0-9a-f]{2}))_")
@@ -75,17 +73,6 @@ class Worksheet:
                 yield from ([] for _ in range(given, index))
                 yield texts
                 given = index + 1
-
-    @cached_property
-    def merged(self) -> list[tuple[int, int, int, int]]:
-        """The first row, first column, last row and last column of each merged range, from 0."""
-        # They are listed after all rows, which a search passes far more quickly than a parser.
-        with reading(self._archive.path):
-            content = self._archive.read(self._part)
-            if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-                content = content.decode("utf-16").encode()
-            listing = content[content.rfind(b"sheetData") :]
-            return [_area(each.decode()) for each in _MERGED.findall(listing)]
 
     def _filled_rows(self) -> Iterator[tuple[int, list[str]]]:
         index = -1
