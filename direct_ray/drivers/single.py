@@ -45,7 +45,7 @@ def try_centre(study: Study, folder: Path | None = None) -> Tried | None:
     load_initial(study)
     method = "auto" if study.search.method == "auto" else "direct"
     tables = tables_of(study) | {"search": {"method": method}, "stop": {"max_evals": 1}}
-    run = Run(Study.parse(tables, study.origin)).begin()
+    run = Run(study.varied(tables)).begin()
     if not (first := run.take(1)):
         raise RunError(run.result().message)
     if folder is None and (

@@ -47,13 +47,13 @@ class Remarks:
 
 
 @contextlib.contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """This thread's about sheets, for somebody who cannot see the log."""
+def collected_warnings(*, are_logged: bool = True) -> Iterator[list[str]]:
+    """This thread's about sheets: for somebody who cannot see the log, or who has seen them."""
     warnings, thread = list[str](), threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
         warnings.extend([record.getMessage()] * (record.thread == thread))
-        return True
+        return are_logged or record.thread != thread
 
     log.addFilter(collect)
     try:

@@ -71,7 +71,7 @@ def override(study: Study, keywords: Mapping[str, Any], *, as_flags: bool = Fals
     _apply(tables, given, PLACES)
     spellings = {PLACES[n]: f"--{n.replace('_', '-')}" if as_flags else n for n in given}
     origin = dataclasses.replace(study.origin, spellings={**study.origin.spellings, **spellings})
-    return Study.parse(tables, origin)
+    return study.varied(tables, origin)
 
 
 def plain(value: Any) -> Any:

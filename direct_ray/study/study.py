@@ -11,6 +11,7 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError
+from direct_ray.formats.remarks import collected_warnings
 from direct_ray.formats.text import read_toml
 from direct_ray.limits import TOO_DEEP
 from direct_ray.study.fields import Name, SettingError, Table
@@ -67,6 +68,11 @@ class Study(Table):
             raise origin.error(*explain(error, cls)) from None
         study._origin = origin
         return study
+
+    def varied(self, tables: dict[str, Any], origin: Origin | None = None) -> Self:
+        """With other tables. A fit's data are read again, but not warned of again."""
+        with collected_warnings(are_logged=False):
+            return self.parse(tables, origin or self._origin)
 
     @property
     def origin(self) -> Origin:

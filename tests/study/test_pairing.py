@@ -371,3 +371,13 @@ def test_labels_are_drawn_and_check_shows_the_columns_as_they_were_read(tmp_path
     cli("run", study, "--backend", "serial", "--max-evals", 1)
     best_fit = figures(study)["fit"].data[1]
     assert (list(best_fit.x), list(best_fit.y)) == (["W10", "W1"], [10, 1])
+
+
+def test_zoned_data_beside_a_simulators_dates_are_warned_of_once(tmp_path, caplog):
+    sheet = write(tmp_path, "d.csv", "at,y\n1970-01-01T02:00+01:00,0\n")
+    fit = {"data": str(sheet), "measured": "y", "model": "interp(at, t, t)"}
+    tables = {"variables": {"a": [0, 1]}, "objective": {"function": lambda d: {"t": [0, 9000]}}}
+    result = dr.run(
+        dr.Study.from_dict(tables | {"goal": {"fit": fit}}), max_evals=1, backend="serial"
+    )
+    assert (result.fit.residuals.tolist(), caplog.text.count("converted to UTC")) == ([3600], 1)

@@ -23,6 +23,7 @@ from direct_ray.formats.measurements import (
     has_heading,
     read_measurements,
 )
+from direct_ray.formats.remarks import Remarks
 from direct_ray.objectives.arrays import is_pandas, iso_text, labels_of, rich_reading, text_labels
 from direct_ray.study.fields import DateFormat, Name, Positive, SettingError, Table
 from direct_ray.study.goal.names import blame
@@ -100,10 +101,24 @@ class FitTable(Table):
             self._measurements = self._read_either_way(path)
         except (ConfigError, DateError) as error:
             raise SettingError(("data",), str(error)) from None
+        if path:
+            self._warn_of_zones(path)
         rows = len(next(iter(self._measurements.columns.values()), ()))
         if self.axes is not None and math.prod(map(length_of, self.axes)) != rows:  # type: ignore[arg-type]
             raise SettingError(("axes",), f"does not describe {rows:,} rows.")
         return self
+
+    def _warn_of_zones(self, path: Path) -> None:
+        """The model's dates are plain numbers by now, so their zone cannot be compared."""
+        remarks = Remarks(path)
+        for name in self._measurements.zoned.intersection(
+            _without_lookups(self.tree("model")).names
+        ):
+            remarks.warn(
+                f"{name} has a time zone, and was converted to UTC. A simulator's dates without "
+                "one are taken as UTC too. If they are local, remove the zone from the data."
+            )
+        remarks.settle()
 
     def _parsed(self, key: str, path: Path | None) -> Node:
         """Text that is exactly a column's heading means that column, even `Ewe/V`."""
