@@ -49,8 +49,7 @@ LAYOUTS = {
     "R": '"t"\t"y"\n"1"\t0.5\t1520.25\n"2"\t1\t1210.5\n"3"\t2\t801.75\n',
     "R, spaces": '"t" "y"\n"4" 0.5 1520.25\n"7" 1 1210.5\n"9" 2 801.75\n',
     "R, commas": '"t","y"\n"1",0.5,1520.25\n"2",1,1210.5\n"3",2,801.75\n',
-    "R, no quotes": "t\ty\n1\t0.5\t1520.25\n2\t1\t1210.5\n3\t2\t801.75\n",
-    "R, names": "t y\na 0.5 1520.25\nb 1 1210.5\nc 2 801.75\n",
+    "R, dates": "date,y\n1,2024-01-01,1520.25\n2,2024-01-02,1210.5\n3,2024-01-03,801.75\n",
     "R, a factor": '"y" "g"\n"1" 1520.25 "a"\n"2" 1210.5 "b"\n"3" 801.75 "a"\n',
     "pandas": ",t,y\n0,0.5,1520.25\n1,1,1210.5\n2,2,801.75\n",
     "pandas, printed": "     t        y\n0  0.5  1520.25\n1  1.0  1210.50\n2  2.0   801.75\n",
@@ -96,6 +95,38 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_column_is_found_in_any_layout(saved, read, layout):
     assert read(saved(LAYOUTS[layout]), ["y"]) == [Y]
+
+
+@either
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,y\n0,2.5,0.1\n1,4.5,0.1\n",
+        "t\ty\n1\t2.5\t0.1\n2\t4.5\t0.1\n",
+        '"t","y"\n"1","2.5","0.1"\n"2","4.5","0.1"\n',
+    ],
+)
+def test_a_column_that_counts_does_not_shift_a_short_header(saved, read, text):
+    with pytest.raises((ConfigError, TableError), match="more cells than the header"):
+        read(saved(text), ["y"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mode y\n1 10.5 0.02\n2 20.25 0.03\n",
+        'rock,t,y\n"A",1,2.5,0.1\n"B",2,4.5,0.2\n',
+        "t y\na 1 2.5\nb 2 4.5\n",
+    ],
+)
+def test_a_short_header_that_may_be_read_in_two_ways_is_refused(saved, text):
+    with pytest.raises(TableError, match=r"line 2 has more cells than the header.*use c1 to"):
+        as_table(saved(text), ["y"])
+
+
+@pytest.mark.parametrize("text", ["t,y\n1,2.5,ok\n2,4.5,ok\n", '"t" "y"\n"a" 1 2.5\n"b" 2 4.5\n'])
+def test_remarks_and_quoted_row_names_need_no_heading(saved, text):
+    assert as_table(saved(text), ["y"]) == [[2.5, 4.5]]
 
 
 @either

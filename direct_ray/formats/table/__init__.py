@@ -4,14 +4,17 @@ import itertools
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from direct_ray.formats.table.columns import Array, Columns, line_error
 from direct_ray.formats.table.walk import Walk
 from direct_ray.formats.tabular.blocks import SAMPLE_LINES, Block, Evidence, find_blocks
+from direct_ray.formats.tabular.header import without_unit
 from direct_ray.formats.tabular.kinds import Cell
 from direct_ray.formats.tabular.lines import Lines, TableError, Text
+from direct_ray.formats.tabular.names import short_headers
 
 __all__ = ["Heading", "Table", "TableError", "Wanted", "read_table"]
 
@@ -158,7 +161,25 @@ def _chosen(blocks: list[Block], choose: Choose) -> tuple[Block, Wanted]:
             return block, choose(_heading(block))
         except TableError as error:
             errors.append(error)
+    for block in blocks:
+        _refuse_short_header(block, choose)
     raise errors[0]
+
+
+def _refuse_short_header(block: Block, choose: Choose) -> None:
+    """Say so, if the names are in a header that may lack either its first cell or its last."""
+    for cells in () if any(block.names) else short_headers(block.layout, block.above).values():
+        names = [[cell, without_unit(cell)] for cell in cells]
+        try:
+            choose(_heading(replace(block, names=[*names, []])))
+        except TableError:
+            continue
+        raise line_error(
+            block.line,
+            block.row,
+            "has more cells than the header, so the first column or the last has no heading. "
+            f"Give every column a heading, or use c1 to c{block.layout.width}",
+        )
 
 
 def _like(blocks: list[Block], first: Block, wanted: Wanted) -> Block:

@@ -4,8 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from direct_ray.formats.numerals import are_halves
-from direct_ray.formats.tabular.kinds import Cell, heads_labels, kind_of, uncommented
+from direct_ray.formats.tabular.kinds import VALUES, Cell, heads_labels, kind_of, uncommented
 from direct_ray.formats.tabular.records import split, trimmed
 from direct_ray.formats.tabular.words import Span, Word, columns_under
 
@@ -71,10 +70,14 @@ def is_flush(line: str, spans: Sequence[Span]) -> bool:
     return 2 * sum(each.start in starts or each.end in ends for each in found) > len(found)
 
 
-def has_row_names(header: list[str], rows: Sequence[list[str]], line: str, delimiter: str) -> bool:
-    """Whether each row begins with a name that has no heading, as R's `write.table` saves it.
+def has_row_names(
+    header: list[str], rows: Sequence[list[str]], line: str, delimiter: str, header_line: str = ""
+) -> bool:
+    """Whether it is certain that each row begins with a name that has no heading.
 
-    `line` is the text of a row. Otherwise the column with no heading is the last.
+    R's `write.table` saves them so, with quotes about the headings and the names but not about
+    numbers. A column that only counts the rows proves nothing, since times and modes do so too.
+    `line` is the text of the first row, and `header_line` that of the header.
     """
     names = [row[0] for row in rows]
     if {len(row) for row in rows} != {len(header) + 1} or len(set(names) - {""}) < len(rows):
@@ -82,21 +85,20 @@ def has_row_names(header: list[str], rows: Sequence[list[str]], line: str, delim
     if not any(row[-1] for row in rows):
         return False
     kinds = [kind_of(cell) for cell in rows[0]]
-    if line.startswith('"') and names[0].isdigit() and line.count('"') < 2 * len(kinds):
+    if re.fullmatch(r"(?i)time|date|year", header[0]) and (
+        (kinds[1] is Cell.MOMENT and is_count(names))
+        or (kinds[0] is Cell.TEXT and kinds[1] in VALUES and not re.search(r"\d", names[0]))
+    ):
+        return True  # the first heading suits only the second column
+    numbers = (cell for cell in rows[0][1:] if kind_of(cell) is Cell.NUMBER)
+    if not line.startswith('"') or any(f'{delimiter or " "}"{each}"' in line for each in numbers):
+        return False
+    if header_line and not header_line.startswith('"'):
+        return False
+    if names[0].isdigit():
         return True  # nothing else quotes only some of its numbers
-    if heads_labels(header[0]) and not (line.startswith('"') and kinds[0] is kinds[1]):
-        # The heading is the first column's own, unless the second column suits it as well.
-        if kinds[0] is not Cell.TEXT or kinds[1] is Cell.TEXT or len(header) < 2:
-            return False
-        if not re.fullmatch(r"(?i)time|day|year|date|step", header[0]):
-            return False
-    if line.startswith('"'):
-        return True
-    if kinds[-1] is Cell.TEXT:
-        return False
-    if delimiter == "," and all(any(map(are_halves, row[1:], row[2:])) for row in rows):
-        return False
-    return is_count(names) or all(kind_of(name) is Cell.TEXT for name in names)
+    # A heading such as `well` is the first column's own, unless the second suits it as well.
+    return bool(header_line) and (kinds[0] is kinds[1] or not heads_labels(header[0]))
 
 
 def is_count(cells: Sequence[str]) -> bool:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from direct_ray.formats.tabular import header
-from direct_ray.formats.tabular.kinds import Cell, is_comment, kind_of, uncommented
+from direct_ray.formats.tabular.kinds import Cell, heads_labels, is_comment, kind_of, uncommented
 from direct_ray.formats.tabular.layout import Layout
 
 ROW_NAMES = "The header is one cell short, so the first column was taken for the rows' names."
+REMARKS = "The header is one cell short, so the last column was taken for remarks."
 
 
 class _Line(NamedTuple):
@@ -28,7 +29,7 @@ def column_names(
         notes.append(f"This line was taken for the header: {' '.join(above[-1].split())[:100]}")
     if not lines and (short := _one_short(layout, above, row, sample)):
         lines = [_Line(cells, is_counted=True) for cells in short]
-        notes += [ROW_NAMES] * (not short[0][0])
+        notes.append(REMARKS if short[0][0] else ROW_NAMES)
     counted = [line.cells for line in lines if line.is_counted]
     taken = {name for cells in counted for cell in cells for name in _forms(cell)}
     stack = [line.cells for line in lines]
@@ -74,20 +75,29 @@ def _placed(layout: Layout, text: str, *, is_last: bool) -> list[str] | None:
     return None
 
 
+def short_headers(layout: Layout, above: Sequence[str]) -> dict[str, list[str]]:
+    """The lines that have one heading too few, with their headings."""
+    texts = [text for text in (above if layout.delimiter else above[-1:]) if not is_comment(text)]
+    counted = {text: header.counted(text, layout.delimiter, layout.width - 1) for text in texts}
+    return {text: cells for text, cells in counted.items() if cells and not _has_number(cells)}
+
+
 def _one_short(
     layout: Layout, above: Sequence[str], row: str, sample: list[list[str]]
 ) -> list[list[str]]:
     """The lines that lack one heading, if it is clear which."""
-    texts = [text for text in (above if layout.delimiter else above[-1:]) if not is_comment(text)]
-    counted = (header.counted(text, layout.delimiter, layout.width - 1) for text in texts)
-    lines = [cells for cells in counted if cells and not _has_number(cells)]
+    lines = short_headers(layout, above)
     if not lines or "(" in row:
         return []
-    if all(header.has_row_names(cells, sample, row, layout.delimiter) for cells in lines):
-        return [["", *cells] for cells in lines]
-    is_remark = layout.kinds[-1] is Cell.TEXT and layout.kinds.count(Cell.TEXT) == 1
-    if is_remark and layout.delimiter and not header.is_count([cells[0] for cells in sample]):
-        return [[*cells, ""] for cells in lines]
+    if all(
+        header.has_row_names(cells, sample, row, layout.delimiter, text)
+        for text, cells in lines.items()
+    ):
+        return [["", *cells] for cells in lines.values()]
+    is_labelled = layout.kinds[0] is Cell.TEXT and all(heads_labels(c[0]) for c in lines.values())
+    is_remark = layout.kinds[-1] is Cell.TEXT and layout.kinds.count(Cell.TEXT) == 1 + is_labelled
+    if is_remark and layout.delimiter:
+        return [[*cells, ""] for cells in lines.values()]
     return []
 
 
