@@ -263,3 +263,44 @@ def test_an_odd_row_is_noticed_amid_thousands(tmp_path, line, kept):
     table, (days, forces) = whole(tmp_path, text, ["day", "f"], label=0)
     assert forces == [1] * 2000 + kept + [1] * 1000
     assert (table.labels[-1], days[-1]) == ("W2999", 86_400 + 59 * 60)
+
+
+@pytest.mark.parametrize("after", [None, "RESULTS"])
+@pytest.mark.parametrize("rows", ["0 5\n2 7\n", "x y\n0 5\n2 7\n", "0 5 1\n2 7 1\n"])
+@pytest.mark.parametrize("gap", ["", "\n"])
+@pytest.mark.parametrize(
+    "preamble",
+    [
+        "Version 2.1\nThreads 4\n",
+        "Mode 1\nFrequency 12.5\n",
+        "step 5\ntime 0.5\n",
+        "Mach 0.3\nRe 1e6\nSeed 42\n",
+        "Gain,2\nOffset,5\n",
+        "2024-01-05 12:00:01\n",
+    ],
+)
+def test_settings_above_a_table_are_not_its_rows(tmp_path, preamble, gap, rows, after):
+    assert read(tmp_path, f"RESULTS\n{preamble}{gap}{rows}", "c2", after) == [5, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("0 5\n1 7\nTime 12.5\n", 3),
+        ("n u\n0 5\n1 7\n-----\nNet 12\n", 5),
+        ("lift 5\ndrag 7\n\nElapsed 12.5\n", 4),
+        ("Version 2.1\nThreads 4\n\nW1 5\nW2 7\n", 1),
+        ("Solver output\nVersion 2.1\nThreads 4\n\n0 5\n2 7\n", 5),
+        ("".join(f"W{i} 0.5\n" for i in range(500)) + "Elapsed 12.5\n", 501),
+        ("".join(f"W{i} 0.5\n" for i in range(500)) + "1 12.5\n", 501),
+    ],
+    ids=lambda each: str(each)[:20],
+)
+def test_settings_or_a_footer_among_the_rows_are_refused(tmp_path, text, line):
+    with pytest.raises(EvaluationError, match=f"line {line} does not begin as the other rows"):
+        read(tmp_path, text, "c2")
+
+
+def test_labels_under_a_header_may_be_words_or_numbers(tmp_path):
+    assert read(tmp_path, "node u\ntip 5\n12 7\n", "u") == [5, 7]
+    assert read(tmp_path, "node u\n12 5\ntip 7\n", "u") == [5, 7]

@@ -20,7 +20,7 @@ __all__ = ["Heading", "Table", "TableError", "Wanted", "read_table"]
 
 # How many blocks are tried for the names that are wanted.
 CANDIDATES = 20
-# With `after`, how many lines past some doubtful rows a clear table may begin.
+# How many lines past some doubtful rows a clear table may begin.
 REACH = 40
 # The longest match of `after` that is certain to be found, in characters.
 LONGEST_MATCH = 4096
@@ -136,12 +136,31 @@ def _candidates(scout: Lines, match: _Match | None, dates: str | None) -> list[B
     for block in found:
         is_long = block.evidence is Evidence.HEADED and len(block.sample) >= SAMPLE_LINES
         if block.evidence >= enough or is_long:
+            if block.may_be_settings and len(block.sample) < SAMPLE_LINES:
+                return _below_tables(scout, found, block, doubtful, enough)
             return [block, *doubtful, *([] if match else _later(scout, found, block))]
         if match and not doubtful:
             end = block.line + len(block.sample) + REACH
             scout.last = min(end, scout.last or end)
         doubtful = sorted([*doubtful, block], key=lambda each: -each.evidence)[:CANDIDATES]
     return doubtful
+
+
+def _below_tables(
+    scout: Lines, found: Iterator[Block], settings: Block, doubtful: list[Block], enough: Evidence
+) -> list[Block]:
+    """Rank what may be only settings below a table that soon follows, or a headed one before."""
+    end = settings.line + len(settings.sample)
+    last = end + REACH + SAMPLE_LINES
+    scout.last = min(last, scout.last or last)
+    others = [settings]
+    for block in itertools.islice(found, CANDIDATES):
+        if block.line > end + REACH:
+            break
+        if block.evidence >= enough and not block.may_be_settings:
+            return [block, *others, *doubtful]
+        others += [block] * (block.line >= end and block.is_headed)
+    return sorted([*others, *doubtful], key=lambda each: each.evidence is not Evidence.HEADED)
 
 
 def _later(scout: Lines, found: Iterator[Block], block: Block) -> list[Block]:
@@ -218,7 +237,8 @@ def _heading(block: Block) -> Heading:
 
 
 def _passed_over(blocks: list[Block], chosen: Block) -> list[str]:
-    earlier = (each for each in blocks if each.line < chosen.line and len(each.sample) > 1)
+    earlier = (each for each in blocks if each.line < chosen.line)
+    earlier = (each for each in earlier if len(each.sample) > 1 or each.may_be_settings)
     return [f"The rows from line {each.line} were taken for a preamble." for each in earlier]
 
 

@@ -6,7 +6,7 @@ from collections import deque
 from direct_ray.errors import shorten
 from direct_ray.formats.table.columns import Columns, line_error
 from direct_ray.formats.tabular import header
-from direct_ray.formats.tabular.blocks import Block, RowKind, label_of, next_line
+from direct_ray.formats.tabular.blocks import SAMPLE_LINES, Block, RowKind, label_of, next_line
 from direct_ray.formats.tabular.kinds import Cell, has_value, is_comment, kind_of, uncommented
 from direct_ray.formats.tabular.layout import Layout, delimiter_of
 from direct_ray.formats.tabular.lines import Lines
@@ -18,6 +18,10 @@ SMALLEST_BATCH, LARGEST_BATCH = 16, 16_384
 EARLIER_ROWS = 20
 
 _INTERRUPTS = "interrupts the rows. Say which table is meant with after"
+_STRAY = (
+    "does not begin as the other rows do, so settings or a footer may be mixed with them. "
+    "Put a header right above the rows, or a blank line below them and choose them with after"
+)
 
 
 class Walk:
@@ -31,6 +35,8 @@ class Walk:
         self._previous = RowKind.DATA
         self._is_between_pages = False
         self._has_ended = False
+        self._is_apart = False
+        """Whether a blank line or a rule has come since the last row or header."""
         self.notes: list[str] = []
 
     def run(self) -> None:
@@ -58,14 +64,25 @@ class Walk:
             self._interruption
             or self._is_between_pages
             or lines.number + len(batch) == lines.unended
+            or self._may_have_strays(batch)
         ):
             return False
         if not self._columns.add_many(lines.number + 1, batch):
             return False
         lines.advance(len(batch))
         self._earlier.extend(batch[-EARLIER_ROWS:])
-        self._previous = RowKind.DATA
+        self._previous, self._is_apart = RowKind.DATA, False
         return True
+
+    def _may_have_strays(self, batch: list[str]) -> bool:
+        """NumPy does not look at labels. Settings and footers would be at a batch's ends."""
+        block = self._block
+        if block.layout.kinds[0] is not Cell.TEXT:
+            return False
+        if self._is_apart or (block.may_be_settings and len(block.sample) < SAMPLE_LINES):
+            return True
+        ends = map(block.layout.split, (batch[0], batch[-1])) if block.may_be_settings else ()
+        return any(cells and block.is_stray(cells[0], is_apart=False) for cells in ends)
 
     def _one_line(self) -> None:
         layout, number = self._block.layout, self._lines.number + 1
@@ -83,7 +100,7 @@ class Walk:
                 self._text(number, line)
         else:
             self._break(number, line, kind)
-        self._previous = kind
+        self._previous, self._is_apart = kind, kind is RowKind.BLANK
         self._lines.advance(span)
 
     def _text(self, number: int, line: str) -> None:
@@ -104,6 +121,8 @@ class Walk:
             count = len(layout.split(line))
             problem = f"has {count} cells, but line {block.line} has {layout.width}"
             raise line_error(number, line, problem)
+        if not suspect and block.is_stray(cells[0], is_apart=self._is_apart):
+            raise line_error(number, line, _STRAY)
         if is_unended:
             self._columns.check_whole(number, line, self._earlier)
         if layout.kinds[0] is Cell.NUMBER and kind_of(cells[0]) is Cell.TEXT:

@@ -3,7 +3,7 @@
 import enum
 import itertools
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,6 +76,33 @@ class Block:
     notes: list[str]
     dates: str | None
 
+    @cached_property
+    def is_headed(self) -> bool:
+        return any(self.names) and _is_named(self.above, self.layout, self.names)
+
+    @cached_property
+    def may_be_settings(self) -> bool:
+        """Whether its rows are like `Threads 4`: led by text, and under no header."""
+        return self.layout.kinds[0] is Cell.TEXT and not self.is_headed
+
+    def is_stray(self, label: str, *, is_apart: bool) -> bool:
+        """Whether a row's first cell shows that a preamble or a footer is mixed with the rows.
+
+        `is_apart` says that a blank line or a rule comes before the row.
+        """
+        kind, column = kind_of(label, self.dates), self.layout.kinds[0]
+        is_word = kind is Cell.TEXT and len(label) > 2 and not re.search(r"\d", label)
+        if column is not Cell.TEXT:
+            return is_word and column in VALUES and (is_apart or not self.is_headed)
+        if kind is Cell.NUMBER:
+            is_new = all(kind_of(row[0]) is Cell.TEXT for row in self.sample)
+            return not self.is_headed or (is_apart and is_new)
+        if self.is_headed:
+            return False
+        if is_apart:
+            return form_of(label) != form_of(self.sample[0][0])
+        return is_word and self._is_mostly_numbered
+
     def kind_of_row(self, line: str, cells: list[str] | None) -> RowKind:
         """`cells` are the layout's. A line that does not fit may still be meant as DATA."""
         if is_comment(line):
@@ -131,6 +158,11 @@ class Block:
     @cached_property
     def _has_colons(self) -> bool:
         return any(map(_has_colon, self.sample))
+
+    @cached_property
+    def _is_mostly_numbered(self) -> bool:
+        ((form, count),) = Counter(form_of(row[0]) for row in self.sample).most_common(1)
+        return form in self._numbered_labels and count > 1 and 2 * count >= len(self.sample)
 
     @cached_property
     def _numbered_labels(self) -> set[str]:
@@ -279,7 +311,7 @@ def _sample(lines: Lines, first: str, delimiter: str, above: Sequence[str]) -> l
     plain, rows, size = Layout(delimiter), [first], len(first)
     cells = plain.split(first)
     is_labelled = kind_of(label_of(cells)) is Cell.TEXT
-    is_headed = _is_under_header(above, delimiter, len(cells))
+    is_headed = any(_is_header(header.counted(t, delimiter, len(cells)), delimiter) for t in above)
     has_moments = Cell.MOMENT in map(kind_of, cells)
     is_past_gap = False
     for line in lines.ahead(SAMPLE_LINES)[1:]:
@@ -337,6 +369,8 @@ def _is_sparse_row(block: Block, cells: list[str]) -> bool:
         is_empty = set(kinds[1:]) <= MISSING | {Cell.ERROR}
         return is_numbered or (is_label and is_empty and not (is_units and any(cells[1:])))
     pairs = list(zip(kinds, block.layout.kinds, strict=True))
+    if (Cell.MOMENT, Cell.NUMBER) in pairs:
+        return False  # a time stamp
     if any(kind is Cell.TEXT and column in VALUES for kind, column in pairs):
         return kinds[0] is block.layout.kinds[0] is Cell.MOMENT
     is_rule = all(map(is_wordless, cells)) and (len(cells) == 1 or set(kinds) != {Cell.ERROR})
@@ -361,6 +395,23 @@ def _is_numeric_header(cells: list[str], row: list[str]) -> bool:
 
 def _is_under_header(above: Sequence[str], delimiter: str, width: int) -> bool:
     return any(header.counted(line, delimiter, width) for line in above)
+
+
+def _is_header(cells: Sequence[str] | None, delimiter: str) -> bool:
+    """`Mode 1` is no header, though `well,2020,2021` is."""
+    if not cells:
+        return False
+    return Cell.NUMBER not in map(kind_of, cells) or (bool(delimiter) and len(cells) > 2)
+
+
+def _is_named(above: Sequence[str], layout: Layout, names: list[list[str]]) -> bool:
+    """Whether a line that is no setting names a column other than the first."""
+    settings = [header.counted(line, layout.delimiter, layout.width) for line in above]
+    words = {
+        c for cells in settings if not _is_header(cells, layout.delimiter) for c in cells or ()
+    }
+    later = names[1:] or names
+    return any(not words.intersection(name.split()) for own in later for name in own)
 
 
 def _is_half_numbers(kinds: Sequence[Cell]) -> bool:
