@@ -304,3 +304,20 @@ def test_settings_or_a_footer_among_the_rows_are_refused(tmp_path, text, line):
 def test_labels_under_a_header_may_be_words_or_numbers(tmp_path):
     assert read(tmp_path, "node u\ntip 5\n12 7\n", "u") == [5, 7]
     assert read(tmp_path, "node u\n12 5\ntip 7\n", "u") == [5, 7]
+
+
+def paged(*pages, top="Index time v\n---\n"):
+    return "\f\n".join(top + "".join(f"{i}\t0.5\t{v}\n" for i, v in page) for page in pages)
+
+
+def test_a_page_s_header_begins_no_new_table(tmp_path):
+    text = paged([(0, 1)], [(1, 2)]) + "\nAgain\n" + paged([(0, 5), (1, 6)], [(2, 7)], [(3, 8)])
+    table, columns = whole(tmp_path, text, ["v"], r"Index\s+time")
+    assert (columns, table.blocks, table.notes) == ([[5, 6, 7, 8]], 2, [])
+    assert whole(tmp_path, text, ["v"], "Index", every=True)[1] == [[1, 2, 5, 6, 7, 8]]
+
+
+def test_a_new_page_may_begin_a_new_table(tmp_path):
+    again = paged([(0, 1), (1, 2)], [(0, 5), (1, 7)])
+    titled = paged([(0, 1), (1, 2)], [(2, 5), (3, 7)], top="RESULTS\nIndex time v\n")
+    assert read(tmp_path, again, "v", "Index") == read(tmp_path, titled, "v", "RESULTS") == [5, 7]

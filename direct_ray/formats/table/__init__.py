@@ -2,13 +2,13 @@
 
 import itertools
 import re
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from direct_ray.formats.table.columns import Array, Columns, line_error
+from direct_ray.formats.table.matches import Match, find_matches, goes_on, is_column_header
 from direct_ray.formats.table.walk import Walk
 from direct_ray.formats.tabular.blocks import SAMPLE_LINES, Block, Evidence, find_blocks
 from direct_ray.formats.tabular.header import without_unit
@@ -22,8 +22,6 @@ __all__ = ["Heading", "Table", "TableError", "Wanted", "read_table"]
 CANDIDATES = 20
 # How many lines past some doubtful rows a clear table may begin.
 REACH = 40
-# The longest match of `after` that is certain to be found, in characters.
-LONGEST_MATCH = 4096
 NOTES = 10
 
 
@@ -50,18 +48,12 @@ class Table(NamedTuple):
     rows: int
     labels: list[str] | None
     blocks: int
-    """How often `after` matches; 1 without it."""
+    """How often `after` matches, the headers of later pages aside; 1 without it."""
     notes: list[str]
     """Sentences for the user, on what was left out or decided."""
 
 
 Choose = Callable[[Heading], Wanted]
-
-
-class _Match(NamedTuple):
-    first: int
-    last: int
-    """The numbers of the lines on which it begins and ends."""
 
 
 def read_table(
@@ -73,10 +65,12 @@ def read_table(
     line or text. Without, it is the whole file's. `choose` raises TableError for a heading that
     lacks a name, and may then be asked about another.
     """
-    matches, count = _matches(path, after, every=every) if after else ([None], 1)
+    matches, count, notes = (
+        _beginnings(path, after, dates, every=every) if after else ([None], 1, [])
+    )
     with path.open("rb") as ahead, path.open("rb") as behind:
         scout, lines = Lines(Text(ahead)), Lines(Text(behind))
-        first, columns, notes = None, None, list[str]()
+        first, columns = None, None
         for match, following in itertools.zip_longest(matches, matches[1:]):
             scout.last = lines.last = following.first - 1 if following else None
             if not (blocks := _candidates(scout, match, dates)):
@@ -101,29 +95,33 @@ def read_table(
     return Table(_heading(first), values, rows, labels, count, _few(notes))
 
 
-def _matches(path: Path, after: str, *, every: bool) -> tuple[list[_Match | None], int]:
-    """The last match or all, and their number. Those that end on one line count once."""
-    pattern, count = re.compile(after, re.MULTILINE), 0
-    found: deque[_Match] = deque(maxlen=None if every else 1)
-    number, before = 1, ""
-    with path.open("rb") as file:
-        for piece in Text(file):
-            text, place, line = before + piece, 0, number - before.count("\n")
-            for match in pattern.finditer(text):
-                start = match.end() - len(match[0].lstrip() or match[0])
-                line, place = line + text.count("\n", place, start), start
-                last = line + match[0].strip().count("\n")
-                if start < len(text) and (not found or last > found[-1].last):
-                    found.append(_Match(line, last))
-                    count += 1
-            number += piece.count("\n")
-            before = piece[piece.rfind("\n", 0, max(0, len(piece) - LONGEST_MATCH)) + 1 :]
-    if not found:
-        raise TableError(f"has nothing that matches {after}")
-    return list(found), count
+def _beginnings(
+    path: Path, after: str, dates: str | None, *, every: bool
+) -> tuple[list[Match | None], int, list[str]]:
+    """The last match that begins a table, or all that do; their number; and notes."""
+    found = find_matches(path, after, every=every)
+    kept: list[Match] = []
+    notes, block = list[str](), None
+    with path.open("rb") as ahead, path.open("rb") as behind:
+        scout, lines = Lines(Text(ahead)), Lines(Text(behind))
+        for match, following in itertools.zip_longest(found.kept, found.kept[1:]):
+            is_page = match.is_repeat and block is not None
+            if is_page and block and goes_on(lines, block, match):
+                continue
+            kept.append(match)
+            notes = [f"The header on line {match.first} was taken to begin a new table."] * is_page
+            block = None
+            if following and following.is_repeat:
+                scout.last = following.first - 1
+                blocks = _candidates(scout, match, dates)
+                if blocks and is_column_header(match, blocks[0]):
+                    block = blocks[0]
+                    lines.advance(block.line - 1 - lines.number)
+    count = found.total - len(found.kept) + len(kept)
+    return ([*kept], count, []) if every else ([kept[-1]], count, notes)
 
 
-def _candidates(scout: Lines, match: _Match | None, dates: str | None) -> list[Block]:
+def _candidates(scout: Lines, match: Match | None, dates: str | None) -> list[Block]:
     """The blocks that may be meant, the likeliest first."""
     opening = ""
     if match:
