@@ -321,3 +321,17 @@ def test_a_new_page_may_begin_a_new_table(tmp_path):
     again = paged([(0, 1), (1, 2)], [(0, 5), (1, 7)])
     titled = paged([(0, 1), (1, 2)], [(2, 5), (3, 7)], top="RESULTS\nIndex time v\n")
     assert read(tmp_path, again, "v", "Index") == read(tmp_path, titled, "v", "RESULTS") == [5, 7]
+
+
+@pytest.mark.parametrize(
+    ("rows", "masses", "note"),
+    [
+        ("A,1\nB,2\nTotal mass,3\n", [1, 2], "Line 4 (Total mass) is a summary, and was left out."),
+        ("1,1\n2,2\nTotal mass,3\n", [1, 2], "Line 4 (Total mass) is a summary, and was left out."),
+        ("A,1\nB,2\nTotal N,9\nSum,12\n", [1, 2, 9], "Line 4 (Total N) was read as a row, not as"),
+    ],
+)
+def test_a_named_total_is_left_out_if_it_is_the_sum(tmp_path, rows, masses, note):
+    table, columns = whole(tmp_path, "part,mass\n" + rows, ["mass"])
+    assert columns == [masses]
+    assert table.notes[0].startswith(note)

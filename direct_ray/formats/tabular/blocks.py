@@ -26,7 +26,7 @@ from direct_ray.formats.tabular.layout import Layout, delimiter_of, infer, leads
 from direct_ray.formats.tabular.lines import Lines
 from direct_ray.formats.tabular.names import column_names
 from direct_ray.formats.tabular.records import DELIMITERS, next_record, trimmed
-from direct_ray.formats.tabular.totals import is_summary
+from direct_ray.formats.tabular.totals import is_named_total, is_summary
 
 # A table's layout is inferred from at most so many of its first lines, and characters.
 SAMPLE_LINES, SAMPLE_SIZE = 100, 20_000
@@ -121,7 +121,7 @@ class Block:
             for kind, column in zip(kinds[1:], self.layout.kinds[1:], strict=True)
         )
         label = label_of(parts, joined=not (cells and self.layout.delimiter))
-        if is_summary(label) and (fits or Cell.NUMBER in kinds):
+        if is_summary(label) and (fits or (Cell.NUMBER in kinds and not is_named_total(label))):
             return RowKind.SUMMARY
         return RowKind.DATA if self._is_data(parts, kinds, fits=fits) else RowKind.TEXT
 

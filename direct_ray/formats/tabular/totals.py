@@ -9,6 +9,8 @@ from direct_ray.formats.cells import fold
 
 # A statistic is typed or printed to about three digits.
 TOLERANCE = 5e-3
+# Only the last so many labels such as `Total mass` are checked, since each takes a pass.
+NAMED_TOTALS = 100
 
 _TOTALS = "totals?|sum|summe|gesamt|somme|suma|totale|totaal"
 _MEANS = "means?|averages?|avg|mittel(wert)?|durchschnitt|moyenne|promedio"
@@ -17,10 +19,17 @@ SUMMARY_WORDS = (
     r"|(?P<max>max(imum)?)|(?P<count>count)|median|sd|st(an)?d(ard)?\W*(dev(iation)?)?|stdev)"
 )
 _SUMMARY = re.compile(SUMMARY_WORDS + r"( (of|all|value|result)\b.*| ?\(.*\))?\W*")
+_TOTAL_OF = re.compile(rf"((grand|sub|overall)\W?)?({_TOTALS})( [^\W\d]+){{1,3}}( ?[(\[].*[)\]])?")
 
 
 def is_summary(label: str) -> bool:
-    return bool(_SUMMARY.fullmatch(fold(label[:100])))
+    return bool(_SUMMARY.fullmatch(fold(label[:100]))) or is_named_total(label)
+
+
+def is_named_total(label: str) -> bool:
+    """`Total mass` may sum up the other rows, but `Total nitrogen` may as well be one of them."""
+    label = fold(label[:100])
+    return bool(_TOTAL_OF.fullmatch(label)) and not _SUMMARY.fullmatch(label)
 
 
 def summary_rows(
@@ -30,13 +39,15 @@ def summary_rows(
 
     A total always does. `Max`, `Min` and `Count` are also the names of people and of load cases,
     so they must come last and agree with the rows above. Any other must do one of the two. Rows
-    that stand together share a fate. NaN in `columns` is an empty cell.
+    that stand together share a fate. A label such as `Total mass` is judged alone, and must be the
+    sum of the rows above. NaN in `columns` is an empty cell.
     """
     if len(suspects) == count:
         return set()
     found: set[int] = set()
     start = 0
-    for group in _neighbours(sorted(suspects)):
+    named = sorted(index for index, label in suspects.items() if is_named_total(label))
+    for group in _neighbours(sorted(suspects.keys() - named)):
         above = [column[start : group[0]] for column in columns]
         is_last = group[-1] == count - 1
         for index in group:
@@ -47,7 +58,22 @@ def summary_rows(
             if match["total"] or ((is_last and agrees) if is_name else (is_last or agrees)):
                 found.update(group)
                 start = group[-1] + 1
+    for index in named[-NAMED_TOTALS:]:
+        starts = {0, max((each + 1 for each in found if each < index), default=0)}
+        parts = ([i for i in range(first, index) if i not in found] for first in starts)
+        if any(_is_sum(index, rows, columns) for rows in parts):
+            found.add(index)
     return found
+
+
+def _is_sum(index: int, rows: list[int], columns: Sequence[Sequence[float]]) -> bool:
+    """Whether each filled cell of a row is the sum of several `rows`, and not merely zero."""
+    filled = [column for column in columns if not math.isnan(column[index])]
+    if len(rows) < 2 or not any(column[index] for column in filled):
+        return False
+    sums = (sum(column[i] for i in rows if not math.isnan(column[i])) for column in filled)
+    pairs = zip(filled, sums, strict=True)
+    return all(math.isclose(column[index], total, rel_tol=TOLERANCE) for column, total in pairs)
 
 
 def _neighbours(indices: list[int]) -> Iterator[list[int]]:
