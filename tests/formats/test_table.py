@@ -335,3 +335,14 @@ def test_a_named_total_is_left_out_if_it_is_the_sum(tmp_path, rows, masses, note
     table, columns = whole(tmp_path, "part,mass\n" + rows, ["mass"])
     assert columns == [masses]
     assert table.notes[0].startswith(note)
+
+
+def test_a_clock_passes_midnight_only_in_a_time_series(tmp_path):
+    table, columns = whole(tmp_path, "node peak y\nJ1 23:00 1\nJ2 01:00 2\n", ["peak"])
+    assert (columns, table.notes) == ([[23 * 3600, 3600]], [])
+    text = "level t y\nINFO 23:00 1\nINFO 01:00 2\n"
+    table, columns = whole(tmp_path, text, ["t"])
+    assert columns == [[23 * 3600, 25 * 3600]]
+    assert 'dates = "elapsed"' in table.notes[0]
+    table, columns = whole(tmp_path, text, ["t"], dates="elapsed")
+    assert (columns, table.notes) == ([[23 * 3600, 3600]], [])

@@ -92,7 +92,7 @@ def read_table(
     values, labels, rows = columns.result()
     if not rows:
         raise line_error(first.line, first.row, "begins a table that has only totals")
-    return Table(_heading(first), values, rows, labels, count, _few(notes))
+    return Table(_heading(first), values, rows, labels, count, _few([*columns.notes, *notes]))
 
 
 def _beginnings(

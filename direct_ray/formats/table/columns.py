@@ -26,6 +26,12 @@ def line_error(number: int, line: str, problem: str) -> TableError:
     return TableError(f"line {number} {problem}: {shorten(' '.join(line.split()), 100)}")
 
 
+def _names_rows(block: Block, column: int) -> bool:
+    """Whether a column has text that tells the rows apart, unlike a log's `INFO` on each line."""
+    labels = [row[column] for row in block.sample]
+    return block.layout.kinds[column] is Cell.TEXT and len(set(labels)) == len(labels)
+
+
 class Columns:
     """Rows are added in order, and `begin` is called before those of each block."""
 
@@ -40,6 +46,9 @@ class Columns:
         self._runs: list[tuple[int, int]] = []
         """The index and the line's number of each row that does not follow on the last."""
         self._count = 0
+        self._is_series = not any(_names_rows(first, column) for column in {0, labels or 0})
+        self.notes: list[str] = []
+        """Those of `result`."""
         self.begin(first)
 
     def begin(self, block: Block) -> None:
@@ -118,9 +127,14 @@ class Columns:
         values = dict(self._numbers)
         for column, moments in self._moments.items():
             try:
-                values[column] = moments.seconds(unwrap=not has_date)
+                values[column] = moments.seconds(unwrap=self._is_series and not has_date)
             except DateError as error:
                 raise self._date_error(column, error) from None
+            if moments.passed_midnight:
+                self.notes.append(
+                    f"The clock in column {column + 1} was carried past midnight. "
+                    'If its times are durations, set dates = "elapsed".'
+                )
         columns = {column: np.frombuffer(each) for column, each in values.items()}
         if self._dropped:
             columns = {c: np.delete(each, list(self._dropped)) for c, each in columns.items()}
