@@ -346,3 +346,19 @@ def test_a_clock_passes_midnight_only_in_a_time_series(tmp_path):
     assert 'dates = "elapsed"' in table.notes[0]
     table, columns = whole(tmp_path, text, ["t"], dates="elapsed")
     assert (columns, table.notes) == ([[23 * 3600, 3600]], [])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "after", "note"),
+    [
+        ("Node J1", "Node J10", "Node J1", "within a word or a number on line 5 (Node J10)"),
+        ("time 1", "time 1.5", "time 1", "within a word or a number on line 5 (time 1.5)"),
+        ("top stress", "side stress", "stress", "line 1 (top stress) and line 5 (side stress)"),
+        ("stresses at 1.0", "stresses at -2.5E+01", "stress", None),
+    ],
+)
+def test_matches_that_differ_are_noted(tmp_path, first, second, after, note):
+    text = f"{first}\nt f\n1 2\n\n  {second}\nt f\n1 5\n"
+    table, columns = whole(tmp_path, text, ["f"], after)
+    assert (columns, table.matched) == ([[5]], second)
+    assert [note in each for each in table.notes] == [True] * bool(note)

@@ -51,6 +51,8 @@ class Table(NamedTuple):
     """How often `after` matches, the headers of later pages aside; 1 without it."""
     notes: list[str]
     """Sentences for the user, on what was left out or decided."""
+    matched: str = ""
+    """The line that `after` matched above the first row, with single spaces."""
 
 
 Choose = Callable[[Heading], Wanted]
@@ -70,7 +72,7 @@ def read_table(
     )
     with path.open("rb") as ahead, path.open("rb") as behind:
         scout, lines = Lines(Text(ahead)), Lines(Text(behind))
-        first, columns = None, None
+        first, columns, matched = None, None, ""
         for match, following in itertools.zip_longest(matches, matches[1:]):
             scout.last = lines.last = following.first - 1 if following else None
             if not (blocks := _candidates(scout, match, dates)):
@@ -82,6 +84,7 @@ def read_table(
             if first is None or columns is None:
                 first, wanted = _chosen(blocks, choose)
                 block, columns = first, Columns(first, wanted.numbers, wanted.labels)
+                matched = match.text if match else ""
             else:
                 block = _like(blocks, first, wanted)
             walk = Walk(lines, block, columns, whole=match is None)
@@ -92,7 +95,9 @@ def read_table(
     values, labels, rows = columns.result()
     if not rows:
         raise line_error(first.line, first.row, "begins a table that has only totals")
-    return Table(_heading(first), values, rows, labels, count, _few([*columns.notes, *notes]))
+    return Table(
+        _heading(first), values, rows, labels, count, _few([*columns.notes, *notes]), matched
+    )
 
 
 def _beginnings(
@@ -118,7 +123,7 @@ def _beginnings(
                     block = blocks[0]
                     lines.advance(block.line - 1 - lines.number)
     count = found.total - len(found.kept) + len(kept)
-    return ([*kept], count, []) if every else ([kept[-1]], count, notes)
+    return ([*kept], count, found.notes) if every else ([kept[-1]], count, found.notes + notes)
 
 
 def _candidates(scout: Lines, match: Match | None, dates: str | None) -> list[Block]:

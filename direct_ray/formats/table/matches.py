@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from direct_ray.errors import shorten
 from direct_ray.formats.tabular import header
 from direct_ray.formats.tabular.blocks import Block, RowKind
 from direct_ray.formats.tabular.kinds import Cell
@@ -17,6 +18,8 @@ PAGE_TOP = 1000
 PAGE_LINES = 10_000
 
 _NUMBER_FIRST = re.compile(r"\s*[-+]?\.?\d")
+_NUMBER = re.compile(r"[-+]?(?<![\w.])\.?\d[\d.]*(?:[eEdD][-+]?\d+)?")
+_MID_WORD = re.compile(r"(?<=\w)\w|(?<=\d)\.\d|(?<=\d\.)\d")
 
 
 class Match(NamedTuple):
@@ -32,6 +35,7 @@ class Match(NamedTuple):
 class Matches(NamedTuple):
     kept: list[Match]
     total: int
+    notes: list[str]
 
 
 def find_matches(path: Path, after: str, *, every: bool) -> Matches:
@@ -42,6 +46,8 @@ def find_matches(path: Path, after: str, *, every: bool) -> Matches:
     pattern, count = re.compile(after, re.MULTILINE), 0
     found: list[Match] = []
     number, before = 1, ""
+    wordings: dict[tuple[str, ...], Match] = {}
+    endings: dict[bool, Match] = {}
     with path.open("rb") as file:
         for piece in Text(file):
             text, place, line = before + piece, 0, number - before.count("\n")
@@ -58,11 +64,33 @@ def find_matches(path: Path, after: str, *, every: bool) -> Matches:
                     found.pop()
                 found.append(Match(line, last, shown, is_repeat))
                 count += 1
+                if len(wordings) < 2:
+                    wordings.setdefault(tuple(_NUMBER.sub(" ", shown).split()), found[-1])
+                endings[bool(_MID_WORD.match(text, match.end()))] = found[-1]
             number += piece.count("\n")
             before = piece[piece.rfind("\n", 0, max(0, len(piece) - LONGEST_MATCH)) + 1 :]
     if not found:
         raise TableError(f"has nothing that matches {after}")
-    return Matches(found, count)
+    return Matches(found, count, _differences(list(wordings.values()), endings))
+
+
+def _differences(wordings: list[Match], endings: dict[bool, Match]) -> list[str]:
+    """A note, if the pattern may match more than was meant.
+
+    `endings` has an example of a match that ends within a word, and of one that does not.
+    """
+    if len(endings) > 1:
+        return [
+            f"after ends within a word or a number on {_shown(endings[True])}, but not on "
+            f"{_shown(endings[False])}. End it with \\b or \\s to match only the latter."
+        ]
+    if len(wordings) > 1:
+        return [f"after matches lines with different words: {' and '.join(map(_shown, wordings))}."]
+    return []
+
+
+def _shown(match: Match) -> str:
+    return f"line {match.first} ({shorten(match.text, 60)})"
 
 
 def is_column_header(match: Match, block: Block) -> bool:
