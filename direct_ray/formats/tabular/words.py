@@ -1,6 +1,7 @@
 """Cells between spaces, and the places in a line that a fixed-width table gives to its columns."""
 
 import bisect
+import functools
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from direct_ray.formats.tabular.kinds import Cell, kind_of
 BRACKETS = str.maketrans("()[]{}|\x0c", "        ")
 # Fortran's fields touch when a minus sign fills the gap. 0.25-104 is one number, with no E.
 TOUCHING = re.compile(r"(?<=[\d.])(?=[-+]\d*\.\d)")
+# Only the words of lines of up to so many characters are remembered.
+SHORT_LINE = 200
 
 _WORD = re.compile(r'"[^"]*"(?!\S)|[^ \t\f\v|]+')
 _BETWEEN_BRACKETS = re.compile(r"[^()\[\]{}]+")
@@ -34,6 +37,16 @@ def words(line: str) -> list[Word]:
 
     All that comes before a leader of dots is one label.
     """
+    return list(_remembered(line)) if len(line) <= SHORT_LINE else _words(line)
+
+
+@functools.lru_cache(maxsize=256)
+def _remembered(line: str) -> list[Word]:
+    """Each of a table's first rows is parted several times while its layout is inferred."""
+    return _words(line)
+
+
+def _words(line: str) -> list[Word]:
     line = _REMARK.sub("", line) if line.isascii() else re.sub(r"[^\S\t]", " ", line)
     found: list[Word] = []
     if leader := "..." in line and _LEADER.match(line):
