@@ -277,6 +277,8 @@ def test_an_odd_row_is_noticed_amid_thousands(tmp_path, line, kept):
         "Mach 0.3\nRe 1e6\nSeed 42\n",
         "Gain,2\nOffset,5\n",
         "2024-01-05 12:00:01\n",
+        "2024-01-05 12:00:01\nLoad case 3\n",
+        "Solver: fast\nLoad case 3\n",
     ],
 )
 def test_settings_above_a_table_are_not_its_rows(tmp_path, preamble, gap, rows, after):
@@ -286,6 +288,7 @@ def test_settings_above_a_table_are_not_its_rows(tmp_path, preamble, gap, rows, 
 @pytest.mark.parametrize(
     ("text", "line"),
     [
+        ("Load case 3\nThreads 4\n\nlift 5 0.5\ndrag 7 0.5\n", 4),
         ("0 5\n1 7\nTime 12.5\n", 3),
         ("n u\n0 5\n1 7\n-----\nNet 12\n", 5),
         ("lift 5\ndrag 7\n\nElapsed 12.5\n", 4),

@@ -24,6 +24,8 @@ CANDIDATES = 20
 REACH = 40
 NOTES = 10
 
+UNHEADED = "The rows have labels and no header, so a setting or a footer may be among them."
+
 
 class Heading(NamedTuple):
     """What is known of a table once its first row is found."""
@@ -90,6 +92,7 @@ def read_table(
             walk = Walk(lines, block, columns, whole=match is None)
             walk.run()
             notes += [*_passed_over(blocks, block), *block.notes, *walk.notes]
+            notes += [UNHEADED] * block.may_be_settings
     assert first
     assert columns
     values, labels, rows = columns.result()
@@ -156,14 +159,26 @@ def _below_tables(
     end = settings.line + len(settings.sample)
     last = end + REACH + SAMPLE_LINES
     scout.last = min(last, scout.last or last)
-    others = [settings]
+    others, rival = [settings], None
     for block in itertools.islice(found, CANDIDATES):
         if block.line > end + REACH:
             break
         if block.evidence >= enough and not block.may_be_settings:
             return [block, *others, *doubtful]
-        others += [block] * (block.line >= end and block.is_headed)
-    return sorted([*others, *doubtful], key=lambda each: each.evidence is not Evidence.HEADED)
+        if block.line >= end and block.is_headed:
+            others.append(block)
+        elif end <= block.line <= end + 1 and block.may_be_settings:
+            is_footer = len(block.sample) < len(settings.sample)
+            rival = rival or (None if is_footer else block)
+    blocks = sorted([*others, *doubtful], key=lambda each: each.evidence is not Evidence.HEADED)
+    if rival and blocks[0] is settings:
+        raise line_error(
+            rival.line,
+            rival.row,
+            f"does not begin as the other rows do, from line {settings.line} on, and either may "
+            "be settings. Put a header right above the rows, or choose them with after",
+        )
+    return blocks
 
 
 def _later(scout: Lines, found: Iterator[Block], block: Block) -> list[Block]:

@@ -398,10 +398,10 @@ def _is_under_header(above: Sequence[str], delimiter: str, width: int) -> bool:
 
 
 def _is_header(cells: Sequence[str] | None, delimiter: str) -> bool:
-    """`Mode 1` is no header, though `well,2020,2021` is."""
-    if not cells:
+    """`Mode 1`, `Solver: fast` and a time stamp are no headers, though `well,2020,2021` is."""
+    if not cells or (len(cells) == 2 and cells[0].endswith(":") and not cells[1].endswith(":")):
         return False
-    return Cell.NUMBER not in map(kind_of, cells) or (bool(delimiter) and len(cells) > 2)
+    return VALUES.isdisjoint(map(kind_of, cells)) or (bool(delimiter) and len(cells) > 2)
 
 
 def _is_named(above: Sequence[str], layout: Layout, names: list[list[str]]) -> bool:
