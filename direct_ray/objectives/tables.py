@@ -38,6 +38,7 @@ def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]
     extent = f" in {blocks:,} blocks" * (reader.all and blocks > 1)
     source = f"{rows:,} row{'s' * (rows > 1)}{extent} from line {first.heading.line}{used}: "
     source += shorten(" ".join(first.heading.row.split()), 100)
+    source += f", after {shorten(first.matched, 60)!r}" * bool(first.matched)
     source += "" if reader.all else last_of(blocks, "blocks")
     return Read(value, source, [note for table, _ in tables for note in table.notes][:3])
 

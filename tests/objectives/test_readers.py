@@ -211,3 +211,7 @@ def test_a_streamed_path_finds_what_elementtree_does(tmp_path_factory, children,
     except XmlError:
         found = set()
     assert found == {each.get("n") for each in root.findall(path)}
+
+
+def test_a_heading_says_that_a_tables_times_are_minutes(tmp_path):
+    assert value(tmp_path, "t (mm:ss),y\n1:30,5\n2:00,6\n", table="t") == [90, 120]

@@ -381,3 +381,11 @@ def test_zoned_data_beside_a_simulators_dates_are_warned_of_once(tmp_path, caplo
         dr.Study.from_dict(tables | {"goal": {"fit": fit}}), max_evals=1, backend="serial"
     )
     assert (result.fit.residuals.tolist(), caplog.text.count("converted to UTC")) == ([3600], 1)
+
+
+@pytest.mark.parametrize(
+    "text", ['"t","y"\n"a",1,2.5\n"b",2,4.5\n', "t,y\n1,2.5,ok\n2,4.5,ok\n"], ids=["R", "remarks"]
+)
+def test_a_header_that_is_one_cell_short_shifts_nothing(tmp_path, text):
+    result = told({"g": 1}, str(write(tmp_path, "d.csv", text)), model="g * t")
+    assert result.fit.residuals.tolist() == [-1.5, -2.5]

@@ -6,6 +6,7 @@ reads that file, it is no cache: they are all run again, and from then on calls 
 
 import logging
 import os
+import time
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -19,6 +20,10 @@ log = logging.getLogger(__name__)
 
 REMEMBERED = 10_000
 """How many scratch files' last uses are kept."""
+
+CLOCK_TICKS = 0.05
+"""Seconds before a witness starts. Files are stamped by a coarse clock, so one that was written
+just before would seem to have been written during the witness's own call."""
 
 _WAY_OUT = (
     "To use all workers, give each call a folder of its own: list the inputs under files in the "
@@ -214,6 +219,7 @@ class Turns(Backend):
             if not self._doubted.isdisjoint(files_of(outcome)):
                 self._witness, self._repeated = trial, self._repeated + 1
                 del self._held[trial]
+                time.sleep(CLOCK_TICKS)
                 self._fly(trial)
                 return
         self._decide(shared=self._proofs > 0)

@@ -44,6 +44,8 @@ class Header(NamedTuple):
     stack: Sequence[list[str]] = ()
     """The rows that it was made of."""
     is_plain: bool = True
+    text: str = ""
+    """Its line, in a text file."""
 
 
 class Grid(NamedTuple):
@@ -212,8 +214,8 @@ def _block_rows(lines: Lines, block: Block) -> Iterator[Cells]:
 
 def _headers(rows: Sequence[Cells], names: Names) -> Iterator[Header]:
     """Each row as the header: alone, without a comment sign, and with the row above it."""
-    for index, (line, cells, *_) in enumerate(rows):
-        yield Header(line, cells, found := names.find(cells), [cells])
+    for index, (line, cells, text, *_) in enumerate(rows):
+        yield Header(line, cells, found := names.find(cells), [cells], text=text)
         if cells and is_comment(cells[0]):
             bare = [uncommented(cells[0]).strip().strip('"'), *cells[1:]]
             is_over_rows = any(has_value(each.cells) for each in rows[index + 1 : index + 2])

@@ -143,7 +143,7 @@ def _fitted(grid: Grid, rows: Sequence[Cells], remarks: Remarks) -> Header:
     cells = [row.cells for row in sample]
     if not grid.delimiter or {len(row) for row in cells} != {len(header.cells) + 1}:
         return header
-    if has_row_names(header.cells, cells, sample[0].text, grid.delimiter):
+    if has_row_names(header.cells, cells, sample[0].text, grid.delimiter, header.text):
         if not sample[0].text.startswith('"'):
             remarks.warn(
                 "has a heading too few, so its first column was taken for the rows' names."
@@ -153,7 +153,10 @@ def _fitted(grid: Grid, rows: Sequence[Cells], remarks: Remarks) -> Header:
     if not all(row[-1] for row in cells) or fold(header.cells[0]).lstrip("_") == "id":
         return header
     is_remark = column_kind(row[-1] for row in cells) is Cell.TEXT
-    if is_count([row[0] for row in cells]) and not (is_remark and heads_labels(header.cells[0])):
+    # The last heading cannot belong over that text if its column is wanted for its numbers.
+    is_last_wanted = [len(header.cells) - 1] in header.found.values()
+    is_in_place = is_remark and (is_last_wanted or heads_labels(header.cells[0]))
+    if is_count([row[0] for row in cells]) and not is_in_place:
         remarks.refuse(
             sample[0].line,
             "has more cells than the header, as each row has. A number may be cut at a decimal "

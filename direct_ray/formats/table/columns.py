@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.formats.cells import cell_text
-from direct_ray.formats.dates import DateError, MomentColumn
+from direct_ray.formats.dates import DateError, MomentColumn, names_minutes
 from direct_ray.formats.numerals import decimal_mark, parse_number, readings
 from direct_ray.formats.table.bulk import Bulk
 from direct_ray.formats.tabular.blocks import Block
@@ -37,7 +37,12 @@ class Columns:
 
     def __init__(self, first: Block, numbers: Sequence[int], labels: int | None) -> None:
         kinds = first.layout.kinds
-        self._moments = {c: MomentColumn(first.dates) for c in numbers if kinds[c] is Cell.MOMENT}
+        minutes = {c for c, names in enumerate(first.names) if any(map(names_minutes, names))}
+        self._moments = {
+            c: MomentColumn(first.dates, in_minutes=c in minutes)
+            for c in numbers
+            if kinds[c] is Cell.MOMENT
+        }
         self._numbers = {c: array("d") for c in numbers if c not in self._moments}
         self._label_column = labels
         self._labels: list[str] = []

@@ -11,7 +11,8 @@ from benchmarks.support.design_problems import DESIGNS
 from direct_ray.problems import branin, hartman3, hartman6, shekel5
 from tests.support import designs, serial
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The files that Ray Tune left open in other tests may be collected during these.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 
 def auto(function, bounds, budget, **keywords):
