@@ -52,12 +52,14 @@ def _read(
     def choose(heading: Heading) -> Wanted:
         columns.clear()  # An earlier call may have been shown what was only a preamble.
         labels = _column(reader.labels, heading) if reader.labels else None
+        if labels is None and reader.labels and reader.labels.isidentifier():
+            labels = _in_other_case(reader.labels, heading)
         for text in filter(None, (reader.table, reader.labels if labels is None else None)):
             for name in _tree(text, heading).names:
                 if (column := _column(name, heading)) is not None:
                     columns[name] = column
                 elif isinstance(settings.get(name, ""), str) and name != "pi":
-                    raise _no_column(name, heading)
+                    columns[name] = _in_other_case(name, heading)
         return Wanted(sorted(set(columns.values())), labels)
 
     return read_table(path, reader.after, choose, every=reader.all, dates=reader.dates), columns
@@ -90,9 +92,13 @@ def _reduced(
     return Labelled(numbers, value.axes) if has_labels(value.axes) else numbers
 
 
-def _no_column(name: str, heading: Heading) -> TableError:
+def _in_other_case(name: str, heading: Heading) -> int:
+    """The only column whose heading differs from the name by letter case alone."""
+    alike = (columns for each, columns in heading.names.items() if each.lower() == name.lower())
+    if len(meant := set[int]().union(*alike)) == 1:
+        return meant.pop()
     hint = suggest(name, heading.names) or "No line above the rows names them all."
-    return TableError(f"has no column {name!r}. {hint} c1 to c{heading.width} always work")
+    raise TableError(f"has no column {name!r}. {hint} c1 to c{heading.width} always work")
 
 
 def _tree(text: str, heading: Heading) -> Node:

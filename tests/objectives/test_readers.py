@@ -215,3 +215,10 @@ def test_a_streamed_path_finds_what_elementtree_does(tmp_path_factory, children,
 
 def test_a_heading_says_that_a_tables_times_are_minutes(tmp_path):
     assert value(tmp_path, "t (mm:ss),y\n1:30,5\n2:00,6\n", table="t") == [90, 120]
+
+
+def test_letter_case_matters_only_where_it_tells_names_apart(tmp_path):
+    assert value(tmp_path, "WELL HEAD\nW1 2\nW2 3\n", table="head", labels="well")["W2"] == 3
+    assert value(tmp_path, "T t\n1 2\n3 4\n", table="t") == [2, 4]
+    with pytest.raises(EvaluationError, match="no column 'Ab'"):
+        read(tmp_path, "AB ab\n1 2\n", table="Ab")
