@@ -10,11 +10,10 @@ import numpy as np
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
 from direct_ray.expressions.values import Array
-from direct_ray.model.jacobian import Jacobian, jacobian, neighbours
+from direct_ray.model.jacobian import HIDDEN, Jacobian, jacobian, neighbours
 from direct_ray.search.axes import Interval
 
-HIDDEN = 3.0  # a slope within so many of its own errors may be none
-FLAT = 1e-9  # and so may one this small beside the largest
+FLAT = 1e-9  # a slope this small beside the largest may be none
 SURE = 0.1  # slopes that are known to this share of the largest show that a flat direction is real
 INVOLVED = 1e-3  # the least part that a variable has in such a direction
 EDGE, NEAR_EDGE = 1e-9, 0.01  # of a range: on its bound; and pressing on it, if the fit leads past

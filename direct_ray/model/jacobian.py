@@ -17,6 +17,8 @@ NOISES = 10.0 ** np.arange(0, 12.1, 0.5)  # tried, as multiples of the least tha
 LEAST_NOISE = 1e-13  # beside the slopes, in the unit cube
 BEND = 3.0  # the curvature beside the slopes, if there are too few points to tell
 WILD = 100.0  # times the steepest rise nearby: far off, a model may blow up
+HIDDEN = 3.0  # a slope within so many of its own errors may be none
+SLIGHT = 0.1  # a variable may have no effect if its slope is also below this share of the largest
 SHORTEST, LONGEST = 1e-6, 0.03
 
 
@@ -64,7 +66,26 @@ def _jacobian(offsets: Array, changes: Array, noise: float) -> Jacobian | None:
     if count < n or np.linalg.matrix_rank(offsets / distances[:, None], tol=1e-6) < n:
         return None
     size = float(np.median(rises[tame])) or 1.0
-    changes, least = changes / size, max(noise / size, LEAST_NOISE)
+    changes, noise = changes / size, noise / size
+    cost, found = _likeliest(offsets, changes, distances, noise)
+    # A move along a variable without effect adds no curvature. If it counted as distance, the
+    # points that are nearest in the other variables would be given the least weight.
+    sizes = np.linalg.norm(found.slopes, axis=0)
+    active = sizes >= np.minimum(HIDDEN * found.errors(np.eye(n)), SLIGHT * sizes.max())
+    if count > n + 1 and not active.all():
+        nearer = np.linalg.norm(offsets[:, active], axis=1)
+        other_cost, other = _likeliest(offsets, changes, nearer, noise)
+        if other_cost < cost:
+            # The centre's own rounding is in every change, and would pass for a slope here.
+            found = other._replace(slopes=other.slopes * active)
+    return Jacobian(size * found.slopes, size**2 * found.doubt, found.step)
+
+
+def _likeliest(
+    offsets: Array, changes: Array, distances: Array, noise: float
+) -> tuple[float, Jacobian]:
+    """Return the negative log-likelihood and the slopes, for errors that grow with `distances`."""
+    (count, n), least = offsets.shape, max(noise, LEAST_NOISE)
     # With more elements than points, their products are all that the likelihood needs.
     brief = changes if changes.shape[1] <= count else np.linalg.qr(changes.T).R.T
     # The weights depend only on noise over curvature; the misfit then gives the size of both.
@@ -75,12 +96,12 @@ def _jacobian(offsets: Array, changes: Array, noise: float) -> Jacobian | None:
     )
     fits = [_fit(offsets, brief, ratio + distances**2) for ratio in ratios]
     best = int(np.argmin([cost for cost, *_ in fits]))
-    _, solver, bend = fits[best]
+    cost, solver, bend = fits[best]
     ratio = float(ratios[best])
-    bend = max(bend, noise / size / ratio / 3) if count > n + 1 else BEND
+    bend = max(bend, noise / ratio / 3) if count > n + 1 else BEND
     step = float(np.clip(2 * np.sqrt(ratio), SHORTEST, LONGEST))
-    slopes = size * (solver @ (changes / (ratio + distances**2)[:, None])).T
-    return Jacobian(slopes, (size * bend) ** 2 * solver @ solver.T, step)
+    slopes = (solver @ (changes / (ratio + distances**2)[:, None])).T
+    return cost, Jacobian(slopes, bend**2 * solver @ solver.T, step)
 
 
 def _fit(offsets: Array, changes: Array, errors: Array) -> tuple[float, Array, float]:
