@@ -151,8 +151,12 @@ def test_constraints_that_leave_nothing_end_the_run(constraint):
 
 
 def test_auto_is_the_default_for_an_equality_and_moves_within_it():
-    result = serial(bowl, CUBE, constraints=["a + b + 2 * c == 0.9"], max_evals=25)
-    assert [a + b + 2 * c for a, b, c in designs(result)] == pytest.approx([0.9] * 25, abs=1e-12)
+    result = serial(bowl, CUBE, constraints=["a + b + 2 * c == 0.9"], max_evals=60)
+    assert [a + b + 2 * c for a, b, c in designs(result)] == pytest.approx([0.9] * 60, abs=1e-12)
+    # The processor's rounding decides whether the first descent or a later one gives the last
+    # digits, so the first 25 designs are held to the value alone.
+    early = [bowl(dict(zip("abc", design, strict=True))) for design in designs(result)[:25]]
+    assert min(early) == pytest.approx(0.27, abs=1e-7)
     assert result.x == pytest.approx({"a": 0.6, "b": 0.3, "c": 0}, abs=1e-5)
 
 
