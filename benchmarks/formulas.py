@@ -65,26 +65,28 @@ print(next(line.split()[1] for line in open("/proc/self/status") if line.startsw
 
 
 def timed(action: Callable[[], object]) -> float:
-    """The least of three, in processor time, which other work on the machine changes little."""
-    times = []
-    for _ in range(3):
-        started = time.process_time()
-        action()
-        times.append(time.process_time() - started)
-    return min(times)
+    started = time.process_time()
+    action()
+    return time.process_time() - started
+
+
+def median_pair(ours: Callable[[], object], theirs: Callable[[], object]) -> tuple[float, float]:
+    """Time the two in turn, since a shared machine's speed drifts, and take the median ratio."""
+    pairs = sorted(((timed(ours), timed(theirs)) for _ in range(9)), key=lambda p: p[0] / p[1])
+    return pairs[len(pairs) // 2]
 
 
 def table(folder: Path, layout: str, table: str) -> list[object]:
     """In `layout`, {stamp} and {label} stand for a first column of those, in a CSV file."""
     path, rows = folder / "t.dat", np.random.default_rng(0).standard_normal((10**6, 8))
-    np.savetxt(path, rows, "%14.6E", header="a b c d e f g h")
-    theirs = timed(lambda: np.loadtxt(path))
+    np.savetxt(plain := folder / "plain.dat", rows, "%14.6E", header="a b c d e f g h")
     stamps = np.datetime64("2024-01-01T00:00:00") + 60 * np.arange(len(rows))
     with path.open("w") as file:
         file.write("t,a,b,c,d,e,f,g,h\n" if "{" in layout else "# a b c d e f g h\n")
         for index, (stamp, row) in enumerate(zip(stamps, rows, strict=True)):
             file.write(layout.format(stamp=stamp, label=f"W{index}") % tuple(row) + "\n")
-    ours = timed(lambda: Reader("t.dat", table=table).read(folder, folder, {}))
+    reader = Reader("t.dat", table=table)
+    ours, theirs = median_pair(lambda: reader.read(folder, folder, {}), lambda: np.loadtxt(plain))
     peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, folder, table])) / 1024
     return [f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.2f}", f"{peak:.0f} MB"]
 

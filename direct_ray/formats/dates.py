@@ -14,6 +14,8 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from direct_ray.errors import shorten
 
 Kind = Literal["date", "time"]
@@ -159,12 +161,16 @@ class MomentColumn:
 
     def extend(self, cells: Iterable[str]) -> None:
         # Most cells have a date that came before, and a clock that came before on another day.
+        # This loop runs for every row of a table, so its methods are looked up only once.
+        known_day, known_clock, cut = self._dates.get, self._endings.get, self._cut
+        add_day, add_clock = self._days.append, self._clocks.append
         for cell in cells:
-            day, clock = self._dates.get(cell[: self._cut]), self._endings.get(cell[self._cut :])
+            day, clock = known_day(cell[:cut]), known_clock(cell[cut:])
             if day is None or clock is None or not cell:
                 day, clock = self._parsed(cell.strip())
-            self._days.append(day)
-            self._clocks.append(clock)
+                cut = self._cut
+            add_day(day)
+            add_clock(clock)
 
     def _parsed(self, cell: str) -> tuple[int, float]:
         if not cell:
@@ -188,9 +194,9 @@ class MomentColumn:
             seconds = unwrapped(clocks) if unwrap and not self.is_elapsed else clocks
             self.passed_midnight = any(a > b for a, b in zip(seconds, clocks, strict=True))
             return seconds
-        midnights = [0.0, *self._midnights()]
-        pairs = zip(self._days, self._clocks, strict=True)
-        return array("d", (midnights[day] + clock for day, clock in pairs))
+        moments = np.array([0.0, *self._midnights()])[np.asarray(self._days)]
+        moments += np.asarray(self._clocks)
+        return array("d", moments.tobytes())
 
     def _add_pair(self, cell: str, *, in_minutes: bool) -> None:
         self._pairs.setdefault(in_minutes, cell)

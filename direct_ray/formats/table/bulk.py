@@ -13,7 +13,8 @@ from direct_ray.formats.tabular.layout import ENCLOSED
 from direct_ray.formats.tabular.totals import SUMMARY_WORDS
 from direct_ray.formats.tabular.words import BRACKETS, words
 
-_NO_DATA = re.compile(rf'\n[ \t",;|]*(?:[#%!/]|(?:{SUMMARY_WORDS})\b)', re.IGNORECASE)
+# The look-ahead only saves time: no comment or summary begins with a digit.
+_NO_DATA = re.compile(rf'\n(?!\d)[ \t",;|]*(?:[#%!/]|(?:{SUMMARY_WORDS})\b)', re.IGNORECASE)
 _TOUCHING_MINUS = re.compile(r"-(?<=[\d.]-)(?=\d*\.\d)")
 _THOUSANDS = re.compile(r"\.\d{3}(?!\d)")
 
