@@ -58,7 +58,8 @@ def deck_for_a_solver(v, top):
 
 def deck_edited_in_place(v, top):
     rest = Path("case/deck.txt").read_text().partition("\n")[2]
-    Path("case/deck.txt").write_text(f"{v}\n{rest.strip()}")
+    # If the widths differed, two writes at once could leave a tail that stays in the deck for good.
+    Path("case/deck.txt").write_text(f"{v:24}\n{rest.strip()}")
     return shell("sleep 0.3; cat case/deck.txt")
 
 
