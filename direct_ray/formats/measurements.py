@@ -9,14 +9,15 @@ from typing import NamedTuple
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
-from direct_ray.formats.dates import DateError, Kind, MomentColumn, Moments, are_moments
+from direct_ray.formats.date_columns import DateError, Kind, MomentColumn, Moments, are_moments
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.formats.sheet.clocks import carried, warn_of_hours
 from direct_ray.formats.sheet.grid import open_grid
 from direct_ray.formats.sheet.sifting import too_many_rows
-from direct_ray.formats.tabular.blocks import SAMPLE_LINES, label_of
+from direct_ray.formats.tabular.blocks import label_of
+from direct_ray.formats.tabular.finding import SAMPLE_LINES
 from direct_ray.formats.tabular.kinds import (
     MISSING,
     VALUES,

@@ -19,7 +19,7 @@ from direct_ray.expressions.labels import (
     row_numbers,
 )
 from direct_ray.expressions.nodes import ExpressionError
-from direct_ray.formats.dates import DateError, read_moments
+from direct_ray.formats.date_columns import DateError, read_moments
 from direct_ray.objectives.outcome import Labelled, Reading
 
 _EPOCH = np.datetime64(0, "s")

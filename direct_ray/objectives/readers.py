@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from direct_ray import limits
 from direct_ray.errors import shorten
-from direct_ray.formats.dates import DateError, read_moments
+from direct_ray.formats.date_columns import DateError, read_moments
 from direct_ray.formats.logs import OVERLAP, tail
 from direct_ray.formats.numerals import parse_number
 from direct_ray.objectives.outcome import EvaluationError, Reading, Value, size_of

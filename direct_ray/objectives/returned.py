@@ -98,7 +98,7 @@ def as_reading(value: Any) -> Reading | None:
 def _reading(what: str, value: Any, *, is_wanted: bool) -> Reading | None:
     if (plain := as_reading(value)) is not None or not is_wanted or value is None:
         return plain
-    from direct_ray.formats.dates import DateError
+    from direct_ray.formats.date_columns import DateError
     from direct_ray.objectives.arrays import rich_reading
 
     try:

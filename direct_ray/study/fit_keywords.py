@@ -11,7 +11,7 @@ from direct_ray.errors import ConfigError
 from direct_ray.expressions.labels import COMPLEX, Axes, describe_shape, length_of, pairing
 from direct_ray.expressions.nodes import ExpressionError
 from direct_ray.expressions.values import Array
-from direct_ray.formats.dates import DateError
+from direct_ray.formats.date_columns import DateError
 from direct_ray.objectives.arrays import is_pandas, rich_reading
 from direct_ray.objectives.outcome import Labelled
 from direct_ray.objectives.returned import as_reading

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from direct_ray.formats.dates import DateError, MomentColumn, iso_seconds, read_moments
+from direct_ray.formats.date_columns import DateError, MomentColumn, iso_seconds, read_moments
 
 JUNE_30 = datetime(2024, 6, 30, tzinfo=UTC).timestamp()
 HOUR = 3600

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from direct_ray.errors import shorten
 from direct_ray.formats.cells import fold
-from direct_ray.formats.dates import DateError, is_moment, names_minutes, read_moments
+from direct_ray.formats.date_columns import DateError, read_moments
+from direct_ray.formats.dates import is_moment, names_minutes
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import are_halves, decimal_mark, readings
 from direct_ray.formats.remarks import Remarks

@@ -7,9 +7,10 @@ from array import array
 from collections.abc import Sequence
 
 from direct_ray.formats.cells import fold
-from direct_ray.formats.dates import DAY, ELAPSED, DateError, direction, unwrapped
+from direct_ray.formats.date_columns import DateError, direction, unwrapped
+from direct_ray.formats.dates import DAY, ELAPSED
 from direct_ray.formats.sheet import Row
-from direct_ray.formats.tabular.blocks import SAMPLE_LINES
+from direct_ray.formats.tabular.finding import SAMPLE_LINES
 from direct_ray.formats.tabular.kinds import Cell, column_kind
 
 HOUR = 3600

@@ -13,7 +13,8 @@ from direct_ray.formats.cells import cell_text
 from direct_ray.formats.headings import Found, Names, is_export, no_column
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.tabular import header
-from direct_ray.formats.tabular.blocks import Block, RowKind, find_blocks
+from direct_ray.formats.tabular.blocks import Block, RowKind
+from direct_ray.formats.tabular.finding import find_blocks
 from direct_ray.formats.tabular.kinds import has_value, is_comment, uncommented
 from direct_ray.formats.tabular.lines import Lines, TableError, Text
 from direct_ray.formats.tabular.records import DELIMITERS, Alike, next_record, trimmed

@@ -9,7 +9,8 @@ from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
 from direct_ray.formats.remarks import Remarks
 from direct_ray.formats.sheet.grid import Cells, Grid, Header
-from direct_ray.formats.tabular.blocks import SAMPLE_LINES, label_of
+from direct_ray.formats.tabular.blocks import label_of
+from direct_ray.formats.tabular.finding import SAMPLE_LINES
 from direct_ray.formats.tabular.header import has_row_names, is_count
 from direct_ray.formats.tabular.kinds import (
     VALUES,

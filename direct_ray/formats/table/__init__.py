@@ -10,7 +10,8 @@ from typing import NamedTuple
 from direct_ray.formats.table.columns import Array, Columns, line_error
 from direct_ray.formats.table.matches import Match, find_matches, goes_on, is_column_header
 from direct_ray.formats.table.walk import Walk
-from direct_ray.formats.tabular.blocks import SAMPLE_LINES, Block, Evidence, find_blocks
+from direct_ray.formats.tabular.blocks import Block, Evidence
+from direct_ray.formats.tabular.finding import SAMPLE_LINES, find_blocks
 from direct_ray.formats.tabular.header import without_unit
 from direct_ray.formats.tabular.kinds import Cell
 from direct_ray.formats.tabular.lines import Lines, TableError, Text

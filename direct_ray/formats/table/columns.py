@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.formats.cells import cell_text
-from direct_ray.formats.dates import DateError, MomentColumn, names_minutes
+from direct_ray.formats.date_columns import DateError, MomentColumn
+from direct_ray.formats.dates import names_minutes
 from direct_ray.formats.numerals import decimal_mark, parse_number, readings
 from direct_ray.formats.table.bulk import Bulk
 from direct_ray.formats.tabular.blocks import Block

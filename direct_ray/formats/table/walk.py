@@ -6,7 +6,8 @@ from collections import deque
 from direct_ray.errors import shorten
 from direct_ray.formats.table.columns import Columns, line_error
 from direct_ray.formats.tabular import header
-from direct_ray.formats.tabular.blocks import SAMPLE_LINES, Block, RowKind, label_of, next_line
+from direct_ray.formats.tabular.blocks import Block, RowKind, label_of
+from direct_ray.formats.tabular.finding import SAMPLE_LINES, next_line
 from direct_ray.formats.tabular.kinds import Cell, has_value, is_comment, kind_of, uncommented
 from direct_ray.formats.tabular.layout import Layout, delimiter_of
 from direct_ray.formats.tabular.lines import Lines

@@ -22,7 +22,7 @@ from direct_ray.expressions.values import (
     flat,
     is_elementwise,
 )
-from direct_ray.formats.dates import Kind
+from direct_ray.formats.date_columns import Kind
 from direct_ray.study.fields import SettingError
 from direct_ray.study.goal.fit_table import FitTable
 from direct_ray.study.goal.names import blame

@@ -16,7 +16,7 @@ from direct_ray.errors import ConfigError, shorten, suggest
 from direct_ray.expressions.labels import length_of
 from direct_ray.expressions.nodes import ExpressionError, ForbiddenError, Node, name_node
 from direct_ray.expressions.syntax import parse
-from direct_ray.formats.dates import DateError, Kind, read_moments
+from direct_ray.formats.date_columns import DateError, Kind, read_moments
 from direct_ray.formats.measurements import (
     SPARE_COLUMNS,
     Measurements,

@@ -20,7 +20,7 @@ from direct_ray.expressions.labels import (
 )
 from direct_ray.expressions.nodes import MismatchError, MistakeError
 from direct_ray.expressions.values import Series, Value, as_series, flat
-from direct_ray.formats.dates import DateError, read_moments
+from direct_ray.formats.date_columns import DateError, read_moments
 from direct_ray.study.goal.fit_table import FitTable
 
 REMEMBERED = 64
