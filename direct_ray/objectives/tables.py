@@ -11,7 +11,7 @@ from direct_ray.expressions.labels import Axes, has_labels
 from direct_ray.expressions.nodes import ExpressionError, Node, name_node
 from direct_ray.expressions.syntax import parse
 from direct_ray.expressions.values import Array, Part, Series, as_value, evaluate, flat
-from direct_ray.formats.table import Heading, Table, TableError, Wanted, read_table
+from direct_ray.formats.table import Heading, Table, TableError, Wanted, few_notes, read_table
 from direct_ray.objectives.arrays import labels_of, text_labels
 from direct_ray.objectives.outcome import EvaluationError, Labelled, Reading, Value
 from direct_ray.objectives.readers import Files, Read, Reader, last_of
@@ -40,7 +40,8 @@ def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]
     source += shorten(" ".join(first.heading.row.split()), 100)
     source += f", after {shorten(first.matched, 60)!r}" * bool(first.matched)
     source += "" if reader.all else last_of(blocks, "blocks")
-    return Read(value, source, [note for table, _ in tables for note in table.notes][:3])
+    notes = first.notes if len(tables) == 1 else few_notes([n for t, _ in tables for n in t.notes])
+    return Read(value, source, notes)
 
 
 def _read(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from direct_ray.formats.table.columns import Array, Columns, line_error
+from direct_ray.formats.table.footers import is_only_a_footer
 from direct_ray.formats.table.matches import Match, find_matches, goes_on, is_column_header
 from direct_ray.formats.table.walk import Walk
 from direct_ray.formats.tabular.blocks import Block, Evidence
@@ -17,7 +18,7 @@ from direct_ray.formats.tabular.kinds import Cell
 from direct_ray.formats.tabular.lines import Lines, TableError, Text
 from direct_ray.formats.tabular.names import short_headers
 
-__all__ = ["Heading", "Table", "TableError", "Wanted", "read_table"]
+__all__ = ["Heading", "Table", "TableError", "Wanted", "few_notes", "read_table"]
 
 # How many blocks are tried for the names that are wanted.
 CANDIDATES = 20
@@ -26,6 +27,10 @@ REACH = 40
 NOTES = 10
 
 UNHEADED = "The rows have labels and no header, so a setting or a footer may be among them."
+_ONLY_A_FOOTER = (
+    "may be only the footer of a table with one row and no header. Read one number with pattern, "
+    "or choose these rows with after"
+)
 
 
 class Heading(NamedTuple):
@@ -88,6 +93,8 @@ def read_table(
                 first, wanted = _chosen(blocks, choose)
                 block, columns = first, Columns(first, wanted.numbers, wanted.labels)
                 matched = match.text if match else ""
+                if is_only_a_footer(block) and matched != " ".join(block.above[-1].split()):
+                    raise line_error(block.line, block.row, _ONLY_A_FOOTER)
             else:
                 block = _like(blocks, first, wanted)
             walk = Walk(lines, block, columns, whole=match is None)
@@ -99,9 +106,8 @@ def read_table(
     values, labels, rows = columns.result()
     if not rows:
         raise line_error(first.line, first.row, "begins a table that has only totals")
-    return Table(
-        _heading(first), values, rows, labels, count, _few([*columns.notes, *notes]), matched
-    )
+    notes = few_notes([*columns.notes, *notes])
+    return Table(_heading(first), values, rows, labels, count, notes, matched)
 
 
 def _beginnings(
@@ -261,7 +267,8 @@ def _passed_over(blocks: list[Block], chosen: Block) -> list[str]:
     return [f"The rows from line {each.line} were taken for a preamble." for each in earlier]
 
 
-def _few(notes: list[str]) -> list[str]:
+def few_notes(notes: list[str]) -> list[str]:
+    """Each once, and no more than a user will read."""
     notes = list(dict.fromkeys(notes))
     more = [f"There are {len(notes) - NOTES:,} more such notes."] * (len(notes) > NOTES)
     return notes[:NOTES] + more

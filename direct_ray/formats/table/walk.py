@@ -2,27 +2,41 @@
 
 import re
 from collections import deque
+from typing import NamedTuple
 
 from direct_ray.errors import shorten
 from direct_ray.formats.table.columns import Columns, line_error
+from direct_ray.formats.table.footers import Footers, Likeness, footer_label
 from direct_ray.formats.tabular import header
 from direct_ray.formats.tabular.blocks import Block, RowKind, label_of
 from direct_ray.formats.tabular.finding import SAMPLE_LINES, next_line
 from direct_ray.formats.tabular.kinds import Cell, has_value, is_comment, kind_of, uncommented
 from direct_ray.formats.tabular.layout import Layout, delimiter_of
 from direct_ray.formats.tabular.lines import Lines
+from direct_ray.formats.tabular.totals import is_named_total
 
 # The fewest and the most lines that are tried at once. A failed try wastes its time, so the
 # number grows while tries succeed, and falls when they fail.
 SMALLEST_BATCH, LARGEST_BATCH = 16, 16_384
 # How many earlier rows show what the last one would look like if it were whole.
 EARLIER_ROWS = 20
+# A footer has at most so many lines that look like rows. More are a second table.
+FOOTER_LINES = 10
 
 _INTERRUPTS = "interrupts the rows. Say which table is meant with after"
 _STRAY = (
     "does not begin as the other rows do, so settings or a footer may be mixed with them. "
     "Put a header right above the rows, or a blank line below them and choose them with after"
 )
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+    cells: list[str] | None
+    kind: RowKind
+    is_apart: bool
+    """Whether a blank line or a rule comes before it."""
 
 
 class Walk:
@@ -38,11 +52,19 @@ class Walk:
         self._has_ended = False
         self._is_apart = False
         """Whether a blank line or a rule has come since the last row or header."""
+        self._has_gaps = False
+        """Whether a row was apart from the others, so that a gap says nothing of a footer."""
+        self._footer: list[_Line] = []
+        """Lines that are a footer, unless another row follows them."""
+        self._doubtful: deque[_Line] = deque(maxlen=FOOTER_LINES)
+        """The last rows, as far back as each may be a footer."""
         self.notes: list[str] = []
+
+        lines.advance(block.line - 1 - lines.number)
+        self._footers = Footers(block, "".join(lines.ahead(1)))
 
     def run(self) -> None:
         lines, size = self._lines, SMALLEST_BATCH
-        lines.advance(self._block.line - 1 - lines.number)
         self._columns.begin(self._block)
         while not self._has_ended and (batch := lines.at_hand(size)):
             if self._at_once(batch):
@@ -53,6 +75,10 @@ class Walk:
                 stop = lines.number + len(batch)
                 while lines.number < stop and not self._has_ended:
                     self._one_line()
+        for each in self._doubtful:
+            self._note(each.number, each.text, "was read as a row, though it may be a footer")
+        for each in self._footer:
+            self._note(each.number, each.text, "was taken for a footer, and left out")
         for number, label, is_left_out in self._columns.end():
             if is_left_out:
                 self._note_summary(number, label)
@@ -63,6 +89,7 @@ class Walk:
         lines = self._lines
         if (
             self._interruption
+            or self._footer
             or self._is_between_pages
             or lines.number + len(batch) == lines.unended
             or self._may_have_strays(batch)
@@ -72,6 +99,7 @@ class Walk:
             return False
         lines.advance(len(batch))
         self._earlier.extend(batch[-EARLIER_ROWS:])
+        self._doubtful.clear()
         self._previous, self._is_apart = RowKind.DATA, False
         return True
 
@@ -81,6 +109,10 @@ class Walk:
         if block.layout.kinds[0] is not Cell.TEXT:
             return False
         if self._is_apart or (block.may_be_settings and len(block.sample) < SAMPLE_LINES):
+            return True
+        if self._footers.likeness(batch[-1], is_apart=False) is not Likeness.ROW:
+            return True
+        if self._footers.shows_first_row_to_be_a_setting(batch[-1]):
             return True
         ends = map(block.layout.split, (batch[0], batch[-1])) if block.may_be_settings else ()
         return any(cells and block.is_stray(cells[0], is_apart=False) for cells in ends)
@@ -95,7 +127,7 @@ class Walk:
         cells = layout.cells(line)
         kind = self._block.kind_of_row(line, cells)
         if kind in (RowKind.DATA, RowKind.SUMMARY) and not self._is_between_pages:
-            (self._row if kind is RowKind.DATA else self._summary)(number, line, cells)
+            self._row_or_footer(_Line(number, line, cells, kind, self._is_apart))
         elif self._whole:
             if kind is RowKind.TEXT:
                 self._text(number, line)
@@ -104,16 +136,43 @@ class Walk:
         self._previous, self._is_apart = kind, kind is RowKind.BLANK
         self._lines.advance(span)
 
+    def _row_or_footer(self, line: _Line) -> None:
+        """Only the lines after it can show that a line is a footer, so it is held back."""
+        footers, held = self._footers, self._footer
+        is_set_off = (held[0] if held else line).is_apart and not self._has_gaps
+        likeness = footers.likeness(line.text, is_apart=is_set_off or bool(self._interruption))
+        if line.number == self._block.line:
+            likeness = Likeness.ROW
+        # The rules for totals come first, but `Total time` is seldom one.
+        if line.kind is RowKind.SUMMARY and not (
+            likeness is Likeness.FOOTER and is_named_total(footer_label(line.text))
+        ):
+            self._summary(line)
+            return
+        goes_on = held and footers.likeness(line.text, is_apart=False) is not Likeness.ROW
+        if (likeness is Likeness.FOOTER or goes_on) and len(held) < FOOTER_LINES:
+            held.append(line)
+            return
+        rows, self._footer = [*held, line], []
+        for each in rows:
+            (self._summary if each.kind is RowKind.SUMMARY else self._row)(each)
+        if likeness is Likeness.ROW:
+            self._doubtful.clear()
+        elif self._block.layout.kinds[0] is Cell.TEXT:
+            self._doubtful += rows
+
     def _text(self, number: int, line: str) -> None:
         """Labelled rows may have been only settings, above a table with another delimiter."""
         is_labelled = self._block.layout.kinds[0] is Cell.TEXT
         if self._interruption and is_labelled:
-            cells = Layout(delimiter_of(line, [])).split(line)
-            if len(cells) > 1 and all(kind_of(cell) is Cell.NUMBER for cell in cells):
+            cells = Layout(delimiter := delimiter_of(line, [])).split(line)
+            readings = cells[1:] if delimiter else cells
+            if len(cells) > 1 and all(kind_of(cell) is Cell.NUMBER for cell in readings):
                 raise line_error(*self._interruption, _INTERRUPTS)
         self._interruption = self._interruption or (number, line)
 
-    def _row(self, number: int, line: str, cells: list[str] | None, suspect: str = "") -> None:
+    def _row(self, row: _Line, suspect: str = "") -> None:
+        number, line, cells = row.number, row.text, row.cells
         block, layout = self._block, self._block.layout
         if self._interruption:
             raise line_error(*self._interruption, _INTERRUPTS)
@@ -122,21 +181,23 @@ class Walk:
             count = len(layout.split(line))
             problem = f"has {count} cells, but line {block.line} has {layout.width}"
             raise line_error(number, line, problem)
-        if not suspect and block.is_stray(cells[0], is_apart=self._is_apart):
+        is_unlike = self._footers.shows_first_row_to_be_a_setting(line)
+        if not suspect and (is_unlike or block.is_stray(cells[0], is_apart=row.is_apart)):
             raise line_error(number, line, _STRAY)
         if is_unended:
             self._columns.check_whole(number, line, self._earlier)
         if layout.kinds[0] is Cell.NUMBER and kind_of(cells[0]) is Cell.TEXT:
-            self.notes.append(f"Line {number} ({shorten(cells[0], 40)}) was read as a row.")
+            self._note(number, cells[0], "was read as a row")
         self._columns.add(number, line, cells, suspect)
         self._earlier.append(line)
+        self._has_gaps |= row.is_apart
 
-    def _summary(self, number: int, line: str, cells: list[str] | None) -> None:
-        layout = self._block.layout
+    def _summary(self, row: _Line) -> None:
+        number, line, cells, layout = row.number, row.text, row.cells, self._block.layout
         label = label_of(cells or layout.split(line), joined=not (cells and layout.delimiter))
         is_label = cells and layout.kinds[cells.index(label_of(cells))] is Cell.TEXT
         if is_label and not self._interruption:
-            self._row(number, line, cells, suspect=label)
+            self._row(row, suspect=label)
         else:
             self._note_summary(number, label)
             self._has_ended = not (cells or self._whole)
@@ -185,4 +246,7 @@ class Walk:
             self._lines.advance()
 
     def _note_summary(self, number: int, label: str) -> None:
-        self.notes.append(f"Line {number} ({shorten(label, 40)}) is a summary, and was left out.")
+        self._note(number, label, "is a summary, and was left out")
+
+    def _note(self, number: int, text: str, fate: str) -> None:
+        self.notes.append(f"Line {number} ({shorten(footer_label(text) or text, 40)}) {fate}.")

@@ -85,7 +85,7 @@ class Block:
             return False
         if is_apart:
             return form_of(label) != form_of(self.sample[0][0])
-        return is_word and self._is_mostly_numbered
+        return is_word and self.is_mostly_numbered
 
     def kind_of_row(self, line: str, cells: list[str] | None) -> RowKind:
         """`cells` are the layout's. A line that does not fit may still be meant as DATA."""
@@ -144,7 +144,7 @@ class Block:
         return any(map(has_colon, self.sample))
 
     @cached_property
-    def _is_mostly_numbered(self) -> bool:
+    def is_mostly_numbered(self) -> bool:
         ((form, count),) = Counter(form_of(row[0]) for row in self.sample).most_common(1)
         return form in self._numbered_labels and count > 1 and 2 * count >= len(self.sample)
 

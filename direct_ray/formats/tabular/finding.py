@@ -25,6 +25,7 @@ from direct_ray.formats.tabular.lines import Lines
 from direct_ray.formats.tabular.names import column_names
 from direct_ray.formats.tabular.records import DELIMITERS, next_record, trimmed
 from direct_ray.formats.tabular.totals import is_summary
+from direct_ray.formats.tabular.words import is_plainer
 
 # A table's layout is inferred from at most so many of its first lines, and characters.
 SAMPLE_LINES, SAMPLE_SIZE = 100, 20_000
@@ -34,6 +35,7 @@ EMPTY_ROWS = 10_000
 FALSE_STARTS = 20
 
 _ANY_START = re.compile(r"[^\s,;|()\[\]{}]+")
+_YEAR = re.compile(r"(19|20)\d\d")
 _NUMBER_START = re.compile(r"(?<![^\s,;|(\[{\"])[-+\u2212]?(?:\.?\d|\*\*|(?i:nan|inf))")
 
 
@@ -181,6 +183,8 @@ def _sample(lines: Lines, first: str, delimiter: str, above: Sequence[str]) -> l
         kinds = [kind_of(cell) for cell in row]
         if is_past_gap and _pattern(row) != _pattern(cells):
             break
+        if not delimiter and len(row) > len(cells) and is_plainer(line, first):
+            break  # A footer of several words must not add a column.
         if not VALUES.intersection(kinds):
             if Cell.TEXT in kinds[1:] or len(kinds) < 2:
                 break
@@ -248,8 +252,15 @@ def _is_numeric_header(cells: list[str], row: list[str]) -> bool:
     is_whole = all(number.is_integer() for number in numbers)
     if not steps or min(steps) <= 0:
         return is_whole and not any("." in cell for cell in cells) and any("." in c for c in row)
-    is_even = len(steps) == 1 and len(numbers) > 2
-    return is_even or is_whole or all(len(cell) <= 4 for cell in cells[1:])
+    if (len(steps) == 1 and len(numbers) > 2) or all(map(_YEAR.fullmatch, cells[-len(numbers) :])):
+        return True
+    # Readings too may rise from left to right, but they are printed as the next row's are.
+    is_round = is_whole or all(len(cell) <= 4 for cell in cells[1:])
+    return is_round and _decimals(cells) != _decimals(row)
+
+
+def _decimals(cells: list[str]) -> list[int]:
+    return [len(cell.partition(".")[2]) for cell in cells if parse_number(cell) is not None]
 
 
 def _is_under_header(above: Sequence[str], delimiter: str, width: int) -> bool:

@@ -87,6 +87,11 @@ def is_wordless(line: str) -> bool:
     return not re.search(r"[^\W_]", line)
 
 
+def has_version(line: str) -> bool:
+    """Whether a line is like `Solver v3.2.1`, which has as many words as a header may."""
+    return bool(re.search(r"(?<!\S)v?\d+\.\d+\.\d+(?!\S)", line))
+
+
 def heads_labels(heading: str) -> bool:
     """Whether a heading is one that people give to a column that tells the rows apart."""
     return bool(_HEADS_LABELS.fullmatch(fold(heading[:100])))

@@ -4,7 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from direct_ray.formats.tabular import header
-from direct_ray.formats.tabular.kinds import Cell, heads_labels, is_comment, kind_of, uncommented
+from direct_ray.formats.tabular.kinds import (
+    Cell,
+    has_version,
+    heads_labels,
+    is_comment,
+    kind_of,
+    uncommented,
+)
 from direct_ray.formats.tabular.layout import Layout
 
 ROW_NAMES = "The header is one cell short, so the first column was taken for the rows' names."
@@ -25,7 +32,7 @@ def column_names(
     A heading that was placed by where it stands never takes a name from one that was counted.
     """
     lines, notes = _header_lines(layout, above), []
-    if lines and lines[-1].is_counted and _has_number(lines[-1].cells):
+    if lines and lines[-1].is_counted and (_has_number(lines[-1].cells) or has_version(above[-1])):
         notes.append(f"This line was taken for the header: {' '.join(above[-1].split())[:100]}")
     if not lines and (short := _one_short(layout, above, row, sample)):
         lines = [_Line(cells, is_counted=True) for cells in short]

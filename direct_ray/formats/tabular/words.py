@@ -124,6 +124,17 @@ def is_padded(line: str) -> bool:
     return "\t" not in line and (line.startswith(" ") or "  " in line.rstrip())
 
 
+def is_plainer(line: str, row: str) -> bool:
+    """Whether single spaces part a line, where tabs, bars or padding part the row."""
+    if any(each in row.strip() and each not in line for each in "\t|"):
+        return True
+    if not is_padded(row) or is_padded(line) or not (words(line) and words(row)):
+        return False
+    # A long label leaves no room for padding, but its number still reaches the column.
+    ours, theirs = words(line)[-1], words(row)[-1]
+    return ours.end < theirs.end and ours.start < theirs.start
+
+
 def _parts(word: Word, is_among_numbers: bool) -> list[Word]:
     if len(word.text) > 1 and word.text[0] == word.text[-1] == '"':
         return [word._replace(text=word.text[1:-1].strip())]

@@ -1,0 +1,94 @@
+"""Lines under a solver's table that look like its rows, and first rows that look like a header."""
+
+import pytest
+
+from direct_ray.objectives.outcome import EvaluationError
+from direct_ray.objectives.readers import Reader
+
+
+def read(folder, text, table="c2", after=None):
+    (folder / "t.dat").write_text(text)
+    found = Reader("t.dat", table=table, after=after).read(folder, folder, {})
+    return found.value.tolist(), list(found.notes)
+
+
+TABLES = {
+    "numbered": "step flow\n1 5.5\n2 7.5\n",
+    "tabs": "name\tflow\ninlet\t5.5\noutlet\t7.5\n",
+    "padded": "name             flow\ninlet             5.5\noutlet            7.5\n",
+    "wider": "name flow head\ninlet 5.5 1\noutlet 7.5 2\n",
+    "ruled off": "name flow\ninlet 5.5\noutlet 7.5\n------\n",
+    "after a remark": "name flow\ninlet 5.5\noutlet 7.5\nAll done\n",
+}
+
+
+@pytest.mark.parametrize("after", [None, "RESULTS"])
+@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize(
+    "footer",
+    ["Elapsed 12.5", "Residual 3e-07\nMemory 9", "\nCPU time 3.25", "Iterations 41\nExit 0\nDone"],
+)
+def test_a_footer_is_no_row(tmp_path, table, footer, after):
+    flows, notes = read(tmp_path, f"RESULTS\n{TABLES[table]}{footer}\n", "flow", after)
+    assert flows == [5.5, 7.5]
+    assert not any("read as a row" in note for note in notes)
+
+
+def test_a_footer_is_named_under_thousands_of_rows(tmp_path):
+    text = "well\tflow\n" + "".join(f"W{i}\t0.5\n" for i in range(3000)) + "Elapsed 12.5\n"
+    note = "Line 3002 (Elapsed) was taken for a footer, and left out."
+    assert read(tmp_path, text, "flow") == ([0.5] * 3000, [note])
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        ("metric value\nlift 5\ndrag 7\niterations 9\n", "4 (iterations)"),
+        ("well flow\nW1 5\nW2 7\noutlet 9\n", "4 (outlet)"),
+        ("side flow\ntop 5\nleft 7\n\nright 9\n", "5 (right)"),
+        ("side\tflow\ntop\t5\nleft\t7\nright 9\n", "4 (right)"),
+    ],
+)
+def test_a_last_row_with_one_sign_of_a_footer_is_kept_and_named(tmp_path, text, label):
+    note = f"Line {label} was read as a row, though it may be a footer."
+    assert read(tmp_path, text) == ([5, 7, 9], [note])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name\tvalue\nlift\t5\nmemory 7\ndrag\t9\n",
+        "name value\nlift 5\n\ndrag 7\n\nmass 9\n",
+        "name value\ntime 5\nmemory 7\niterations 9\n",
+        "name      value\nlift        5.0\ndrag        7.0\ntemperature 9.0\n",
+    ],
+)
+def test_true_rows_that_are_somewhat_like_a_footer_get_no_warning(tmp_path, text):
+    assert read(tmp_path, text) == ([5, 7, 9], [])
+
+
+def test_a_second_group_of_rows_may_begin_with_a_word_of_the_run(tmp_path):
+    assert read(tmp_path, "name value\nlift 5\n\ntime 7\ndrag 9\nmass 11\n") == ([5, 7, 9, 11], [])
+
+
+def test_a_row_that_is_cut_short_is_no_footer(tmp_path):
+    with pytest.raises(EvaluationError, match="line 4 has 2 cells"):
+        read(tmp_path, "name flow head\ninlet 5 1\nwall 7 2\noutlet 9\n")
+
+
+def test_a_footer_is_not_taken_for_the_table(tmp_path):
+    with pytest.raises(EvaluationError, match="line 3 may be only the footer"):
+        read(tmp_path, "inlet 69\n\nRuntime 0.75\nResidual 3.2e-07\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("inlet 33 45 89\noutlet 23 36 78\n", [45, 36]),
+        ("North,36.1,45.3\nSouth,83.3,57.4\n", [45.3, 57.4]),
+        ("region 2019 2021\nNorth 83 57\n", [57]),
+        ("depth 5 10 20\nNorth 8.3 5.7 1.5\n", [5.7]),
+    ],
+)
+def test_rising_numbers_are_a_header_only_if_they_are_unlike_the_readings(tmp_path, text, column):
+    assert read(tmp_path, text, "c3")[0] == column
