@@ -102,3 +102,21 @@ def test_nor_is_it_an_output_of_a_function_that_the_objective_never_calls(edit_a
 def test_a_file_that_the_code_writes_is_only_named(edit_and_resume, caplog, statement):
     assert edit_and_resume(HEAD % statement).calls == 0
     assert "aim.txt (different, but the function changes it too)" in caplog.text
+
+
+def test_an_input_that_first_appears_during_a_run_is_named_and_then_watched(load, tmp_path, caplog):
+    source = """
+        def f(x):
+            aim = pathlib.Path("aim.txt")
+            return (x[0] - (float(aim.read_text()) if aim.exists() else 0)) ** 2
+        """
+
+    def put_once(_):
+        if not (tmp_path / "project/aim.txt").exists():
+            write(tmp_path, "project/aim.txt", "1")
+
+    load(source).run(callback=put_once)
+    load(source).run(max_evals=1)
+    assert "aim.txt (changed during a run)" in caplog.text
+    with pytest.raises(dr.ConfigError, match=r"aim\.txt changed"):
+        load(source, {"aim.txt": "2"}).run(max_evals=1)

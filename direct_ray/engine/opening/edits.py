@@ -43,7 +43,9 @@ class Watch:
         self._outputs: set[str] = set()
         self._touched: set[str] = set()
         """Files that changed now and then during a run, by whose hand is not known."""
-        self._stamps = {name: stamp(path) for name, path in self._start.files.items()}
+        self._files = dict(self._start.files)
+        """With those that have appeared since the start."""
+        self._stamps = {name: stamp(path) for name, path in self._files.items()}
         self._writes, self._looks = Counter[str](), 0
 
     def compare(self, stored: Mapping[str, Any]) -> Verdict:
@@ -77,7 +79,11 @@ class Watch:
         """Look again: what differs from the start was changed by the run."""
         first, last = self._start, take_snapshot(*self._places)
         before, after = first.parts.digests, last.parts.digests
-        self._outputs |= last.files.keys() - first.files.keys() - last.modules
+        for name in last.files.keys() - self._files.keys() - last.modules:
+            # A new file may as well be an input that somebody has just put there.
+            (self._outputs if name in last.written else self._touched).add(name)
+            self._files[name], self._stamps[name] = last.files[name], stamp(last.files[name])
+            self._writes[name] += 1
         for part in after:
             if after[part] != before.get(part) and (part in before or part in last.parts.mutable):
                 seen = [*self._own.get(part, [])[:1], before.get(part, ""), after[part]]
@@ -88,7 +94,7 @@ class Watch:
         """This goes to disk with the results, so a run that is killed leaves its evidence too."""
         start, before = self._start, (self._outputs.copy(), self._touched.copy())
         self._looks += 1
-        for name, path in start.files.items():
+        for name, path in self._files.items():
             if (now := stamp(path)) != self._stamps[name]:
                 self._stamps[name] = now
                 self._writes[name] += 1
