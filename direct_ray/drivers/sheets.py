@@ -2,8 +2,10 @@
 
 import contextlib
 import itertools
+import logging
 import math
 import re
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -39,6 +41,8 @@ from direct_ray.inputs.rows import (
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.outcome import Outcome, Value, same_outputs
 from direct_ray.study.study import Study
+
+log = logging.getLogger(__name__)
 
 WORKBOOKS = re.compile(r"\.(xl[st][xmb]?|f?ods|ots|numbers|gnumeric|gsheet|sxc|wks|et)", re.I)
 
@@ -98,6 +102,8 @@ class Sheets:
                 f"{path}: row {line}: is commented out, and its result would be overwritten. "
                 "Delete the row, or choose another name."
             )
+        if self._has_notes(path, sheet):
+            _keep_a_copy(path)
 
     def write(self, path: Path, entries: Sequence[Entry]) -> None:
         blank = [""] * len(self._outputs)
@@ -143,6 +149,16 @@ class Sheets:
         with open_grid(path, Names(*self._headings())) as grid:
             left_out = [Row(sheet, r.line, r.cells) for r in grid.rows if r.line not in kept]
         return [row.line for row in left_out if any(is_result(row[n]) for n in self._outputs)]
+
+    def _has_notes(self, path: Path, sheet: Sheet) -> bool:
+        """Whether a text sheet has titles, columns or rows that ask did not write."""
+        trial_lines = {row.line for row in self._trial_rows(sheet)}
+        with open_grid(path, Names(*self._headings())) as grid:
+            return sheet.line > 1 or any(
+                cell.strip() and not (row.line in trial_lines and index in sheet.named)
+                for row in grid.rows
+                for index, cell in enumerate(row.cells)
+            )
 
     def _warn_of_other_worksheets(self, trials: Trials, path: Path) -> None:
         """They are not told unasked, since one may be an old copy, or a plate of another run."""
@@ -295,6 +311,19 @@ class Sheets:
         numbers = [each for each in variable.choices or () if not isinstance(each, str)]
         ends = numbers or [variable.low or 0, variable.high or 0]
         return float(LEEWAY * (max(ends) - min(ends)))
+
+
+def _keep_a_copy(path: Path) -> None:
+    """Scripts ask into one text sheet again and again, so it is copied rather than refused."""
+    copy = _unused_name(path.with_stem(f"{path.stem}-kept-0"))
+    try:
+        shutil.copyfile(path, copy)
+    except OSError as error:
+        raise ConfigError(
+            f"{path}: holds what you added, and a copy cannot be kept as {copy}: {error.strerror}. "
+            "Choose another name."
+        ) from None
+    log.warning("%s held notes or columns that you added, so it was kept as %s.", path, copy)
 
 
 def _has_other_numbers(row: Row) -> bool:

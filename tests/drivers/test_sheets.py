@@ -172,5 +172,25 @@ def test_ask_never_writes_over_untold_results_or_another_file(lab):
     assert "no sheet of this study" in cli("ask", lab.study, "--to", copy, status=2).stderr
 
 
+@pytest.mark.parametrize(
+    "add",
+    [
+        lambda table: [[*table[0], "note"], [*table[1], "cloudy"], *table[2:]],
+        lambda table: [["Plate of Monday"], *table],
+        lambda table: [*table, ["# The oven was slow."]],
+    ],
+    ids=["column", "title", "comment"],
+)
+def test_ask_keeps_a_copy_of_a_told_sheet_only_if_it_has_additions(lab, add):
+    lab.tell(lab.filled("-n", "3"))
+    table = lab.filled("-n", "3")
+    assert not list(lab.sheet.parent.glob("*kept*"))
+    for name in ("sheet-kept-1.csv", "sheet-kept-2.csv"):
+        lab.tell(add(table))
+        told = lab.sheet.read_bytes()
+        table = lab.filled("-n", "3")
+        assert lab.sheet.with_name(name).read_bytes() == told != lab.sheet.read_bytes()
+
+
 def test_run_points_to_ask_and_tell(lab):
     assert "use ask and tell" in cli("run", lab.study, status=2).stderr
