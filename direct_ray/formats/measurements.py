@@ -10,10 +10,16 @@ from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
 from direct_ray.formats.date_columns import DateError, Kind, MomentColumn, Moments, are_moments
+from direct_ray.formats.dates import ELAPSED, is_for_minutes
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
-from direct_ray.formats.sheet.clocks import carried, warn_of_hours
+from direct_ray.formats.sheet.clocks import (
+    carried,
+    warn_of_hours,
+    warn_of_lost_hours,
+    warn_of_serial_dates,
+)
 from direct_ray.formats.sheet.grid import open_grid
 from direct_ray.formats.sheet.sifting import too_many_rows
 from direct_ray.formats.tabular.blocks import label_of
@@ -84,6 +90,8 @@ def read_measurements(
         name: moments[name].seconds if name in moments else [_number(row, name) for row in rows]
         for name in names
     }
+    for name in columns.keys() - moments.keys():
+        warn_of_serial_dates(rows, name, columns[name])
     sheet.remarks.settle()
     return Measurements(
         columns,
@@ -259,6 +267,8 @@ def _moments(
             seconds, index = column.seconds(unwrap=False), sheet.columns[name]
             if index in sheet.in_minutes and column.kind == "time":
                 warn_of_hours(rows, name, seconds)
+            elif dates != ELAPSED and not is_for_minutes(dates):
+                warn_of_lost_hours(rows, name, seconds)
             if not (has_dates or column.is_elapsed or index in sheet.durations):
                 seconds = carried(rows, name, seconds)
             found[name] = Moments([None if math.isnan(s) else s for s in seconds], column.kind)

@@ -178,6 +178,31 @@ def test_minutes_that_a_spreadsheet_took_for_hours_get_a_warning(saved, caplog):
     assert "row 3: t is '1:00:00'" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("times", "dates", "warned"),
+    [
+        ("59:58.0\n59:59.0\n00:00.0", None, "row 4: t is '00:00.0'"),
+        ("30:00.0\n30:00.0", None, "row 3: t is '30:00.0'"),
+        ("59:58.0\n59:59.0\n00:00.0", "%M:%S", ""),
+        ("00:01.0\n00:02.5\n59:00.0", None, ""),
+    ],
+)
+def test_times_whose_hours_excel_cut_off_get_a_warning(saved, caplog, times, dates, warned):
+    read_measurements(saved(f"t\n{times}\n"), ["t"], [], dates=dates)
+    assert warned in caplog.text
+    assert ("cut off their hours" in caplog.text) == bool(warned)
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "is_warned"),
+    [("Date", 45473, True), ("time", 45473.25, True), ("time", 0, False), ("load", 45473, False)],
+)
+def test_dates_that_lost_their_format_get_a_warning(saved, caplog, heading, first, is_warned):
+    found = read_measurements(saved([[heading], [first], [45474]]), [heading], [])
+    assert found.columns[heading] == [first, 45474]
+    assert ("a spreadsheet's dates" in caplog.text) == is_warned
+
+
 def test_the_columns_with_a_time_zone_are_named(saved):
     path = saved("a,b\n2024-06-30 10:00Z,2024-06-30 10:00\n")
     assert read_measurements(path, ["a", "b"], []).zoned == {"a"}

@@ -100,6 +100,14 @@ def test_a_formula_counts_only_if_it_was_calculated(tmp_path, saved_by, cell, te
     assert rows_of(path) == [[text, "7"]]
 
 
+@pytest.mark.parametrize(("values", "is_warned"), [("00", True), ("03", False), ("30", False)])
+def test_a_column_whose_formulas_all_give_zero_gets_a_warning(tmp_path, caplog, values, is_warned):
+    rows = ['<c t="str"><v>y</v></c>', *(f"<c><f>B1*2</f><v>{v}</v></c>" for v in values)]
+    path = from_xml(tmp_path, "".join(f"<row>{row}</row>" for row in rows), book=LIBREOFFICE)
+    assert read_measurements(path, ["y"], []).columns["y"] == list(map(float, values))
+    assert ("Recalculate Hard" in caplog.text) == is_warned
+
+
 def test_a_zero_that_excel_calculated_in_manual_mode_is_read(tmp_path):
     row, chain = "<row><c><f>1-1</f><v>0</v></c></row>", {"calcChain": '<c r="A1" i="1"/>'}
     assert rows_of(from_xml(tmp_path, row, book=MANUAL, parts=chain)) == [["0"]]

@@ -66,6 +66,8 @@ class Sheet:
         self.others = {h: i for i, h in enumerate(self.header) if h and i not in self.named}
         """The columns that were not asked for, by heading."""
         self._kinds: dict[int, _Column] = {}
+        if grid.worksheet:
+            self._warn_of_zero_formulas(grid.worksheet)
         durations = grid.worksheet.durations if grid.worksheet else {}
         self.durations = {index for index, line in durations.items() if line > self.line}
         """The columns that a workbook formats as durations."""
@@ -78,6 +80,17 @@ class Sheet:
             if names_minutes(cell)
         }
         """The columns with a unit such as mm:ss."""
+
+    def _warn_of_zero_formulas(self, worksheet: Worksheet) -> None:
+        """LibreOffice may save the zeros that a script left, as if it had calculated them."""
+        for name, index in self.columns.items():
+            if (worksheet.zero_formulas.get(index) or 0) > self.line:
+                self.remarks.warn(
+                    "every formula in these columns has the value 0, as when a script wrote them "
+                    "and nothing has calculated them. If so, recalculate all (in LibreOffice: "
+                    "Data > Calculate > Recalculate Hard), save, and read the workbook again.",
+                    name,
+                )
 
     def index(self, name: str) -> int | None:
         return self.columns.get(name, self.others.get(name))

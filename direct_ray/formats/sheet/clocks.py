@@ -1,4 +1,8 @@
-"""Where a sheet's clock passes midnight, and where its times only start again in a new series."""
+"""What only a whole column of a sheet shows about its times.
+
+That is where a clock passes midnight, where times start again in a new series, and what a
+spreadsheet may have done to them.
+"""
 
 import itertools
 import math
@@ -14,9 +18,13 @@ from direct_ray.formats.tabular.finding import SAMPLE_LINES
 from direct_ray.formats.tabular.kinds import Cell, column_kind
 
 HOUR = 3600
+# A spreadsheet's numbers for 1 January 1970 and 1 January 2100.
+SERIAL_DATES = (25_569, 73_051)
 
 # A column of days changes at midnight too, and shows that the clock does go on.
 _HEADS_DAYS = re.compile(r"(?<![a-z])((week)?day|date|doy|datum|tag|jour|d[i\u00ed]a)(?![a-z])")
+_HEADS_DATES = re.compile(r"date|datum|stamp|time|zeit|fecha|(?<![a-z])(day|when)(?![a-z])")
+_EXCEL_MINUTES = re.compile(r"[0-5]\d:[0-5]\d[.,]\d")
 _DAY_LABEL = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\.?|day ?\d+")
 
 
@@ -67,6 +75,33 @@ def warn_of_hours(rows: Sequence[Row], name: str, seconds: Sequence[float]) -> N
                 "hours, minutes and seconds. If a spreadsheet added the last, save them as text.",
                 row.quote(name),
             )
+
+
+def warn_of_lost_hours(rows: Sequence[Row], name: str, seconds: Sequence[float]) -> None:
+    """Excel shows a time stamp with a fraction as 59:58.0, and saves only that in a CSV file."""
+    filled = [(row, s) for row, s in zip(rows, seconds, strict=True) if not math.isnan(s)]
+    if not all(_EXCEL_MINUTES.fullmatch(row[name]) for row, _ in filled):
+        return
+    pairs = itertools.pairwise(filled)
+    for row in itertools.islice((row for (_, a), (row, b) in pairs if b <= a), 1):
+        row.warn(
+            "times in minutes and seconds do not rise throughout, as when a spreadsheet has cut "
+            "off their hours. If so, format them as [h]:mm:ss.0 and save again. If not, set "
+            'dates = "%M:%S".',
+            row.quote(name),
+        )
+
+
+def warn_of_serial_dates(rows: Sequence[Row], name: str, numbers: Sequence[float | None]) -> None:
+    """A spreadsheet's date that has lost its format is a count of days since 1900."""
+    filled = [(row, each) for row, each in zip(rows, numbers, strict=True) if each is not None]
+    first, last = SERIAL_DATES
+    if filled and _HEADS_DATES.search(fold(name)) and all(first <= n < last for _, n in filled):
+        filled[0][0].warn(
+            "numbers that may be a spreadsheet's dates were read as plain numbers. If they are "
+            "dates, give the cells a date format and save again.",
+            filled[0][0].quote(name),
+        )
 
 
 def _series_starts(

@@ -58,6 +58,8 @@ class Worksheet:
         self._archive, self._part, self._cells = archive, entry.part, cells
         self.durations: dict[int, int] = {}
         """By column, the number of the last row read whose cell is formatted as a duration."""
+        self.zero_formulas: dict[int, int | None] = {}
+        """By column, the number of the last row read with a formula, if all of them gave 0."""
 
     def rows(self) -> Iterator[list[str]]:
         """A list for every row from row 1 to the last filled one, each to its last filled cell."""
@@ -103,6 +105,9 @@ class Worksheet:
                 area.first_column <= column <= area.last_column for area in arrays
             )
             texts[column] = self._cells.text(cell, namespace, is_formula=is_formula)
+            if is_formula and texts[column] and self.zero_formulas.get(column, line):
+                is_zero = texts[column] in ("0", "0:00:00")
+                self.zero_formulas[column] = line if is_zero else None
             if texts[column] and cell.get("s", "0") in self._cells.duration_styles:
                 self.durations[column] = line
         for area in arrays:
