@@ -37,6 +37,7 @@ LONG_WAITS = {
     "RAY_raylet_start_wait_time_s": "240",
     "RAY_worker_register_timeout_seconds": "240",
 }
+_NEEDLESS_STARTS = ("start_monitor", "start_log_monitor", "start_api_server")
 _OPTIONAL_PORTS = ("dashboard_agent_listen_port", "metrics_agent_port", "metrics_export_port")
 
 
@@ -71,7 +72,7 @@ def serve_head(channel: Connection, scratch: Path, *, patient: bool = False) -> 
     os.environ["RAY_TMPDIR"] = str(scratch)
     threading.Thread(target=_end_with_ray, args=(scratch, started := threading.Event())).start()
     try:
-        with _not_awaiting_agents() if patient else contextlib.nullcontext():
+        with _lean(), _not_awaiting_agents() if patient else contextlib.nullcontext():
             channel.send(_start(options))
     except Exception as error:
         channel.send(RunError(shorten(str(error) or repr(error), 600)))
@@ -111,6 +112,15 @@ def _end_with_ray(scratch: Path, started: threading.Event) -> None:
                     logs = sorted(scratch.glob(f"ray/session_latest/logs/{name}.*"))
                     print(*map(_read, logs), f"its {name} ended.", sep="\n", file=sys.stderr)
                     os._exit(1)
+
+
+def _lean() -> contextlib.AbstractContextManager[None]:
+    """One node needs no autoscaler, no relay of logs and no API server. Each is a process that
+    imports Ray, and `ray.init` has no option for them."""
+    if not internals.NODE.exists:
+        return contextlib.nullcontext()
+    skipped = dict.fromkeys(_NEEDLESS_STARTS, lambda *_, **__: None)
+    return internals.NODE.replaced(type("Node", (internals.NODE.get(),), skipped))
 
 
 def _not_awaiting_agents() -> contextlib.AbstractContextManager[None]:

@@ -68,6 +68,8 @@ find_cluster = Internal(_SERVICES, "get_ray_address_from_environment", 'use addr
 MEMORY_OPTION = "_memory"
 """The keyword of `ray.init` for the memory that tasks may reserve. Only a limited job needs it."""
 
+NODE = Internal("ray._private.node", "Node", "leave out the processes that it has no use for")
+
 _SLOW = "wait for a slow start"
 START_RAYLET = Internal(_SERVICES, "start_raylet", _SLOW)
 announce_port = Internal("ray._raylet", "persist_port", _SLOW)

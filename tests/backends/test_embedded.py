@@ -1,3 +1,4 @@
+import contextlib
 import ipaddress
 import os
 import re
@@ -25,6 +26,13 @@ def is_loopback(text):
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
+def command_of(process):
+    """Only its first words, since the raylet's options name other programs."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return " ".join(process.cmdline()[:3])
+    return ""
+
+
 @pytest.mark.slow
 def test_it_listens_on_loopback_alone_and_leaves_nothing(tmp_path, descendants, ray_extras):
     study = bowl_study(tmp_path / "study", seconds=0.2)
@@ -37,6 +45,7 @@ def test_it_listens_on_loopback_alone_and_leaves_nothing(tmp_path, descendants, 
     sockets = [each for each in psutil.net_connections() if each.pid in {p.pid for p in processes}]
     (raylet,) = (each for each in processes if each.name() == "raylet")
     scratch = raylet.environ()["HOME"]
+    assert not [p for p in processes if re.search(r"(monitor|dashboard)\.py", command_of(p))]
     assert run.wait() == 0
     assert sum(each.status == "LISTEN" for each in sockets) >= 3
     assert all(is_loopback(end.ip) for each in sockets for end in (each.laddr, each.raddr) if end)
