@@ -8,7 +8,7 @@ import contextlib
 import math
 import re
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import pairwise
@@ -54,6 +54,11 @@ def row_numbers(count: int) -> Labels:
 
 def is_row_numbers(axis: Axis) -> bool:
     return not isinstance(axis, int) and axis[0] == "(row 0)"
+
+
+def are_names(labels: Sequence[str]) -> bool:
+    """Whether labels are distinct words, so that their elements are things and not a history."""
+    return isinstance(identity(labels[0]), str) and len(set(labels)) == len(labels)
 
 
 def describe_shape(axes: Axes) -> str:
@@ -109,6 +114,15 @@ def pairing(wanted: Axes, among: Axes, owner: str, other: str) -> Indices:
             raise (MismatchError if sizes[0] < sizes[1] else MistakeError)(shapes)
     lengths = [length_of(axis) for axis in among]
     return np.arange(math.prod(lengths)).reshape(lengths)[np.ix_(*picks)].ravel()
+
+
+def reordering(wanted: Axes, among: Axes) -> Indices | None:
+    """The pairing of two series that have just the same elements. None for any others."""
+    try:
+        pairing(among, wanted, "", "")
+        return pairing(wanted, among, "", "")
+    except (MismatchError, MistakeError):
+        return None
 
 
 def identity(label: str) -> object:

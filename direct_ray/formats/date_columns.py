@@ -9,10 +9,8 @@ import itertools
 import math
 import re
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
-
-import numpy as np
 
 from direct_ray.errors import shorten
 from direct_ray.formats.dates import (
@@ -35,6 +33,15 @@ Kind = Literal["date", "time"]
 _LIFETIME = 80 * 365 * DAY
 _ORDERS = {"dmy": "%d{0}%m{0}{1}", "mdy": "%m{0}%d{0}{1}", "ymd": "{1}{0}%m{0}%d"}
 
+HEADS_MOMENTS = re.compile(
+    r"date|datum|stamp|time|clock|zeit|fecha|year|(?<![a-z])(day|doy|when|start|end)(?![a-z])",
+    re.IGNORECASE,
+)
+_PASSED_MIDNIGHT = (
+    "Times of day fall by 12 hours or more, so they were taken to pass midnight, and 24 hours were "
+    f'added from there on. If they are not of one clock, set dates = "{ELAPSED}" or give seconds.'
+)
+
 
 class DateError(ValueError):
     """`index` is the place in its column of the cell at fault."""
@@ -50,18 +57,26 @@ class Moments(NamedTuple):
 
 
 def read_moments(
-    cells: Sequence[str], dates: str | None = None, *, unwrap: bool = True, in_minutes: bool = False
+    cells: Sequence[str],
+    dates: str | None = None,
+    *,
+    unwrap: bool = True,
+    in_minutes: bool = False,
+    notes: list[str] | None = None,
 ) -> Moments | None:
     """A column's dates or times, with None for an empty cell; or None if it holds neither.
 
     `dates` is a `strptime` format for the date, or for the whole cell. With `unwrap`, a clock
-    that passes midnight goes on into the next day. With `in_minutes`, 1:30 is 90 seconds.
+    that passes midnight goes on into the next day, and `notes` get a warning. With `in_minutes`,
+    1:30 is 90 seconds.
     """
     if not are_moments(cells, dates):
         return None
     column = MomentColumn(dates, in_minutes=in_minutes)
     column.extend(cells)
     seconds = column.seconds(unwrap=unwrap)
+    if column.passed_midnight and notes is not None:
+        notes.append(_PASSED_MIDNIGHT)
     return Moments([None if math.isnan(each) else each for each in seconds], column.kind)
 
 
@@ -70,6 +85,18 @@ def are_moments(cells: Sequence[str], dates: str | None = None) -> bool:
     filled = [text for cell in cells if (text := cell.strip())]
     sample = filled[:: len(filled) // 100 + 1]
     return 2 * sum(is_moment(cell, dates) for cell in sample) >= max(len(sample), 1)
+
+
+def columns_of_dates(headings: Mapping[int, str], dates: str | None) -> set[int]:
+    """Which of some columns of plain numbers, all of which fit the format `dates`, are dates.
+
+    1200 fits "%Y" and "%H%M" by chance, so such a format is for the columns whose headings speak
+    of time, or else for the first. No number fits a whole date by chance.
+    """
+    if dates and all(field in dates for field in ("%Y", "%m", "%d")):
+        return set(headings)
+    named = {column for column, heading in headings.items() if HEADS_MOMENTS.search(heading)}
+    return named or set(sorted(headings)[:1])
 
 
 def iso_seconds(text: str) -> float | None:
@@ -146,6 +173,8 @@ class MomentColumn:
             seconds = unwrapped(clocks) if unwrap and not self.is_elapsed else clocks
             self.passed_midnight = any(a > b for a, b in zip(seconds, clocks, strict=True))
             return seconds
+        import numpy as np  # which a worker that reads only numbers never needs
+
         moments = np.array([0.0, *self._midnights()])[np.asarray(self._days)]
         moments += np.asarray(self._clocks)
         return array("d", moments.tobytes())

@@ -17,6 +17,7 @@ from direct_ray.study.study import Study
 def prepare_objective(study: Study) -> Objective:
     objective = _objective(study)
     objective.wanted = study.formulas.wanted
+    objective.is_retried = bool(study.objective and study.objective.retries)
     return objective
 
 

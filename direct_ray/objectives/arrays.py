@@ -14,6 +14,7 @@ from direct_ray.expressions.labels import (
     Axes,
     Axis,
     Labels,
+    are_names,
     length_of,
     pairing,
     row_numbers,
@@ -26,16 +27,21 @@ _EPOCH = np.datetime64(0, "s")
 _SECOND = np.timedelta64(1, "s")
 
 
-def rich_reading(value: Any, dates: str | None = None) -> Reading | None:
-    """None if it is no array of numbers or dates. Raises `DateError` for doubtful dates."""
+def rich_reading(
+    value: Any, dates: str | None = None, notes: list[str] | None = None
+) -> Reading | None:
+    """None if it is no array of numbers or dates. Raises `DateError` for doubtful dates.
+
+    `notes` get a warning if a clock is carried past midnight.
+    """
     if isinstance(value, Mapping):
-        return _from_mapping(value, dates)
+        return _from_mapping(value, dates, notes)
     if is_pandas(value, "DataFrame"):
-        columns = [_elements(column, dates) for _, column in value.items()]
+        columns = [_elements(column, dates, notes) for _, column in value.items()]
         if not columns or any(each is None for each in columns):
             return None
         return _labelled(np.column_stack(columns), tuple(map(labels_of, value.axes)))
-    if (elements := _elements(value, dates)) is None:
+    if (elements := _elements(value, dates, notes)) is None:
         return None
     axes = (labels_of(value.index),) if is_pandas(value, "Series") else elements.shape
     return _labelled(elements, axes)
@@ -126,9 +132,12 @@ def _label(key: Any) -> str:
     return str(key).removesuffix(".0") if isinstance(key, float | np.floating) else str(key)
 
 
-def _from_mapping(mapping: Mapping[Any, Any], dates: str | None) -> Reading | None:
+def _from_mapping(
+    mapping: Mapping[Any, Any], dates: str | None, notes: list[str] | None
+) -> Reading | None:
     """Numbers by label; or series by label, which are the columns of a table."""
-    parts, labels = [rich_reading(each, dates) for each in mapping.values()], labels_of(mapping)
+    parts = [rich_reading(each, dates, notes) for each in mapping.values()]
+    labels = labels_of(mapping)
     if not parts or any(each is None for each in parts):
         return None
     if all(np.size(each) == 1 for each in parts):  # type: ignore[arg-type]
@@ -160,7 +169,7 @@ def _labelled(elements: Any, axes: Axes) -> Reading:
     return values if axes == (len(values),) else Labelled(values, axes)
 
 
-def _elements(value: Any, dates: str | None) -> Any:
+def _elements(value: Any, dates: str | None, notes: list[str] | None) -> Any:
     """An array of real or complex numbers, with NaN for what is missing; or None."""
     kind = getattr(getattr(value, "dtype", None), "kind", "O")
     if kind in "Mm" and is_pandas(value, "Series", "Index"):
@@ -174,16 +183,19 @@ def _elements(value: Any, dates: str | None) -> Any:
     if (kind := array.dtype.kind) in "Mm":
         array = np.ma.array((array.data - _EPOCH if kind == "M" else array.data) / _SECOND)
     elif kind == "O":
-        cells = _cells(array.ravel().tolist(), dates)
+        is_named = is_pandas(value, "Series") and are_names(labels_of(value.index))
+        cells = _cells(array.ravel().tolist(), dates, notes, unwrap=not is_named)
         return None if cells is None else np.array(cells).reshape(array.shape)
     return np.ma.filled(array.astype(complex if kind == "c" else float), np.nan)
 
 
-def _cells(cells: list[Any], dates: str | None) -> list[Any] | None:
+def _cells(
+    cells: list[Any], dates: str | None, notes: list[str] | None, *, unwrap: bool
+) -> list[Any] | None:
     present = [each for each in cells if not _is_missing(each)]
     if present and all(isinstance(each, str | time) for each in present):
         texts = ["" if _is_missing(each) else str(each) for each in cells]
-        moments = read_moments(texts, dates)
+        moments = read_moments(texts, dates, unwrap=unwrap, notes=notes)
         return moments and [math.nan if each is None else each for each in moments.seconds]
     if len({each.tzinfo is None for each in present if isinstance(each, datetime)}) > 1:
         raise DateError("some stamps have a time zone and others have none. Give all one")

@@ -71,6 +71,9 @@ class Objective(ABC):
     wanted = Wanted()
     """What the goal takes from its results."""
 
+    is_retried = False
+    """Whether the study tries a failed design again."""
+
     is_checked = False
     """Whether a person will read where its outputs came from, which is worth some more time."""
 
@@ -110,9 +113,9 @@ def _attempt(call: Call, design: object) -> Outcome:
 
 
 def noted(returned: object, wanted: Wanted) -> Noted:
-    outputs, extras = read_returned(returned, wanted)
+    outputs, extras = read_returned(returned, wanted, notes := list[str]())
     if not extras:
-        return Noted(outputs, None)
+        return Noted(outputs, notes[0] if notes else None)
     names = shorten(", ".join(extras))
     limit = f"a series of up to {limits.SERIES:,}"
     return Noted(outputs, f"Results that are not a number or {limit} are left out: {names}.")

@@ -16,7 +16,6 @@ from direct_ray.errors import ConfigError, suggest
 from direct_ray.objectives.base import Call, Objective, Request, noted
 from direct_ray.objectives.bundle import Bundle, digest
 from direct_ray.objectives.fingerprint import module_digests
-from direct_ray.objectives.returned import Wanted
 
 _imported_from: list[Path] = []
 
@@ -31,7 +30,7 @@ class Function(Objective):
         self.folder = _home_of(self.function)
 
     def load(self, folder: Path | None, stdout: Path | None) -> Call:
-        return _as_call(self.function, self.args, self.wanted)
+        return _as_call(self.function, self.args, self)
 
     def fingerprint(self) -> dict[str, str]:
         return self.inputs.digests()
@@ -52,7 +51,7 @@ class FileFunction(Objective):
         folder = folder or self.folder
         if module_digests(folder / self.file, folder).items() - self._digests.items():
             raise ConfigError(f"{self.file}, or a file that it imports, was changed during the run")
-        return _as_call(import_function(folder / self.file, self.name), (), self.wanted)
+        return _as_call(import_function(folder / self.file, self.name), (), self)
 
     def fingerprint(self) -> dict[str, str]:
         return {"function": digest(f"{self.file}:{self.name}"), **self.inputs.digests()}
@@ -78,10 +77,13 @@ def import_function(path: Path, name: str) -> Call:
     return function  # type: ignore[no-any-return]
 
 
-def _as_call(function: Callable[..., object], args: tuple[object, ...], wanted: Wanted) -> Call:
+def _as_call(function: Callable[..., object], args: tuple[object, ...], owner: Objective) -> Call:
     """It gets `seed` and `attempt` if it has such parameters that `args` does not fill. A variable
     of either name wins."""
     names = [name for name in ("seed", "attempt") if _takes(function, args, name)]
+    if "attempt" in names and not owner.is_retried and _has_own_attempt(function):
+        names.remove("attempt")
+    wanted = owner.wanted
 
     def call(given: Any) -> object:
         design = given.design if type(given) is Request else given
@@ -102,6 +104,12 @@ def _takes(function: Callable[..., object], args: tuple[object, ...], name: str)
     with contextlib.suppress(TypeError, ValueError):
         return name in inspect.signature(function).bind_partial(None, *args, **{name: 0}).arguments
     return False
+
+
+def _has_own_attempt(function: Callable[..., object]) -> bool:
+    """With no retries to count, a default such as `attempt=0` is the function's own business."""
+    default = inspect.signature(function).parameters["attempt"].default
+    return default is not None and default is not inspect.Parameter.empty
 
 
 def _forget_earlier_files() -> None:

@@ -24,14 +24,19 @@ class Wanted(NamedTuple):
     """Whether a fit's data have labels, so that the keys of a dict may be labels too."""
 
 
-def read_returned(returned: object, wanted: Wanted) -> tuple[Outputs, dict[str, str]]:
-    """The outputs, and for each named result that is no number, what it is instead."""
+def read_returned(
+    returned: object, wanted: Wanted, notes: list[str] | None = None
+) -> tuple[Outputs, dict[str, str]]:
+    """The outputs, and for each named result that is no number, what it is instead.
+
+    `notes` get the warnings about how they were read.
+    """
     if isinstance(returned, float):
         return float(returned), {}
     if (number := _number(returned)) is not None and not _is_plain_series(returned):
         return number, {}
     if (pairs := _named(returned, wanted)) is None:
-        series = _reading("the result", returned, is_wanted=wanted.is_fit)
+        series = _reading("the result", returned, notes, is_wanted=wanted.is_fit)
         if series is None or size_of(series) > limits.SERIES:
             raise EvaluationError(f"the objective returned {_unusable(returned, series)}")
         return series, {}
@@ -45,7 +50,7 @@ def read_returned(returned: object, wanted: Wanted) -> tuple[Outputs, dict[str, 
         if name in outputs or name in extras:
             raise EvaluationError(f"the objective returned two outputs named {name!r}")
         value = math.nan if value is None else value
-        reading = _reading(f"output {name!r}", value, is_wanted=name in wanted.names)
+        reading = _reading(f"output {name!r}", value, notes, is_wanted=name in wanted.names)
         if reading is not None and size_of(reading) == 1:
             outputs[name] = reading
         elif reading is not None and size_of(reading) <= room:
@@ -95,14 +100,14 @@ def as_reading(value: Any) -> Reading | None:
     return Labelled(series, (labels_of(value.index),))
 
 
-def _reading(what: str, value: Any, *, is_wanted: bool) -> Reading | None:
+def _reading(what: str, value: Any, notes: list[str] | None, *, is_wanted: bool) -> Reading | None:
     if (plain := as_reading(value)) is not None or not is_wanted or value is None:
         return plain
     from direct_ray.formats.date_columns import DateError
     from direct_ray.objectives.arrays import rich_reading
 
     try:
-        return rich_reading(value)
+        return rich_reading(value, None, notes)
     except DateError as error:
         raise EvaluationError(f"{what}: {error}") from None
 

@@ -26,6 +26,8 @@ def test_a_function_is_told_its_attempt():
 
 
 def test_the_users_own_attempt_wins():
+    assert serial(lambda d, attempt=0: attempt, UNIT, max_evals=1).fun == 0
+    assert serial(lambda d, attempt=0: attempt, UNIT, max_evals=1, retries=1).fun == 1
     assert serial(stubborn, UNIT | {"attempt": (7, 7)}, max_evals=1).fun == 70
     assert serial(stubborn, UNIT, args=(4,), max_evals=1).fun == 40
     assert serial(partial(stubborn, attempt=5), UNIT, max_evals=1).fun == 50
