@@ -168,10 +168,20 @@ def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]
             return shows(cell, settings[heading])
         if (value := known.get(heading)) is None:
             return False
+        if cell.startswith("[") and cell == _without_labels(value):
+            return True
         return shows(cell, value, 0 if isinstance(value, str) else 1e-6 * abs(value))
 
     pairs = list(zip(headings, cells, strict=False))[len(EXPORT_FIRST) :]
     return not all(is_unchanged(heading, cell) for heading, cell in pairs if cell)
+
+
+def _without_labels(cell: Any) -> str | None:
+    """A labelled series' cell as an export had it before series had labels."""
+    if not (isinstance(cell, str) and cell.startswith(("{", "[["))):
+        return None
+    series = json.loads(cell)
+    return json.dumps(list(series.values()) if isinstance(series, dict) else series[0])
 
 
 def _moment(seconds: float | None) -> str | None:

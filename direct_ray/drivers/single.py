@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import logging
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,8 +25,11 @@ from direct_ray.objectives.bundle import folder_bundle
 from direct_ray.objectives.cases import combined
 from direct_ray.objectives.outcome import Outcome, Value
 from direct_ray.sandbox.payload import Payload
+from direct_ray.sandbox.scratch_files import take_blindness
 from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.study import Study, seed_of, tables_of
+
+log = logging.getLogger(__name__)
 
 
 class Tried(NamedTuple):
@@ -99,12 +103,14 @@ def _evaluate(
                 if signals.received:
                     raise KeyboardInterrupt
             check_machine(outcome := ended[0][1])
-            parts[case] = outcome
+            parts[case] = take_blindness(outcome)[0]
             for name, content in (outcome.files or {}).items() if place else ():
                 (path := Path(place or "", name)).parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content)
     whole = combined(parts, study.cases) if study.cases else parts[""]
     assert whole
+    for notice in (whole.notice or "").splitlines():
+        log.warning("%s", notice)
     (goal := study.scorer()).learn(whole.outputs)
     return Tried(judged(trial, design, design, whole, goal), parts, folder, goal)
 

@@ -237,6 +237,6 @@ _UNSETTLED = (
     "The fit has not settled: a better one lies over a standard error away. Raise max_evals."
 )
 _TOO_FEW = (
-    "Too few designs lie near the best one to give standard errors. Raise max_evals; "
-    'method = "auto" makes sure of them.'
+    "Too few designs lie near the best one to give standard errors. Raise max_evals. "
+    "Only auto places designs for them."
 )

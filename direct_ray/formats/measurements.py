@@ -2,14 +2,22 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
-from direct_ray.formats.date_columns import DateError, Kind, MomentColumn, Moments, are_moments
+from direct_ray.formats.date_columns import (
+    HEADS_MOMENTS,
+    DateError,
+    Kind,
+    MomentColumn,
+    Moments,
+    are_moments,
+    columns_of_dates,
+)
 from direct_ray.formats.dates import ELAPSED, is_for_minutes
 from direct_ray.formats.headings import Names
 from direct_ray.formats.numerals import readings
@@ -31,15 +39,17 @@ from direct_ray.formats.tabular.kinds import (
     column_kind,
     form_of,
     has_value,
+    heads_labels,
     is_wordless,
     kind_of,
     may_be_units,
     resembles,
 )
-from direct_ray.formats.tabular.totals import is_summary, summary_rows
+from direct_ray.formats.tabular.layout import ENCLOSED
+from direct_ray.formats.tabular.totals import is_sum, is_summary, summary_rows
 from direct_ray.formats.workbook import UNCALCULATED
 
-SPARE_COLUMNS = 3
+SPARE_COLUMNS = 8
 
 # A reading beyond a limit of detection, as laboratories write it.
 _CENSORED = re.compile(
@@ -57,7 +67,7 @@ class Measurements(NamedTuple):
     """The columns that are dates or times."""
     labels: dict[str, list[str]]
     spare: dict[str, list[str]]
-    """By heading, a few columns that were not asked for, and whose text or dates name the rows."""
+    """By heading, a few columns that were not asked for, and whose cells may name the rows."""
     zoned: frozenset[str] = frozenset()
     """The columns of dates whose stamps carry a time zone."""
 
@@ -98,7 +108,7 @@ def read_measurements(
         [row.line for row in rows],
         {name: each.kind for name, each in moments.items()},
         {name: [row[name] for row in rows] for name in labels},
-        _spare(sheet, rows, dates),
+        spare_columns((h, [row.at(i) for row in rows]) for h, i in sheet.others.items()),
         zoned,
     )
 
@@ -152,6 +162,10 @@ def _data_rows(sheet: Sheet, names: list[str], kinds: list[Cell], dates: str | N
             else:
                 rows[index].warn("these rows were read as data, despite their labels.", label)
         rows = [row for index, row in enumerate(rows) if index not in totals]
+    if len(rows) > 2 and not rows[-1].at(0) and all(row.at(0) for row in rows[:-1]):
+        numbers = [[_roughly(row.at(index)) for row in rows] for index in columns]
+        if is_sum(len(rows) - 1, list(range(len(rows) - 1)), numbers):
+            _warn_of_summary(rows.pop())
     empty = [Row(sheet, line, []) for line in sheet.empty_rows]
     return sorted([*rows, *empty], key=lambda row: row.line)
 
@@ -170,7 +184,7 @@ def _is_data(row: Row, columns: list[int], labels: dict[int, list[str]], dates: 
     is_first, is_last = row.cells == row.sheet.rows[0].cells, row is row.sheet.rows[-1]
     if VALUES.intersection(kinds) or any(c[:1].isdigit() or c == UNCALCULATED for c in cells):
         return True
-    if is_first and any(map(_is_censored, cells)):
+    if any(map(ENCLOSED.fullmatch, cells)) or (is_first and any(map(_is_censored, cells))):
         return True
     if kind_of(label := label_of(row.cells), dates) in VALUES:
         return True
@@ -200,7 +214,7 @@ def _is_units(row: Row, cells: list[str], columns: list[Cell], dates: str | None
     kinds = [kind_of(cell, dates) for cell in cells]
     if any(kind in VALUES and cell != "1" for cell, kind in zip(cells, kinds, strict=True)):
         return False
-    if UNCALCULATED in cells or any(map(_is_censored, cells)):
+    if UNCALCULATED in cells or any(_is_censored(c) or ENCLOSED.fullmatch(c) for c in cells):
         return False
     others = [cell for cell in row.cells if cell not in cells]
     if Cell.TEXT in kinds:
@@ -249,8 +263,13 @@ def _moments(
         rows[error.index].refuse(f"{name}: {error}")
         found[name] = Moments([], "date")
 
+    plain = _only_like_dates(sample, dates)
     for name in names:
         if not any(kind_of(row[name], dates) is Cell.MOMENT for row in sample):
+            continue
+        if sheet.columns[name] in plain:
+            if not any(map(HEADS_MOMENTS.search, sheet.header)):
+                sheet.remarks.warn("these columns fit dates too, but were read as numbers.", name)
             continue
         cells = ["" if _is_missing(row[name]) else row[name] for row in rows]
         if are_moments(cells, dates):
@@ -281,6 +300,16 @@ def _moments(
     return found, frozenset(n for n, c in columns.items() if c.kind == "date" and c.has_zone)
 
 
+def _only_like_dates(rows: list[Row], dates: str | None) -> set[int]:
+    """The columns of numbers that fit the format of another column's dates by chance."""
+    headings = {}
+    for index, heading in enumerate(rows[0].sheet.header if dates else ()):
+        cells = [row.at(index) for row in rows]
+        if column_kind(cells) is Cell.NUMBER and column_kind(cells, dates) is Cell.MOMENT:
+            headings[index] = heading
+    return headings.keys() - columns_of_dates(headings, dates)
+
+
 def _number(row: Row, name: str) -> float | None:
     if _is_missing(row[name]) or (row.refused and kind_of(row[name]) is not Cell.NUMBER):
         return None
@@ -292,14 +321,17 @@ def _number(row: Row, name: str) -> float | None:
     return number
 
 
-def _spare(sheet: Sheet, rows: list[Row], dates: str | None) -> dict[str, list[str]]:
-    spare: dict[str, list[str]] = {}
-    for heading, index in sheet.others.items():
-        if len(spare) == SPARE_COLUMNS:
-            break
-        kind = column_kind((row.at(index) for row in rows[:SAMPLE_LINES]), dates)
-        if kind not in (Cell.TEXT, Cell.MOMENT):
-            continue
-        if all(cells := [row.at(index) for row in rows]) and len(set(cells)) > 1:
-            spare[heading] = cells
-    return spare
+def may_name_rows(heading: str, cells: Sequence[str]) -> bool:
+    """Whether a column holds labels: text, dates, whole numbers, or any numbers headed as ids."""
+    if not all(cells):
+        return False
+    if column_kind(cells[:SAMPLE_LINES]) in (Cell.TEXT, Cell.MOMENT):
+        return True
+    return heads_labels(heading) or all(map(str.isdigit, cells))
+
+
+def spare_columns(columns: Iterable[tuple[str, list[str]]]) -> dict[str, list[str]]:
+    """The few that most likely name the rows, with text before numbers, and constants last."""
+    found = [(heading, cells) for heading, cells in columns if may_name_rows(heading, cells)]
+    found.sort(key=lambda each: (kind_of(each[1][0]) is Cell.NUMBER, len(set(each[1])) == 1))
+    return dict(found[:SPARE_COLUMNS])

@@ -83,8 +83,15 @@ def parse_path(text: str) -> XmlPath:
     return XmlPath(steps, is_absolute, None, "", attribute)
 
 
-def find_texts(file: Path, path: XmlPath) -> Iterator[str | None]:
-    """One for each element that the path leads to, or None if that lacks the attribute."""
+class Placed(NamedTuple):
+    place: int
+    """How many elements of the document had begun when the path's steps reached it."""
+    text: str | None
+    """None for an element that lacks the attribute."""
+
+
+def find_texts(file: Path, path: XmlPath) -> Iterator[Placed]:
+    """One for each element that the path leads to."""
     parser = DefusedXMLParser(target=(follower := _Follower(path)))
     try:
         with file.open("rb") as stream:
@@ -126,9 +133,10 @@ class _Open:
 
     next_steps: frozenset[int]
     """The steps that its children may match."""
+    place: int = 0
     children: Counter[tuple[int, int]] = field(default_factory=Counter)
     """How many of them have reached each predicate of each step."""
-    latest: deque[list[str | None]] | None = None
+    latest: deque[list[Placed]] | None = None
     """What its last few matching children gave."""
 
 
@@ -136,16 +144,16 @@ class _Follower:
     """The parser's target."""
 
     def __init__(self, path: XmlPath) -> None:
-        self._path, self._texts = path, list[str | None]()
+        self._path, self._texts = path, list[Placed]()
         self._open = [_Open(frozenset([0] * (path.is_absolute or path.steps[0].at_any_depth)))]
         self._builders: dict[int, TreeBuilder] = {}
         """By the depth of the element that each is building."""
-        self._held = 0
+        self._held = self._begun = 0
         self.count = 0
         self.top_names: list[str] = []
         """The root's, and then those of its first children."""
 
-    def take(self) -> list[str | None]:
+    def take(self) -> list[Placed]:
         texts, self._texts = self._texts, []
         self.count += len(texts)
         return texts
@@ -164,10 +172,11 @@ class _Follower:
         reached |= {i + 1 for i in parent.next_steps if self._matches(i, uri, name, attributes)}
         if depth == 1 and not path.is_absolute:
             reached.add(0)
-        self._open.append(_Open(frozenset(reached - {len(path.steps)})))
+        self._begun += 1
+        self._open.append(_Open(frozenset(reached - {len(path.steps)}), self._begun))
         if len(path.steps) in reached:
             if path.attribute and not path.rest:
-                self._give(parent, [attributes.get(path.attribute)])
+                self._give(parent, [Placed(self._begun, attributes.get(path.attribute))])
             else:
                 self._builders[depth] = TreeBuilder()
         for builder in self._builders.values():
@@ -180,7 +189,8 @@ class _Follower:
             builder.data(text)
 
     def end(self, tag: str) -> None:
-        latest, path = self._open.pop().latest, self._path
+        ended, path = self._open.pop(), self._path
+        latest = ended.latest
         if latest and len(latest) == latest.maxlen:
             self._texts += latest[0]
         for builder in self._builders.values():
@@ -189,13 +199,13 @@ class _Follower:
             (top := Element("top")).append(done.close())
             found = top.findall(f"*{path.rest}")
             texts = [e.get(path.attribute) if path.attribute else e.text or "" for e in found]
-            self._give(self._open[-1], texts)
+            self._give(self._open[-1], [Placed(ended.place, text) for text in texts])
             self._held *= bool(self._builders)
 
     def close(self) -> None:
         """The parser calls this at the document's end."""
 
-    def _give(self, parent: _Open, texts: list[str | None]) -> None:
+    def _give(self, parent: _Open, texts: list[Placed]) -> None:
         if self._path.from_the_end is None:
             self._texts += texts
             return

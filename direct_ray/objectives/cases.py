@@ -18,6 +18,7 @@ def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | 
     if failed is None and len(parts) < len(cases):
         return None
     every = list(parts.values())
+    notices = (line for each in every for line in (each.notice or "").splitlines())
     whole = parts[failed] if failed else every[-1]
     return whole._replace(
         outputs=None if failed else _by_case(parts),
@@ -25,7 +26,7 @@ def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | 
         started=min((each.started for each in every if each.started), default=None),
         ended=max((each.ended for each in every if each.ended), default=None),
         attempts=max(each.attempts for each in every),
-        notice=next(filter(None, (each.notice for each in every)), None),
+        notice="\n".join(dict.fromkeys(notices)) or None,
         files=None,
         cases=parts,
     )

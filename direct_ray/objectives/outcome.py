@@ -64,7 +64,10 @@ class Labelled:
         return Labelled, (self.values, self.axes)
 
     def __repr__(self) -> str:
-        return repr(self.tolist())
+        labels, *more = self.axes
+        if more or isinstance(labels, int) or len(set(labels)) < len(labels):
+            return repr(self.tolist())
+        return repr(dict(zip(labels, self.tolist(), strict=True)))
 
     @classmethod
     def from_json(cls, parts: Sequence[Any]) -> "Labelled":
@@ -153,16 +156,38 @@ class EvaluationError(Exception):
 
 
 def same_outputs(a: Outputs | None, b: Outputs | None) -> bool:
-    """Equality in which NaN equals NaN, and a bare NaN is the same failure as None."""
+    """Equality in which NaN equals NaN, and a bare NaN is the same failure as None.
 
-    def plain(outputs: Any) -> object:
-        if isinstance(outputs, dict):
-            return {name: plain(value) for name, value in outputs.items()}
-        if isinstance(outputs := getattr(outputs, "tolist", lambda: outputs)(), list):
-            return plain(outputs[0]) if len(outputs) == 1 else [plain(each) for each in outputs]
-        return outputs if outputs == outputs else None
+    Two series that both have labels are compared by label, in whatever order.
+    """
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(same_outputs(a[name], b[name]) for name in a)
+    if isinstance(a, ByCase) and isinstance(b, ByCase):
+        return len(a) == len(b) and all(map(same_outputs, a, b))
+    ours, theirs = _axes_of(a), _axes_of(b)
+    if ours and theirs and ours != theirs:
+        from direct_ray.expressions.labels import reordering  # It imports NumPy.
 
-    return plain(a) == plain(b)
+        numbers, order = _plain(b), reordering(ours, theirs)
+        if order is None:
+            return False
+        if isinstance(numbers, list):
+            return _plain(a) == [numbers[index] for index in order]
+    return _plain(a) == _plain(b)
+
+
+def _axes_of(reading: object) -> "Axes":
+    if type(reading) is ByLabel:
+        return (tuple(reading.labels),)
+    return getattr(reading, "axes", ())
+
+
+def _plain(outputs: Any) -> object:
+    if isinstance(outputs, dict):
+        return {name: _plain(value) for name, value in outputs.items()}
+    if isinstance(outputs := getattr(outputs, "tolist", lambda: outputs)(), list):
+        return _plain(outputs[0]) if len(outputs) == 1 else [_plain(each) for each in outputs]
+    return outputs if outputs == outputs else None
 
 
 def size_of(reading: Reading) -> int:

@@ -109,8 +109,9 @@ class Reader:
         return Read(series, reads[-1].source, max((each.notes for each in reads), key=len))
 
     def _from_text(self, name: str, path: Path, counts: bool) -> Read:
+        notes: list[str] = []
         if self.key is not None:
-            return Read(self._from_json(name, path), f"the key {self.key}")
+            return Read(self._from_json(name, path, notes), f"the key {self.key}", notes)
         if self.pattern is None:
             line = _last_line(path, name)
             (number,) = numbers_in([line], None, f"the last line of {name}", may_be_dates=False)
@@ -120,7 +121,7 @@ class Reader:
             raise EvaluationError(f"nothing in {name} matches the pattern {self.pattern}")
         if len(found) > limits.SERIES:
             raise too_long(None)
-        numbers = numbers_in([each.text for each in found], self.dates, name)
+        numbers = numbers_in([each.text for each in found], self.dates, name, notes=notes)
         is_mended = any(
             each.text != each.matched and parse_number(each.text) != parse_number(each.matched)
             for each in found
@@ -132,7 +133,7 @@ class Reader:
             line += last_of(count_matches(path, self.pattern), "matches")
         value = as_reading(numbers) if self.all else numbers[0]
         assert value is not None
-        return Read(value, line, [_MENDED] * is_mended)
+        return Read(value, line, [_MENDED] * is_mended + notes)
 
     def _found(self, path: Path) -> Iterable[Found]:
         assert self.pattern
@@ -140,7 +141,7 @@ class Reader:
             return islice(all_values(path, self.pattern), limits.SERIES + 1)
         return filter(None, [last_value(path, self.pattern)])
 
-    def _from_json(self, name: str, path: Path) -> Reading:
+    def _from_json(self, name: str, path: Path, notes: list[str]) -> Reading:
         assert self.key
         found = _look_up(_load_json(path, name), self.key, name)
         if isinstance(found, str):
@@ -149,18 +150,28 @@ class Reader:
         if reading is None and isinstance(found, list | dict):
             from direct_ray.objectives.arrays import rich_reading
 
-            reading = rich_reading(found, self.dates)
+            reading = rich_reading(found, self.dates, notes)
         if reading is None:
             raise _no_number(name, found)
         return reading
 
 
 def numbers_in(
-    texts: Sequence[str], dates: str | None, place: str, *, may_be_dates: bool = True
+    texts: Sequence[str],
+    dates: str | None,
+    place: str,
+    *,
+    may_be_dates: bool = True,
+    unwrap: bool = True,
+    notes: list[str] | None = None,
 ) -> list[float]:
-    """All numbers, or all dates or times."""
+    """All numbers, or all dates or times. `unwrap` and `notes` are those of `read_moments`."""
     numbers = [None] if dates else list(map(parse_number, texts))
-    if None in numbers and may_be_dates and (moments := read_moments(texts, dates)):
+    if (
+        None in numbers
+        and may_be_dates
+        and (moments := read_moments(texts, dates, unwrap=unwrap, notes=notes))
+    ):
         numbers = moments.seconds
     if None in numbers:
         raise _no_number(place, texts[numbers.index(None)])

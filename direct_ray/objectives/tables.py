@@ -1,7 +1,7 @@
 """An output that is an expression on the columns of a table."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from direct_ray.expressions.nodes import ExpressionError, Node, name_node
 from direct_ray.expressions.syntax import parse
 from direct_ray.expressions.values import Array, Part, Series, as_value, evaluate, flat
 from direct_ray.formats.table import Heading, Table, TableError, Wanted, few_notes, read_table
-from direct_ray.objectives.arrays import labels_of, text_labels
+from direct_ray.objectives.arrays import iso_text, labels_of, text_labels
 from direct_ray.objectives.outcome import EvaluationError, Labelled, Reading, Value
 from direct_ray.objectives.readers import Files, Read, Reader, last_of
 
@@ -32,8 +32,11 @@ def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]
     except (TableError, ExpressionError) as error:
         raise EvaluationError(f"{name}{':' * isinstance(error, ExpressionError)} {error}") from None
     (first, columns), rows = tables[0], sum(table.rows for table, _ in tables)
-    named = ((name, at + 1) for name, at in columns.items() if not NUMBERED.fullmatch(name))
-    used = "".join(f", {name} in column {column}" for name, column in named)
+    used = "".join(
+        f", {name} in column {at + 1}{_span_of_dates(first, at)}"
+        for name, at in columns.items()
+        if at in first.dated or not NUMBERED.fullmatch(name)
+    )
     blocks = sum(table.blocks for table, _ in tables)
     extent = f" in {blocks:,} blocks" * (reader.all and blocks > 1)
     source = f"{rows:,} row{'s' * (rows > 1)}{extent} from line {first.heading.line}{used}: "
@@ -41,7 +44,32 @@ def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]
     source += f", after {shorten(first.matched, 60)!r}" * bool(first.matched)
     source += "" if reader.all else last_of(blocks, "blocks")
     notes = first.notes if len(tables) == 1 else few_notes([n for t, _ in tables for n in t.notes])
-    return Read(value, source, notes)
+    return Read(value, source, [*_shared_headings(columns, first.heading), *notes])
+
+
+def _span_of_dates(table: Table, column: int) -> str:
+    """So that a person can see that day and month were read in their places."""
+    if column not in table.dated:
+        return ""
+    first, last = (iso_text(table.columns[column][index]) for index in (0, -1))
+    return f" ({first} to {last})".replace("T00:00:00", "")
+
+
+def _shared_headings(columns: Mapping[str, int], heading: Heading) -> Iterator[str]:
+    """In a header of several lines, the word over one column may stand higher up over another."""
+    for name, column in columns.items():
+        joined = {
+            place: each
+            for each, places in reversed(heading.names.items())
+            if " " in each and name in each.split()
+            for place in places
+        }
+        if column in joined and len(joined) > 1:
+            other = next(place for place in joined if place != column)
+            yield (
+                f"{name} was read from column {column + 1} (`{joined[column]}`), though column "
+                f"{other + 1} is `{joined[other]}`. Write the one that you mean in full."
+            )
 
 
 def _read(

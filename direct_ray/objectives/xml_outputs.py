@@ -3,15 +3,16 @@
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from direct_ray import limits
+from direct_ray.expressions.labels import are_names
 from direct_ray.expressions.nodes import Node
 from direct_ray.expressions.values import OVER_ALL, WITHIN, apply, as_value, flat
 from direct_ray.formats.numerals import parse_number
-from direct_ray.formats.xml_paths import XmlError, find_texts, parse_path
+from direct_ray.formats.xml_paths import Placed, XmlError, find_texts, parse_path
 from direct_ray.objectives.arrays import text_labels
 from direct_ray.objectives.outcome import EvaluationError, Labelled
 from direct_ray.objectives.readers import Files, Read, Reader, numbers_in, too_long
@@ -28,34 +29,36 @@ def split_reduction(text: str) -> tuple[str | None, str]:
 def read_from_xml(reader: Reader, files: Files) -> Read:
     assert reader.xml
     function, path = split_reduction(reader.xml)
+    notes: list[str] = []
     if reader.labels:
-        series = _labelled(reader, files, path)
-        return Read(series, f"{len(series):,} at {path}, from {series.axes[0][0]} on")  # type: ignore[index]
-    numbers = _numbers(reader, files, path, limits.TABLE_CELLS if function else limits.SERIES)
+        series = _labelled(reader, files, path, notes)
+        return Read(series, f"{len(series):,} at {path}, from {series.axes[0][0]} on", notes)  # type: ignore[index]
+    most = limits.TABLE_CELLS if function else limits.SERIES
+    numbers = _numbers(reader, files, path, most, notes)
     source = f"{len(numbers):,} at {path}"
     if function is None:
-        return Read(numbers, source)
+        return Read(numbers, source, notes)
     node = Node(function, (Node("name", text=path),), None, reader.xml)
-    return Read(float(flat(apply(node, [as_value(numbers)]))[0, 0]), source)
+    return Read(float(flat(apply(node, [as_value(numbers)]))[0, 0]), source, notes)
 
 
-def _texts(files: Files, path: str) -> Iterator[str | None]:
+def _texts(files: Files, path: str) -> Iterator[Placed]:
     for name, file in files.items():
         has_any = False
         try:
-            for text in find_texts(file, parse_path(path)):
-                has_any |= text is not None
-                yield text
+            for found in find_texts(file, parse_path(path)):
+                has_any |= found.text is not None
+                yield found
         except XmlError as error:
             raise EvaluationError(f"{path}: {name} {error}") from None
         if not has_any:
             raise EvaluationError(f"{path}: no element there in {name} has that attribute")
 
 
-def _numbers(reader: Reader, files: Files, path: str, most: int) -> np.ndarray:
+def _numbers(reader: Reader, files: Files, path: str, most: int, notes: list[str]) -> np.ndarray:
     """A text may hold several numbers with spaces between them, as a data array does."""
     numbers, others = array("d"), list[str]()
-    for text in (each for each in _texts(files, path) if each is not None):
+    for text in (text for _, text in _texts(files, path) if text is not None):
         found = [None] if reader.dates else [parse_number(word) for word in text.split() or [""]]
         if None in found:
             others.append(text.strip())
@@ -65,24 +68,50 @@ def _numbers(reader: Reader, files: Files, path: str, most: int) -> np.ndarray:
             numbers_in(others, None, path, may_be_dates=False)  # This raises, naming the text.
         if len(numbers) > most or len(others) > limits.SERIES:
             raise too_long(None if most == limits.SERIES or others else len(numbers))
-    return np.array(numbers_in(others, reader.dates, path) if others else numbers)
+    return np.array(numbers_in(others, reader.dates, path, notes=notes) if others else numbers)
 
 
-def _labelled(reader: Reader, files: Files, path: str) -> Labelled:
+def _labelled(reader: Reader, files: Files, path: str, notes: list[str]) -> Labelled:
+    pairs: list[tuple[str, str]] = []
+    for name, file in files.items():
+        pairs += _pairs(reader, {name: file}, path)
+        if len(pairs) > limits.SERIES:
+            raise too_long(None)
+    keys, cells = [key for key, _ in pairs], [cell for _, cell in pairs]
+    dates = None if all(parse_number(cell) is not None for cell in cells) else reader.dates
+    numbers = numbers_in(cells, dates, path, unwrap=not are_names(keys), notes=notes)
+    return Labelled(np.array(numbers), (text_labels(keys, reader.dates),))
+
+
+def _pairs(reader: Reader, files: Files, path: str) -> list[tuple[str, str]]:
+    """Each label of one file, with its value."""
     assert reader.labels
-    texts, labels = (
+    values, labels = (
         list(islice(_texts(files, each), limits.SERIES + 1)) for each in (path, reader.labels)
     )
-    if len(texts) > limits.SERIES:
+    if len(values) > limits.SERIES:
         raise too_long(None)
-    pairs = [pair for pair in zip(labels, texts, strict=False) if pair[1] is not None]
-    if len(labels) != len(texts) or any(label is None for label, _ in pairs):
-        values, names = (sum(text is not None for text in each) for each in (texts, labels))
+    pairs = [pair for pair in zip(labels, values, strict=False) if pair[1].text is not None]
+    if len(labels) != len(values) or any(label.text is None for label, _ in pairs):
+        counts = [sum(each.text is not None for each in side) for side in (values, labels)]
         raise EvaluationError(
-            f"{path} gives {values:,} values, and {reader.labels} gives {names:,} labels. Each "
-            "value needs its own"
+            f"{path} gives {counts[0]:,} values, and {reader.labels} gives {counts[1]:,} labels. "
+            "Each value needs its own"
         )
-    keys, cells = ([str(pair[side]).strip() for pair in pairs] for side in (0, 1))
-    are_numbers = all(parse_number(cell) is not None for cell in cells)
-    numbers = numbers_in(cells, None if are_numbers else reader.dates, path)
-    return Labelled(np.array(numbers), (text_labels(keys, reader.dates),))
+    if stray := _out_of_step(labels, values):
+        raise EvaluationError(
+            f"{path} and {reader.labels} do not come in pairs, near the label {stray.text!r}. "
+            "Each value needs its own label"
+        )
+    return [(str(label.text).strip(), str(value.text).strip()) for label, value in pairs]
+
+
+def _out_of_step(labels: list[Placed], values: list[Placed]) -> Placed | None:
+    """Labels and values must be two separate lists, or must take turns."""
+    if labels[-1].place <= values[0].place or values[-1].place <= labels[0].place:
+        return None
+    are_labels_first = labels[0].place <= values[0].place
+    pairs = zip(labels, values, strict=True)
+    places = [each.place for pair in pairs for each in (pair if are_labels_first else pair[::-1])]
+    steps = enumerate(pairwise(places))
+    return next((labels[(index + 1) // 2] for index, (a, b) in steps if a > b), None)

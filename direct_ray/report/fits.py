@@ -7,7 +7,7 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from direct_ray.analysis.findings import Findings, thinned
-from direct_ray.expressions.labels import identity, instant, is_row_numbers, length_of
+from direct_ray.expressions.labels import are_names, identity, instant, is_row_numbers, length_of
 from direct_ray.expressions.values import Array, evaluate, flat
 from direct_ray.objectives.arrays import iso_text
 from direct_ray.report.style import BLUE, COLOURS, GREY, MARKS, ORANGE, figure, literal, titled
@@ -93,6 +93,7 @@ def _abscissa(data: DataSet, count: int) -> Abscissa:
     columns = {**data.table.measurements.labels}
     if data.labels.index and not is_row_numbers(data.labels.index):
         columns["index"] = list(data.labels.index)
+    columns |= {n: each for n, each in data.table.measurements.spare.items() if are_names(each)}
     for name, column in columns.items():
         labels = [column[row] for row in rows]
         if not any(isinstance(each, str) for each in map(identity, labels)):

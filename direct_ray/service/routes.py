@@ -17,7 +17,7 @@ from direct_ray.formats.remarks import collected_warnings
 from direct_ray.inputs.initial import result_columns
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outcome import EvaluationError, Outcome, same_outputs
-from direct_ray.objectives.returned import as_outputs
+from direct_ray.objectives.returned import Wanted, as_outputs
 from direct_ray.report.page import live_figures
 from direct_ray.service import bodies
 from direct_ray.service.catalogue import Listing
@@ -166,11 +166,19 @@ def tell_sheet(
         return told._asdict() | {"done": trials.run.done, "warnings": said}
 
 
+def _wanted(trials: Trials, outputs: object) -> Wanted:
+    """A client sends only what it wants stored, so no named output is a by-product."""
+    wanted = trials.run.study.formulas.wanted
+    if isinstance(outputs, dict) and not (wanted.is_fit and wanted.names.isdisjoint(outputs)):
+        return wanted._replace(names=wanted.names.union(outputs))
+    return wanted
+
+
 def _outcome(trials: Trials, entry: Entry, answer: bodies.Answer) -> Outcome:
     if answer.outputs is None:
         return Outcome(None, answer.error or "told as failed")
     try:
-        outputs = as_outputs(answer.outputs, trials.run.study.formulas.wanted)
+        outputs = as_outputs(answer.outputs, _wanted(trials, answer.outputs))
     except EvaluationError as error:
         raise ConfigError(f"id {answer.id}: {error}.") from None
     # A wrong name is the client's slip, not a failed experiment.

@@ -1,4 +1,5 @@
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.comments import Comment
 
@@ -23,3 +24,16 @@ def test_an_export_that_was_typed_into_is_kept(tmp_path, cell, key, typed, messa
     before = sheet.read_bytes()
     assert message in cli("export", tmp_path / "run", "--to", sheet, status=2).stderr
     assert sheet.read_bytes() == before
+
+
+def test_an_export_from_before_series_had_labels_is_replaced(tmp_path):
+    def heads(x):
+        return {"f": x[0], "head": pd.Series({"W1": 1.0, "W2": 2.0})}
+
+    serial(heads, [(0, 1)], objective="f", max_evals=3, journal=tmp_path / "run")
+    cli("export", tmp_path / "run", "--to", sheet := tmp_path / "all.csv")
+    labelled = sheet.read_text()
+    sheet.write_text(labelled.replace('{""W1"": 1.0, ""W2"": 2.0}', "[1.0, 2.0]"))
+    assert sheet.read_text() != labelled
+    cli("export", tmp_path / "run", "--to", sheet)
+    assert sheet.read_text() == labelled

@@ -26,7 +26,7 @@ TABLES = {
 @pytest.mark.parametrize("table", TABLES)
 @pytest.mark.parametrize(
     "footer",
-    ["Elapsed 12.5", "Residual 3e-07\nMemory 9", "\nCPU time 3.25", "Iterations 41\nExit 0\nDone"],
+    ["Elapsed 12.5", "Runtime 3\nResidual 3e-07", "\nCPU time 3.25", "Iterations 41\nExit 0\nDone"],
 )
 def test_a_footer_is_no_row(tmp_path, table, footer, after):
     flows, notes = read(tmp_path, f"RESULTS\n{TABLES[table]}{footer}\n", "flow", after)
@@ -71,9 +71,49 @@ def test_a_second_group_of_rows_may_begin_with_a_word_of_the_run(tmp_path):
     assert read(tmp_path, "name value\nlift 5\n\ntime 7\ndrag 9\nmass 11\n") == ([5, 7, 9, 11], [])
 
 
+@pytest.mark.parametrize("last", [10.3, -10.3, 1010.3])
+@pytest.mark.parametrize("form", ["%s % .1f", "%s %6.1f", "%s %8.1f", "%-8s%7.1f"])
+def test_a_row_s_value_does_not_make_it_a_footer(tmp_path, form, last):
+    rows = [form % each for each in (("chamber", 900.5), ("throat", 500.0), ("exit", last))]
+    assert read(tmp_path, "\n".join(["station p", *rows, ""]))[0] == [900.5, 500, last]
+
+
+def test_a_last_group_of_parts_is_kept(tmp_path):
+    assert read(tmp_path, "block power\nalu 5\ncache 7\n\ncpu 2\nmemory 3\n")[0] == [5, 7, 2, 3]
+
+
+def test_a_later_row_does_not_hush_the_warning_of_a_footer(tmp_path):
+    notes = read(tmp_path, "name flow\ninlet 5\noutlet 7\nElapsed 9.5\nCells 4400\n")[1]
+    assert notes == ["Line 4 (Elapsed) was read as a row, though it may be a footer."]
+
+
+@pytest.mark.parametrize("last", [",{}", "All,{}", "Overall,{}", "-----\nSystem,{}"])
+def test_a_last_row_like_a_total_is_left_out_only_if_it_is_the_sum(tmp_path, last):
+    text = f"part,mass\nwing,12.5\nbody,20\ntail,3.1\n{last}\n"
+    masses, notes = read(tmp_path, text.format(35.6))
+    assert masses == [12.5, 20, 3.1]
+    assert "left out" in notes[0]
+    assert read(tmp_path, text.format(20.5))[0] == [12.5, 20, 3.1, 20.5]
+
+
+def test_the_margin_of_a_pivot_table_of_means_is_left_out(tmp_path):
+    assert read(tmp_path, "part,mass\nwing,10\nbody,20\nAll,15\n")[0] == [10, 20]
+
+
 def test_a_row_that_is_cut_short_is_no_footer(tmp_path):
     with pytest.raises(EvaluationError, match="line 4 has 2 cells"):
         read(tmp_path, "name flow head\ninlet 5 1\nwall 7 2\noutlet 9\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Solver v3.2.1\nMesh size 0.25\nMax iterations 500\n1,5,19\n2,7,4\n",
+        "Reading input deck\nMax iterations 500\n0.00          5\n0.50          7\n",
+    ],
+)
+def test_a_title_does_not_make_a_table_of_the_settings_under_it(tmp_path, text):
+    assert read(tmp_path, text)[0] == [5, 7]
 
 
 def test_a_footer_is_not_taken_for_the_table(tmp_path):
@@ -86,6 +126,8 @@ def test_a_footer_is_not_taken_for_the_table(tmp_path):
     [
         ("inlet 33 45 89\noutlet 23 36 78\n", [45, 36]),
         ("North,36.1,45.3\nSouth,83.3,57.4\n", [45.3, 57.4]),
+        ("root 9.5 12.1\nmid 2.25 3.5\n", [12.1, 3.5]),
+        ("step 1 0.5\nstep 2 0.4\n", [0.5, 0.4]),
         ("region 2019 2021\nNorth 83 57\n", [57]),
         ("depth 5 10 20\nNorth 8.3 5.7 1.5\n", [5.7]),
     ],

@@ -86,7 +86,12 @@ def test_labels_and_spare_columns_are_given_as_text(saved):
     path = saved("n,well,day,kind,depth,y\n01,W1,30.06.2024,a,1,5\n02,W2,01.07.2024,a,2,7\n")
     found = read_measurements(path, ["y"], ["n"], labels=["n"])
     assert (found.columns, found.labels) == ({"n": [1, 2], "y": [5, 7]}, {"n": ["01", "02"]})
-    assert found.spare == {"well": ["W1", "W2"], "day": ["30.06.2024", "01.07.2024"]}
+    assert found.spare == {
+        "well": ["W1", "W2"],
+        "day": ["30.06.2024", "01.07.2024"],
+        "kind": ["a", "a"],
+        "depth": ["1", "2"],
+    }
 
 
 def test_a_heading_is_told_from_an_expression(saved):
@@ -201,6 +206,41 @@ def test_dates_that_lost_their_format_get_a_warning(saved, caplog, heading, firs
     found = read_measurements(saved([[heading], [first], [45474]]), [heading], [])
     assert found.columns[heading] == [first, 45474]
     assert ("a spreadsheet's dates" in caplog.text) == is_warned
+
+
+def test_readings_that_fit_the_format_of_dates_stay_numbers(saved):
+    found = read_measurements(
+        saved("n,year\n1200,1970\n2400,1971\n"), ["n", "year"], [], dates="%Y"
+    )
+    assert found.columns == {"n": [1200, 2400], "year": [0, 365 * 86_400]}
+
+
+@pytest.mark.parametrize("label", ["", "All"])
+def test_a_total_with_no_plain_name_is_left_out(saved, caplog, label):
+    found = read_measurements(saved(f"part,m\nwing,12\nbody,20\n{label},32\n"), ["m"], [])
+    assert found.columns["m"] == [12, 20]
+    assert "taken for totals" in caplog.text
+
+
+def test_a_first_reading_in_brackets_is_not_taken_for_a_unit(saved):
+    with pytest.raises(dr.ConfigError, match=r"row 2: h is '\(5.2\)'"):
+        read_measurements(saved("t,h\n1,(5.2)\n2,3\n"), ["t", "h"], [])
+
+
+def test_a_date_among_numbers_is_no_result(saved):
+    sheet = Sheet(saved([["y"], [45.2], [datetime(2024, 5, 12)]]), ["y"])
+    assert [row.number("y") for row in sheet.rows] == [45.2, None]
+    with pytest.raises(dr.ConfigError, match=r"row 3: y is '2024-05-12.*among numbers"):
+        sheet.remarks.settle()
+
+
+@pytest.mark.parametrize("formats", [("0%", "0%"), ("0%", "General"), ("General", "General")])
+def test_a_column_of_which_only_some_are_percentages_gets_a_warning(saved, caplog, formats):
+    book = openpyxl.load_workbook(path := saved([["y"], [0.01], [0.02]]))
+    book.active["A2"].number_format, book.active["A3"].number_format = formats
+    book.save(path)
+    read_measurements(path, ["y"], [])
+    assert ("formatted as percentages" in caplog.text) == (len(set(formats)) > 1)
 
 
 def test_the_columns_with_a_time_zone_are_named(saved):

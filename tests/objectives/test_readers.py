@@ -207,7 +207,7 @@ def test_a_streamed_path_finds_what_elementtree_does(tmp_path_factory, children,
     ElementTree.ElementTree(root).write(file := tmp_path_factory.getbasetemp() / "tree.xml")
     path = "." + "".join(steps)
     try:
-        found = set(find_texts(file, parse_path(f"{path}/@n")))
+        found = {each.text for each in find_texts(file, parse_path(f"{path}/@n"))}
     except XmlError:
         found = set()
     assert found == {each.get("n") for each in root.findall(path)}
@@ -222,3 +222,40 @@ def test_letter_case_matters_only_where_it_tells_names_apart(tmp_path):
     assert value(tmp_path, "T t\n1 2\n3 4\n", table="t") == [2, 4]
     with pytest.raises(EvaluationError, match="no column 'Ab'"):
         read(tmp_path, "AB ab\n1 2\n", table="Ab")
+
+
+def test_times_pass_midnight_only_without_names_and_with_a_warning(tmp_path):
+    peaks = '<r><p id="a" at="14:30"/><p id="b" at="00:10"/></r>'
+    assert read(tmp_path, peaks, xml="p/@at", labels="p/@id")[::2][1] == []
+    assert value(tmp_path, peaks, xml="p/@at", labels="p/@id") == [52_200, 600]
+    for text, keys in [
+        (peaks, {"xml": "p/@at"}),
+        (peaks, {"pattern": r'at="([\d:]+)', "all": True}),
+        ('{"at": ["14:30", "00:10"]}', {"key": "at"}),
+    ]:
+        found = read(tmp_path, text, **keys)
+        assert found.value.tolist() == [52_200, 87_000]
+        assert any("pass midnight" in note for note in found.notes)
+
+
+def test_xml_labels_and_values_must_take_turns_or_be_two_lists(tmp_path):
+    uneven = '<r><p id="a"><v>1</v><v>5</v></p><p id="b"/></r>'
+    with pytest.raises(EvaluationError, match="do not come in pairs, near the label 'b'"):
+        read(tmp_path, uneven, xml="p/v", labels="p/@id")
+    for text in ("<n>a</n><n>b</n><v>1</v><v>5</v>", "<v>1</v><n>a</n><v>5</v><n>b</n>"):
+        assert value(tmp_path, f"<r>{text}</r>", xml="v", labels="n")["b"] == 5
+
+
+def test_check_gives_the_warnings_of_every_case(tmp_path):
+    text = """
+        variables.x = [0, 1]
+        goal.minimize = "max(m)"
+        cases.dry.last = "Total"
+        cases.wet.last = "Elapsed"
+        [objective]
+        command = ["printf", 'n m\\n1 {{x}}\\n2 7\\n{{last}} 7.5\\n']
+        outputs.m = { table = "max(m)" }
+        """
+    warnings = cli("check", write(tmp_path, "s.toml", text), "--to", tmp_path / "here").stderr
+    assert "Line 4 (Total) is a summary" in warnings
+    assert "Line 4 (Elapsed) was taken for a footer" in warnings

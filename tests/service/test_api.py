@@ -199,3 +199,21 @@ def test_each_start_prints_a_new_token_unless_one_is_set(tmp_path):
         process.kill()
         process.communicate()
     assert len(tokens) == 2
+
+
+def test_labelled_results_are_compared_by_label_and_may_be_null_or_unused(server):
+    study = {"name": "wells", "variables": {"k": [0, 1]}, "goal": {"minimize": 'head["W1"]'}}
+    server.api.post("/studies", json=study | {"search": {"method": "auto"}}).raise_for_status()
+    first, second = server.api.post("/studies/wells/ask", json={"n": 2}).json()["trials"]
+
+    def told(trial, outputs, **more):
+        body = {"results": [{"id": trial["id"], "outputs": outputs}], **more}
+        answer = server.api.post("/studies/wells/tell", json=body)
+        counts = ("stored", "unchanged", "corrected")
+        return next((key for key in counts if answer.json().get(key)), answer.status_code)
+
+    assert told(first, {"head": {"W1": 1, "W2": 9}}) == "stored"
+    assert told(first, {"head": {"W2": 9, "W1": 1}}) == "unchanged"
+    assert told(first, {"head": {"W2": 1, "W1": 9}}) == 409
+    assert told(first, {"head": {"W2": 1, "W1": 9}}, correct=True) == "corrected"
+    assert told(second, {"head": None, "salt": {"W1": 1, "W2": 2}}) == "stored"

@@ -389,3 +389,70 @@ def test_zoned_data_beside_a_simulators_dates_are_warned_of_once(tmp_path, caplo
 def test_a_header_that_is_one_cell_short_shifts_nothing(tmp_path, text):
     result = told({"g": 1}, str(write(tmp_path, "d.csv", text)), model="g * t")
     assert result.fit.residuals.tolist() == [-1.5, -2.5]
+
+
+NODES = {"u": pd.Series({101: 1.0, 205: 2.0, 307: 5.0})}
+
+
+@pytest.mark.parametrize("against", [{}, {"against": "node"}])
+@pytest.mark.parametrize("in_a_file", [False, True])
+def test_node_numbers_are_labels(tmp_path, against, in_a_file):
+    data = {"node": [307, 101, 205], "y": [4, 1, 0]}
+    if in_a_file:
+        pd.DataFrame(data).to_csv(data := str(tmp_path / "d.csv"), index=False)
+    fit = told(NODES, data, model="u", **against).fit
+    assert fit.residuals.tolist() == [1, 0, 2]
+    assert not any("position" in note for note in fit.notes)
+
+
+def test_some_of_the_node_numbers_are_labels_and_replicates_are_not():
+    fit = told(NODES, {"node": [307, 101], "y": [4, 1]}, model="u").fit
+    assert fit.residuals.tolist() == [1, 0]
+    assert any("write u[node]" in note for note in fit.notes)
+    steps = {"u": pd.Series({1: 1.0, 2: 2.0, 3: 5.0})}
+    fit = told(steps, {"replicate": [1, 1, 2], "y": [0, 0, 0]}, model="u").fit
+    assert fit.residuals.tolist() == [1, 2, 5]
+
+
+def test_labels_are_found_behind_other_text_and_may_all_be_one():
+    others = {name: ["a", "b"] for name in ("site", "operator", "lab", "method")}
+    data = others | {"well": ["W10", "W1"], "y": [9, 3]}
+    assert told({"h": WELLS}, data, model="h").fit.residuals.tolist() == [1, -2]
+    data = {"well": ["W10"] * 4, "y": [9, 8, 7, 6]}
+    assert told({"h": WELLS}, data, model="h").fit.residuals.tolist() == [1, 2, 3, 4]
+
+
+def test_labels_in_another_letter_case_are_not_paired_by_position():
+    data = {"well": ["w10", "w3", "w2", "w1"], "y": [10, 3, 2, 1]}
+    assert "has no label 'w10'" in told({"h": WELLS}, data, model="h").evaluations[0].error
+
+
+def test_labels_that_are_one_number_stay_apart_in_a_stored_fit(tmp_path):
+    write(tmp_path, "d.csv", "car,y\n2.10,19\n2.1,1\n")
+    tables = {
+        "variables": {"a": [0, 1]},
+        "objective": {
+            "command": ["printf", r"car,u\n2.1,1\n2.10,20\n#{{a}}\n"],
+            "outputs": {"u": {"table": "u", "labels": "car"}},
+        },
+        "goal": {"fit": {"data": "d.csv", "measured": "y", "model": "u[car]", "against": "car"}},
+    }
+    study = dr.Study.from_dict(tables, tmp_path)
+    dr.run(study, backend="serial", max_evals=1, journal=tmp_path / "run")
+    assert dr.load(tmp_path / "run").fit.residuals.tolist() == [1, 0]
+
+
+def test_a_command_s_model_may_use_the_measured_column(tmp_path):
+    fit = {"data": {"amps": [1, 2]}, "measured": "amps", "model": "10 - amps * r"}
+    objective = {"command": ["echo", "{{a}}"], "outputs": {"r": {"pattern": r"(\S+)"}}}
+    tables = {"variables": {"a": [1, 3]}, "objective": objective, "goal": {"fit": fit}}
+    result = dr.run(dr.Study.from_dict(tables, tmp_path), backend="serial", max_evals=1)
+    assert result.fit.residuals.tolist() == [7, 4]
+
+
+def test_the_times_of_named_rows_pass_no_midnight_and_those_of_a_history_say_so(caplog):
+    peaks = {"y": ["14:30", "00:10"]}
+    named = told({"t": [0, 0]}, peaks | {"well": ["A", "B"]}, model="t")
+    assert (named.fit.residuals.tolist(), "midnight" in caplog.text) == ([-52_200, -600], False)
+    assert told({"t": [0, 0]}, peaks, model="t").fit.residuals.tolist() == [-52_200, -87_000]
+    assert "pass midnight" in caplog.text

@@ -67,7 +67,7 @@ class Sheet:
         """The columns that were not asked for, by heading."""
         self._kinds: dict[int, _Column] = {}
         if grid.worksheet:
-            self._warn_of_zero_formulas(grid.worksheet)
+            self._warn_of_cells(grid.worksheet)
         durations = grid.worksheet.durations if grid.worksheet else {}
         self.durations = {index for index, line in durations.items() if line > self.line}
         """The columns that a workbook formats as durations."""
@@ -81,9 +81,17 @@ class Sheet:
         }
         """The columns with a unit such as mm:ss."""
 
-    def _warn_of_zero_formulas(self, worksheet: Worksheet) -> None:
-        """LibreOffice may save the zeros that a script left, as if it had calculated them."""
+    def _warn_of_cells(self, worksheet: Worksheet) -> None:
+        """Of what a worksheet knows about its cells, and their text does not show."""
         for name, index in self.columns.items():
+            last_rows = (worksheet.percentages.get((index, each), 0) for each in (True, False))
+            if min(last_rows) > self.line:
+                self.remarks.warn(
+                    "only some numbers in these columns are formatted as percentages. Each was "
+                    "read as it is shown, so 2% is 2 and 0.02 is 0.02. Give all one format.",
+                    name,
+                )
+            # LibreOffice may save the zeros that a script left, as if it had calculated them.
             if (worksheet.zero_formulas.get(index) or 0) > self.line:
                 self.remarks.warn(
                     "every formula in these columns has the value 0, as when a script wrote them "
@@ -126,6 +134,10 @@ class _Column:
     @cached_property
     def marks(self) -> set[str]:
         return set(filter(None, map(decimal_mark, self._cells)))
+
+    @cached_property
+    def has_numbers(self) -> bool:
+        return any(each.is_finite() for cell in self._cells for each in readings(cell))
 
     @cached_property
     def whole(self) -> set[int]:
@@ -203,6 +215,8 @@ class Row:
             return f"{self.quote(name)}, which is no clear date or time. Write it as 2024-12-31."
         if index is None or (not meanings and seconds is None):
             return f"{self.quote(name)}, which is not a number."
+        if not meanings and self.sheet.column(index).has_numbers:
+            return f"{self.quote(name)}, a date or a time among numbers."
         if len(meanings) > 1 and self._may_be_thousands(index):
             return (
                 f"{self.quote(name)}, where the mark may be for decimals or for thousands. "

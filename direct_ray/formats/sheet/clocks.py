@@ -11,7 +11,7 @@ from array import array
 from collections.abc import Sequence
 
 from direct_ray.formats.cells import fold
-from direct_ray.formats.date_columns import DateError, direction, unwrapped
+from direct_ray.formats.date_columns import HEADS_MOMENTS, DateError, direction, unwrapped
 from direct_ray.formats.dates import DAY, ELAPSED
 from direct_ray.formats.sheet import Row
 from direct_ray.formats.tabular.finding import SAMPLE_LINES
@@ -23,7 +23,6 @@ SERIAL_DATES = (25_569, 73_051)
 
 # A column of days changes at midnight too, and shows that the clock does go on.
 _HEADS_DAYS = re.compile(r"(?<![a-z])((week)?day|date|doy|datum|tag|jour|d[i\u00ed]a)(?![a-z])")
-_HEADS_DATES = re.compile(r"date|datum|stamp|time|zeit|fecha|(?<![a-z])(day|when)(?![a-z])")
 _EXCEL_MINUTES = re.compile(r"[0-5]\d:[0-5]\d[.,]\d")
 _DAY_LABEL = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\.?|day ?\d+")
 
@@ -96,7 +95,7 @@ def warn_of_serial_dates(rows: Sequence[Row], name: str, numbers: Sequence[float
     """A spreadsheet's date that has lost its format is a count of days since 1900."""
     filled = [(row, each) for row, each in zip(rows, numbers, strict=True) if each is not None]
     first, last = SERIAL_DATES
-    if filled and _HEADS_DATES.search(fold(name)) and all(first <= n < last for _, n in filled):
+    if filled and HEADS_MOMENTS.search(name) and all(first <= n < last for _, n in filled):
         filled[0][0].warn(
             "numbers that may be a spreadsheet's dates were read as plain numbers. If they are "
             "dates, give the cells a date format and save again.",

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from direct_ray.formats.table.columns import Array, Columns, line_error
 from direct_ray.formats.table.footers import is_only_a_footer
 from direct_ray.formats.table.matches import Match, find_matches, goes_on, is_column_header
+from direct_ray.formats.table.sections import SECTION_LINES, section_notes
 from direct_ray.formats.table.walk import Walk
 from direct_ray.formats.tabular.blocks import Block, Evidence
 from direct_ray.formats.tabular.finding import SAMPLE_LINES, find_blocks
@@ -61,6 +62,8 @@ class Table(NamedTuple):
     """Sentences for the user, on what was left out or decided."""
     matched: str = ""
     """The line that `after` matched above the first row, with single spaces."""
+    dated: Sequence[int] = ()
+    """The columns that hold dates."""
 
 
 Choose = Callable[[Heading], Wanted]
@@ -97,6 +100,10 @@ def read_table(
                     raise line_error(block.line, block.row, _ONLY_A_FOOTER)
             else:
                 block = _like(blocks, first, wanted)
+            if match:
+                lines.advance(match.last - 1 - lines.number)
+                above = lines.ahead(min(block.line - match.last, SECTION_LINES))
+                notes += section_notes(match, above)
             walk = Walk(lines, block, columns, whole=match is None)
             walk.run()
             notes += [*_passed_over(blocks, block), *block.notes, *walk.notes]
@@ -107,7 +114,7 @@ def read_table(
     if not rows:
         raise line_error(first.line, first.row, "begins a table that has only totals")
     notes = few_notes([*columns.notes, *notes])
-    return Table(_heading(first), values, rows, labels, count, notes, matched)
+    return Table(_heading(first), values, rows, labels, count, notes, matched, columns.dated)
 
 
 def _beginnings(
@@ -151,7 +158,9 @@ def _candidates(scout: Lines, match: Match | None, dates: str | None) -> list[Bl
         if block.evidence >= enough or is_long:
             if block.may_be_settings and len(block.sample) < SAMPLE_LINES:
                 return _below_tables(scout, found, block, doubtful, enough)
-            return [block, *doubtful, *([] if match else _later(scout, found, block))]
+            later = [] if match else _later(scout, found, block)
+            plain = [each for each in later if block.is_under_banner and _is_plain_table(each)]
+            return [*plain[:1], block, *doubtful, *later]
         if match and not doubtful:
             end = block.line + len(block.sample) + REACH
             scout.last = min(end, scout.last or end)
@@ -194,7 +203,11 @@ def _later(scout: Lines, found: Iterator[Block], block: Block) -> list[Block]:
         return []
     scout.last = scout.number + 3 * SAMPLE_LINES
     end = block.line + len(block.sample)
-    return [each for each in itertools.islice(found, CANDIDATES) if each.line > end]
+    return [each for each in itertools.islice(found, CANDIDATES) if each.line >= end]
+
+
+def _is_plain_table(block: Block) -> bool:
+    return block.layout.kinds[0] is Cell.NUMBER and len(block.sample) > 1
 
 
 def _chosen(blocks: list[Block], choose: Choose) -> tuple[Block, Wanted]:

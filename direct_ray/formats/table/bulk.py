@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from direct_ray.formats.tabular.blocks import Block
 from direct_ray.formats.tabular.kinds import Cell, kind_of
 from direct_ray.formats.tabular.layout import ENCLOSED
-from direct_ray.formats.tabular.totals import SUMMARY_WORDS
+from direct_ray.formats.tabular.totals import MARGIN_WORDS, SUMMARY_WORDS
 from direct_ray.formats.tabular.words import BRACKETS, words
 
 # The look-ahead only saves time: no comment or summary begins with a digit.
-_NO_DATA = re.compile(rf'\n(?!\d)[ \t",;|]*(?:[#%!/]|(?:{SUMMARY_WORDS})\b)', re.IGNORECASE)
+_NO_DATA = re.compile(
+    rf'\n(?!\d)[ \t",;|]*(?:[#%!/]|(?:{SUMMARY_WORDS}|{MARGIN_WORDS})\b)', re.IGNORECASE
+)
 _TOUCHING_MINUS = re.compile(r"-(?<=[\d.]-)(?=\d*\.\d)")
 _THOUSANDS = re.compile(r"\.\d{3}(?!\d)")
 

@@ -1,6 +1,7 @@
 """The wanted columns of a solver's table, gathered from one block or from many."""
 
 import bisect
+import itertools
 import math
 from array import array
 from collections.abc import Sequence
@@ -11,14 +12,14 @@ from numpy.typing import NDArray
 from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.formats.cells import cell_text
-from direct_ray.formats.date_columns import DateError, MomentColumn
+from direct_ray.formats.date_columns import HEADS_MOMENTS, DateError, MomentColumn, columns_of_dates
 from direct_ray.formats.dates import names_minutes
 from direct_ray.formats.numerals import decimal_mark, parse_number, readings
 from direct_ray.formats.table.bulk import Bulk
 from direct_ray.formats.tabular.blocks import Block
 from direct_ray.formats.tabular.kinds import Cell, kind_of
 from direct_ray.formats.tabular.lines import TableError
-from direct_ray.formats.tabular.totals import summary_rows
+from direct_ray.formats.tabular.totals import is_sum, summary_rows
 
 Array = NDArray[np.float64]
 
@@ -33,16 +34,27 @@ def _names_rows(block: Block, column: int) -> bool:
     return block.layout.kinds[column] is Cell.TEXT and len(set(labels)) == len(labels)
 
 
+def _only_like_dates(block: Block) -> set[int]:
+    """The columns of numbers that fit the format of another column's dates by chance."""
+    headings = {
+        column: " ".join(block.names[column])
+        for column, kind in enumerate(block.layout.kinds)
+        if kind is Cell.MOMENT and kind_of(block.sample[0][column]) is Cell.NUMBER
+    }
+    return headings.keys() - columns_of_dates(headings, block.dates)
+
+
 class Columns:
     """Rows are added in order, and `begin` is called before those of each block."""
 
     def __init__(self, first: Block, numbers: Sequence[int], labels: int | None) -> None:
         kinds = first.layout.kinds
         minutes = {c for c, names in enumerate(first.names) if any(map(names_minutes, names))}
+        plain = _only_like_dates(first)
         self._moments = {
             c: MomentColumn(first.dates, in_minutes=c in minutes)
             for c in numbers
-            if kinds[c] is Cell.MOMENT
+            if kinds[c] is Cell.MOMENT and c not in plain
         }
         self._numbers = {c: array("d") for c in numbers if c not in self._moments}
         self._label_column = labels
@@ -53,8 +65,11 @@ class Columns:
         """The index and the line's number of each row that does not follow on the last."""
         self._count = 0
         self._is_series = not any(_names_rows(first, column) for column in {0, labels or 0})
-        self.notes: list[str] = []
-        """Those of `result`."""
+        self.notes = [
+            f"Column {column + 1} fits the format of dates too, but was read as plain numbers."
+            for column in sorted(plain.intersection(numbers))
+            if not any(map(HEADS_MOMENTS.search, itertools.chain(*first.names)))
+        ]
         self.begin(first)
 
     def begin(self, block: Block) -> None:
@@ -114,6 +129,15 @@ class Columns:
         if is_cut:
             raise line_error(number, line, "is cut short")
 
+    def drop_last_if_total(self) -> bool:
+        """Leave out the block's last row if it is the sum of the others."""
+        last = self._count - self._start - 1
+        columns = [values[self._start :] for values in self._numbers.values()]
+        rows = [index for index in range(last) if index not in self._suspects]
+        if is_total := is_sum(last, rows, columns):
+            self._dropped.add(self._count - 1)
+        return is_total
+
     def end(self) -> list[tuple[int, str, bool]]:
         """Judge the block's suspects: each one's line and label, and whether it is left out."""
         if not self._suspects:
@@ -126,6 +150,10 @@ class Columns:
                 raise flaw
         self._dropped.update(self._start + index for index in found)
         return [(self._line(self._start + i), label, i in found) for i, label in labels.items()]
+
+    @property
+    def dated(self) -> list[int]:
+        return [column for column, each in self._moments.items() if each.kind == "date"]
 
     def result(self) -> tuple[dict[int, Array], list[str] | None, int]:
         """The columns, the labels, and the number of rows."""

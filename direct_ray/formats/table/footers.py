@@ -10,15 +10,18 @@ import re
 
 from direct_ray.formats.cells import fold
 from direct_ray.formats.tabular.blocks import Block
-from direct_ray.formats.tabular.kinds import VALUES, Cell, has_value, has_version, kind_of
+from direct_ray.formats.tabular.kinds import VALUES, Cell, has_value, kind_of
 from direct_ray.formats.tabular.layout import Layout, delimiter_of
 from direct_ray.formats.tabular.words import is_plainer
 
-_OF_THE_RUN = re.compile(
-    r"(?<![^\W_])(?:elapsed|(?:run|wall|cpu|exec(?:ution)?|clock) ?time|cpu|time|duration|memory"
-    r"|iterations|residual|converged|finished|exit|status|warnings|errors|threads|seed|version)"
-    r"(?![^\W_])"
+_ALWAYS_OF_THE_RUN = (
+    r"elapsed|(?:run|wall|cpu|exec(?:ution)?|clock|total) ?time|iterations|converged|finished"
+    r"|warnings|threads|exit (?:code|status)"
 )
+# These also name parts and quantities: a nozzle's exit, a chip's memory, a residual stress.
+_OFTEN_OF_THE_RUN = "cpu|time|duration|memory|residual|exit|status|errors|seed|version"
+_CLEARLY_OF_THE_RUN = re.compile(rf"(?<![^\W_])(?:{_ALWAYS_OF_THE_RUN})(?![^\W_])")
+_OF_THE_RUN = re.compile(rf"(?<![^\W_])(?:{_ALWAYS_OF_THE_RUN}|{_OFTEN_OF_THE_RUN})(?![^\W_])")
 # The words before a line's first number. A label with a digit in it, such as W12, names a row.
 _LABEL = re.compile(r"[\s|]*([^\W\d_]{3}[^\d,;\t|]{0,100}?)[\s,;|:=]+[-+]?\.?\d")
 _ASSIGNS = re.compile(r"[^\d\s]\s*[:=]\s")
@@ -33,6 +36,10 @@ class Likeness(enum.Enum):
 def footer_label(line: str) -> str:
     """Empty if the line does not begin with words and a number, as a footer does."""
     return match[1].strip() if (match := _LABEL.match(line)) else ""
+
+
+def is_clearly_of_the_run(line: str) -> bool:
+    return bool(_CLEARLY_OF_THE_RUN.search(fold(footer_label(line))))
 
 
 def is_only_a_footer(block: Block) -> bool:
@@ -50,22 +57,25 @@ class Footers:
     def __init__(self, block: Block, first_row: str) -> None:
         self._block, self._first = block, first_row
         self._lists_the_run = _is_of_the_run(footer_label(first_row))
-        is_under_banner = any(map(has_version, block.above))
         self._is_first_in_doubt = block.may_be_settings or (
-            bool(footer_label(first_row)) and (is_under_banner or not self._fits(first_row))
+            bool(footer_label(first_row)) and (block.is_under_banner or not self._fits(first_row))
         )
 
-    def likeness(self, line: str, *, is_apart: bool) -> Likeness:
-        """`is_apart` says that a gap or other text sets the line off from the rows."""
+    def likeness(self, line: str, *, is_apart: bool, is_past_text: bool = False) -> Likeness:
+        """A blank line or a rule may set the line apart from the rows, and so may other text."""
         if not (label := footer_label(line)) or kind_of(label) is not Cell.TEXT:
             return Likeness.ROW
         block = self._block
         is_of_the_run = _is_of_the_run(label) and not self._lists_the_run
         has_word_for_value = block.layout.kinds[0] in VALUES
-        is_out_of_place = is_apart or not self._fits(line) or is_plainer(line, self._first)
-        signs = is_of_the_run + has_word_for_value + is_out_of_place
+        is_laid_out_otherwise = (
+            is_past_text or not self._fits(line) or is_plainer(line, self._first)
+        )
+        signs = is_of_the_run + has_word_for_value + (is_apart or is_laid_out_otherwise)
+        # Rows may come in groups, so a gap and a word that could name a part are not enough.
+        is_clear = has_word_for_value or is_laid_out_otherwise or is_clearly_of_the_run(line)
         # Rows with no header may themselves be settings, and these words the true table.
-        if signs > 1 and (is_of_the_run or block.is_headed):
+        if signs > 1 and is_clear and (is_of_the_run or block.is_headed):
             return Likeness.FOOTER
         return Likeness.DOUBTFUL if signs or block.is_mostly_numbered else Likeness.ROW
 

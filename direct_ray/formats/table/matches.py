@@ -96,8 +96,11 @@ def _shown(match: Match) -> str:
 def is_column_header(match: Match, block: Block) -> bool:
     """Whether the matched line is the header, and not a title that has as many words."""
     above = [" ".join(line.split()) for line in block.above]
-    if match.text not in above or not block.is_headed:
+    if match.text not in above:
         return False
+    if not block.is_headed:
+        # ngspice has one heading for the two columns of a complex number.
+        return match.text == above[-1] and len(match.text.split()) >= max(block.layout.width / 2, 3)
     below = block.above[above.index(match.text) + 1 :]
     layout = block.layout
     headers = (header.counted(line, layout.delimiter, layout.width) for line in below)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from direct_ray.errors import shorten
 from direct_ray.formats.table.columns import Columns, line_error
-from direct_ray.formats.table.footers import Footers, Likeness, footer_label
+from direct_ray.formats.table.footers import Footers, Likeness, footer_label, is_clearly_of_the_run
 from direct_ray.formats.tabular import header
 from direct_ray.formats.tabular.blocks import Block, RowKind, label_of
 from direct_ray.formats.tabular.finding import SAMPLE_LINES, next_line
@@ -52,11 +52,14 @@ class Walk:
         self._has_ended = False
         self._is_apart = False
         """Whether a blank line or a rule has come since the last row or header."""
+        self._is_ruled_off = False
+        self._unlabelled: int | None = None
+        """The line of the latest row, if it is set off as a total with no label would be."""
         self._has_gaps = False
         """Whether a row was apart from the others, so that a gap says nothing of a footer."""
         self._footer: list[_Line] = []
         """Lines that are a footer, unless another row follows them."""
-        self._doubtful: deque[_Line] = deque(maxlen=FOOTER_LINES)
+        self._doubtful: list[_Line] = []
         """The last rows, as far back as each may be a footer."""
         self.notes: list[str] = []
 
@@ -75,6 +78,11 @@ class Walk:
                 stop = lines.number + len(batch)
                 while lines.number < stop and not self._has_ended:
                     self._one_line()
+        if self._unlabelled and self._columns.drop_last_if_total():
+            self._doubtful = [each for each in self._doubtful if each.number != self._unlabelled]
+            self.notes.append(
+                f"Line {self._unlabelled} is the sum of the rows above, and was left out."
+            )
         for each in self._doubtful:
             self._note(each.number, each.text, "was read as a row, though it may be a footer")
         for each in self._footer:
@@ -99,18 +107,22 @@ class Walk:
             return False
         lines.advance(len(batch))
         self._earlier.extend(batch[-EARLIER_ROWS:])
-        self._doubtful.clear()
-        self._previous, self._is_apart = RowKind.DATA, False
+        self._settle_doubts(lines.number)
+        self._previous, self._is_apart, self._unlabelled = RowKind.DATA, False, None
         return True
 
     def _may_have_strays(self, batch: list[str]) -> bool:
         """NumPy does not look at labels. Settings and footers would be at a batch's ends."""
         block = self._block
+        if self._is_ruled_off or (block.layout.split(batch[-1]) or [""])[0] == "":
+            return True
         if block.layout.kinds[0] is not Cell.TEXT:
             return False
         if self._is_apart or (block.may_be_settings and len(block.sample) < SAMPLE_LINES):
             return True
         if self._footers.likeness(batch[-1], is_apart=False) is not Likeness.ROW:
+            return True
+        if any(map(is_clearly_of_the_run, batch[-FOOTER_LINES:])):
             return True
         if self._footers.shows_first_row_to_be_a_setting(batch[-1]):
             return True
@@ -134,13 +146,16 @@ class Walk:
         else:
             self._break(number, line, kind)
         self._previous, self._is_apart = kind, kind is RowKind.BLANK
+        self._is_ruled_off = self._is_apart and (self._is_ruled_off or bool(line.strip()))
         self._lines.advance(span)
 
     def _row_or_footer(self, line: _Line) -> None:
         """Only the lines after it can show that a line is a footer, so it is held back."""
         footers, held = self._footers, self._footer
         is_set_off = (held[0] if held else line).is_apart and not self._has_gaps
-        likeness = footers.likeness(line.text, is_apart=is_set_off or bool(self._interruption))
+        likeness = footers.likeness(
+            line.text, is_apart=is_set_off, is_past_text=bool(self._interruption)
+        )
         if line.number == self._block.line:
             likeness = Likeness.ROW
         # The rules for totals come first, but `Total time` is seldom one.
@@ -157,9 +172,17 @@ class Walk:
         for each in rows:
             (self._summary if each.kind is RowKind.SUMMARY else self._row)(each)
         if likeness is Likeness.ROW:
-            self._doubtful.clear()
+            self._settle_doubts(line.number)
         elif self._block.layout.kinds[0] is Cell.TEXT:
-            self._doubtful += rows
+            self._doubtful = [*self._doubtful, *rows][-FOOTER_LINES:]
+
+    def _settle_doubts(self, number: int) -> None:
+        """A plain row on this line clears those above it, but for a recent `Elapsed 12.5`."""
+        self._doubtful = [
+            each
+            for each in self._doubtful
+            if number - each.number < FOOTER_LINES and is_clearly_of_the_run(each.text)
+        ]
 
     def _text(self, number: int, line: str) -> None:
         """Labelled rows may have been only settings, above a table with another delimiter."""
@@ -190,6 +213,9 @@ class Walk:
             self._note(number, cells[0], "was read as a row")
         self._columns.add(number, line, cells, suspect)
         self._earlier.append(line)
+        is_set_off = self._is_ruled_off and not self._has_gaps
+        lacks_label = not cells[0] and all(each[0] for each in block.sample[:2])
+        self._unlabelled = number if (is_set_off or lacks_label) and not suspect else None
         self._has_gaps |= row.is_apart
 
     def _summary(self, row: _Line) -> None:

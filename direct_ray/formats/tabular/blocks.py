@@ -14,6 +14,7 @@ from direct_ray.formats.tabular.kinds import (
     VALUES,
     Cell,
     form_of,
+    has_version,
     is_comment,
     is_wordless,
     kind_of,
@@ -68,6 +69,12 @@ class Block:
     def may_be_settings(self) -> bool:
         """Whether its rows are like `Threads 4`: led by text, and under no header."""
         return self.layout.kinds[0] is Cell.TEXT and not self.is_headed
+
+    @cached_property
+    def is_under_banner(self) -> bool:
+        """Whether its rows are led by text, and all that names them is like `Solver v3.2.1`."""
+        names = [name for own in self.names[1:] for name in own]
+        return self.layout.kinds[0] is Cell.TEXT and bool(names) and all(map(has_version, names))
 
     def is_stray(self, label: str, *, is_apart: bool) -> bool:
         """Whether a row's first cell shows that a preamble or a footer is mixed with the rows.

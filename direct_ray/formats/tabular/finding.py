@@ -118,6 +118,9 @@ def _may_begin(
     """Whether a line with labels may be a first row: it is under a header, or over its like."""
     if not VALUES.intersection(kinds) or {"=", ":"}.intersection(cells):
         return False
+    for line, below in itertools.pairwise(lines.ahead(2)):
+        if not delimiter and len(cells) > len(below.split()) > 1 and is_plainer(line, below):
+            return False  # a setting of several words, right above the rows
     if Cell.NUMBER not in kinds and Cell.ERROR in kinds:
         is_all_errors = len(kinds) > 1 and set(kinds[1:]) == {Cell.ERROR}
         return is_all_errors and _is_under_header(above[-1:], delimiter, len(cells))
@@ -243,20 +246,22 @@ def _is_sparse_row(block: Block, cells: list[str]) -> bool:
 
 def _is_numeric_header(cells: list[str], row: list[str]) -> bool:
     """Whether a line over labelled rows names its columns by numbers, such as years."""
-    if not cells[0] or heads_labels(cells[0]):
+    if not cells[0]:
         return True
     if form_of(cells[0]) == form_of(row[0]):
         return False
+    if heads_labels(cells[0]):
+        return True
     numbers = [number for cell in cells if (number := parse_number(cell)) is not None]
     steps = {round(b - a, 9) for a, b in itertools.pairwise(numbers)}
-    is_whole = all(number.is_integer() for number in numbers)
     if not steps or min(steps) <= 0:
-        return is_whole and not any("." in cell for cell in cells) and any("." in c for c in row)
+        return False
     if (len(steps) == 1 and len(numbers) > 2) or all(map(_YEAR.fullmatch, cells[-len(numbers) :])):
         return True
-    # Readings too may rise from left to right, but they are printed as the next row's are.
-    is_round = is_whole or all(len(cell) <= 4 for cell in cells[1:])
-    return is_round and _decimals(cells) != _decimals(row)
+    # Readings too may rise from left to right, but they are not all rounder than the next row's.
+    ours, theirs = _decimals(cells), _decimals(row)
+    is_round = max(ours) == 0 or len(set(ours)) > 1
+    return is_round and len(set(theirs)) == 1 and max(ours) < theirs[0]
 
 
 def _decimals(cells: list[str]) -> list[int]:

@@ -19,7 +19,11 @@ SUMMARY_WORDS = (
     r"|(?P<max>max(imum)?)|(?P<count>count)|median|sd|st(an)?d(ard)?\W*(dev(iation)?)?|stdev)"
 )
 _SUMMARY = re.compile(SUMMARY_WORDS + r"( (of|all|value|result)\b.*| ?\(.*\))?\W*")
-_TOTAL_OF = re.compile(rf"((grand|sub|overall)\W?)?({_TOTALS})( [^\W\d]+){{1,3}}( ?[(\[].*[)\]])?")
+# These may head a total, but as well a row of its own. pandas calls a table's margins All.
+MARGIN_WORDS = "all|overall"
+_TOTAL_OF = re.compile(
+    rf"((grand|sub|overall)\W?)?({_TOTALS})( [^\W\d]+){{1,3}}( ?[(\[].*[)\]])?|({MARGIN_WORDS}):?"
+)
 
 
 def is_summary(label: str) -> bool:
@@ -61,12 +65,17 @@ def summary_rows(
     for index in named[-NAMED_TOTALS:]:
         starts = {0, max((each + 1 for each in found if each < index), default=0)}
         parts = ([i for i in range(first, index) if i not in found] for first in starts)
-        if any(_is_sum(index, rows, columns) for rows in parts):
+        if any(is_sum(index, rows, columns) for rows in parts):
             found.add(index)
+        elif index == count - 1 > 1 and fold(suspects[index]) == "all":
+            # By default, the margins of a pivot table are means.
+            mean, above = _SUMMARY.fullmatch("mean"), [column[:index] for column in columns]
+            if mean and _agrees(mean, [column[index] for column in columns], above):
+                found.add(index)
     return found
 
 
-def _is_sum(index: int, rows: list[int], columns: Sequence[Sequence[float]]) -> bool:
+def is_sum(index: int, rows: list[int], columns: Sequence[Sequence[float]]) -> bool:
     """Whether each filled cell of a row is the sum of several `rows`, and not merely zero."""
     filled = [column for column in columns if not math.isnan(column[index])]
     if len(rows) < 2 or not any(column[index] for column in filled):

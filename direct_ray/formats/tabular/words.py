@@ -128,11 +128,15 @@ def is_plainer(line: str, row: str) -> bool:
     """Whether single spaces part a line, where tabs, bars or padding part the row."""
     if any(each in row.strip() and each not in line for each in "\t|"):
         return True
-    if not is_padded(row) or is_padded(line) or not (words(line) and words(row)):
+    if not is_padded(row) or is_padded(line):
         return False
-    # A long label leaves no room for padding, but its number still reaches the column.
-    ours, theirs = words(line)[-1], words(row)[-1]
-    return ours.end < theirs.end and ours.start < theirs.start
+    if len(ours := words(line)) < 2 or len(theirs := words(row)) < 2:
+        return False
+    # A sign or a wide number uses up the padding, and so does a long label. But then the number's
+    # field is still as wide, or it still reaches its column.
+    is_narrower = ours[-1].end - ours[-2].end < theirs[-1].end - theirs[-2].end
+    is_short = ours[-1].end < theirs[-1].end and ours[-1].start < theirs[-1].start
+    return "   " in row.strip() and is_narrower and is_short
 
 
 def _parts(word: Word, is_among_numbers: bool) -> list[Word]:

@@ -98,6 +98,10 @@ class NumberFormat:
         return f"{text}e0" if _MAY_BE_THOUSANDS.fullmatch(text) else text
 
     @property
+    def is_percent(self) -> bool:
+        return any(section.is_percent for section in self._sections)
+
+    @property
     def is_duration(self) -> bool:
         return any(section.is_duration for section in self._sections)
 

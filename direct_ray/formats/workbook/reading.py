@@ -60,6 +60,8 @@ class Worksheet:
         """By column, the number of the last row read whose cell is formatted as a duration."""
         self.zero_formulas: dict[int, int | None] = {}
         """By column, the number of the last row read with a formula, if all of them gave 0."""
+        self.percentages: dict[tuple[int, bool], int] = {}
+        """By column and by whether it is a percentage, the last row read with such a number."""
 
     def rows(self) -> Iterator[list[str]]:
         """A list for every row from row 1 to the last filled one, each to its last filled cell."""
@@ -108,7 +110,10 @@ class Worksheet:
             if is_formula and texts[column] and self.zero_formulas.get(column, line):
                 is_zero = texts[column] in ("0", "0:00:00")
                 self.zero_formulas[column] = line if is_zero else None
-            if texts[column] and cell.get("s", "0") in self._cells.duration_styles:
+            style = cell.get("s", "0")
+            if texts[column] not in ("", "0") and cell.get("t", "n") == "n":
+                self.percentages[column, style in self._cells.percent_styles] = line
+            if texts[column] and style in self._cells.duration_styles:
                 self.durations[column] = line
         for area in arrays:
             for column in range(area.first_column, area.last_column + 1):
@@ -130,6 +135,7 @@ class _Cells:
         formats = {code: NumberFormat(code, epoch) for code in set(codes)}
         self._formats = {str(style): formats[code] for style, code in enumerate(codes)}
         self.duration_styles = {style for style, each in self._formats.items() if each.is_duration}
+        self.percent_styles = {style for style, each in self._formats.items() if each.is_percent}
         self._awaits_calculation = _awaits_calculation(archive)
         self._strings: list[str] = []
         part = archive.find("sharedStrings")

@@ -37,13 +37,16 @@ _ROOTS = {
 
 
 class DataSet:
-    def __init__(self, table: FitTable, taken: Collection[str], inputs: Collection[str]) -> None:
-        """`taken` are all names that the study declares. Of them, `inputs` are no outputs."""
+    def __init__(
+        self, table: FitTable, taken: Collection[str], inputs: Collection[str], *, is_whole: bool
+    ) -> None:
+        """`taken` are all names that the study declares. Of them, `inputs` are no outputs.
+        `is_whole` says that all outputs are among them, as a command's are."""
         self.table, found = table, table.measurements
         self._no_outputs = {*inputs, *found.labels}
         self._columns = {name: np.array(each, dtype=float) for name, each in found.columns.items()}
         self.rows = len(next(iter(self._columns.values()), ()))
-        self.inputs, self.shared = self._columns_of_model(taken)
+        self.inputs, self.shared = self._columns_of_model(taken, is_whole=is_whole)
         """The model's names that are columns; and those that are so unless an output has them."""
         self.kept = self._complete_rows()
         nearest = np.searchsorted(self.kept, np.arange(self.rows)).clip(max=len(self.kept) - 1)
@@ -101,7 +104,9 @@ class DataSet:
         values = values[:, self.kept] if self.skipped else values
         return _as_series((values - self.measured) / self.sigma)
 
-    def _columns_of_model(self, taken: Collection[str]) -> tuple[list[str], list[str]]:
+    def _columns_of_model(
+        self, taken: Collection[str], *, is_whole: bool
+    ) -> tuple[list[str], list[str]]:
         """An output is often named like the column that it is compared with."""
         model, measured = self.table.tree("model"), self.table.tree("measured")
         names = [name for name in model.names if name in self._columns]
@@ -110,8 +115,8 @@ class DataSet:
                 ("model",), f"{name!r} is a column and a name of the study. Rename one."
             )
         shared = [name for name in names if name in measured.names and name not in taken]
-        # No model is the measured column itself.
-        if len(compared := set(_names_per_row(measured)) - {"pi"}) == 1:
+        # A function that forgets an output must not be fitted with the measured column for it.
+        if not is_whole and len(compared := set(_names_per_row(measured)) - {"pi"}) == 1:
             shared = [n for n in shared if n not in compared & set(_names_per_row(model))]
         return [name for name in names if name not in measured.names], shared
 

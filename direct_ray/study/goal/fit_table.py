@@ -1,6 +1,7 @@
 """One [[goal.fit]] table: its keys, and the columns of measurements that they name."""
 
 import contextlib
+import logging
 import math
 import reprlib
 from collections.abc import Collection, Mapping, Sequence
@@ -13,20 +14,23 @@ from pydantic.json_schema import SkipJsonSchema
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten, suggest
-from direct_ray.expressions.labels import length_of
+from direct_ray.expressions.labels import are_names, length_of
 from direct_ray.expressions.nodes import ExpressionError, ForbiddenError, Node, name_node
 from direct_ray.expressions.syntax import parse
 from direct_ray.formats.date_columns import DateError, Kind, read_moments
 from direct_ray.formats.measurements import (
-    SPARE_COLUMNS,
     Measurements,
     has_heading,
     read_measurements,
+    spare_columns,
 )
+from direct_ray.formats.numerals import parse_number
 from direct_ray.formats.remarks import Remarks
 from direct_ray.objectives.arrays import is_pandas, iso_text, labels_of, rich_reading, text_labels
 from direct_ray.study.fields import DateFormat, Name, Positive, SettingError, Table
 from direct_ray.study.goal.names import blame
+
+log = logging.getLogger(__name__)
 
 _ON_COLUMNS = ("measured", "sigma", "against")
 
@@ -85,7 +89,13 @@ class FitTable(Table):
             name: [None if each is None else spell[kind](each) for each in found.columns[name]]
             for name, kind in found.kinds.items()
         }
-        return {**found.labels, **found.columns, **moments, **found.spare}
+        # 2.1 and 2.10 are one number but two labels, so such a column is kept as text.
+        texts = {
+            name: cells
+            for name, cells in (found.labels | found.spare).items()
+            if name not in found.columns or list(map(parse_number, cells)) == found.columns[name]
+        }
+        return {**found.columns, **texts, **moments}
 
     @model_validator(mode="after")
     def _load(self, info: ValidationInfo) -> Self:
@@ -165,18 +175,23 @@ class FitTable(Table):
         model = self._trees["model"]
         drawn = [] if "against" in numeric else self._trees["against"].names
         labels = list(dict.fromkeys([*drawn, *self.lookups]))
+        # A column of numbers that is drawn along the axis may name the rows as well.
+        against = self._trees["against"]
+        ids = [against.value] if against.kind == "name" and against.value in required else []
+        ids = [name for name in ids if name not in (*labels, *self._trees["measured"].names)]
         optional = _without_lookups(model).names
         if path is None:
             given = {} if self.data is None else {str(n): each for n, each in self.data.items()}
-            found = _given(given, required, optional, labels, self.dates)
+            found = _given(given, required, optional, labels + ids, self.dates)
         else:
-            found = read_measurements(path, required, optional, labels=labels, dates=self.dates)
-        spelt, spare = (
-            {name: list(text_labels(cells, self.dates)) for name, cells in each.items()}
-            for each in (found.labels, found.spare)
-        )
-        spare = {name: spelt[name] for name in drawn if name not in self.lookups} | spare
-        return found._replace(labels=spelt, spare=spare)
+            found = read_measurements(
+                path, required, optional, labels=labels + ids, dates=self.dates
+            )
+        numbered = spare_columns((n, found.labels[n]) for n in ids if n not in found.kinds)
+        spelt = {name: list(text_labels(found.labels[name], self.dates)) for name in labels}
+        spare = {name: spelt[name] for name in drawn if name not in self.lookups}
+        spare |= {name: list(text_labels(cells, self.dates)) for name, cells in found.spare.items()}
+        return found._replace(labels=spelt, spare=spare | numbered)
 
 
 def _without_lookups(node: Node) -> Node:
@@ -207,12 +222,17 @@ def _given(
         raise ConfigError(f"has over {limits.SERIES:,} rows.")
     used = [name for name in data if name in required or name in optional]
     kinds = {name: kind for name in used if (kind := _kind(data[name], dates))}
-    unwrap = "date" not in kinds.values()
-    columns = {name: _numbers(name, data[name], dates, unwrap=unwrap) for name in used}
-    others = (n for n in data if n not in used and n not in labels and _are_labels(data[n]))
-    spare = {name: _texts(data[name]) for name in others}
+    others = (name for name in data if name not in used and name not in labels)
+    spare = spare_columns((name, _texts(data[name])) for name in others)
     texts = {name: _texts(data[name]) for name in labels}
-    return Measurements(columns, [], kinds, texts, dict(list(spare.items())[:SPARE_COLUMNS]))
+    # A clock passes midnight only in a history: not beside dates, nor where each row is a thing.
+    unwrap = "date" not in kinds.values() and not any(map(are_names, (spare | texts).values()))
+    columns = {}
+    for name in used:
+        is_label = name in labels and name not in kinds
+        cells = _spelt_numbers(data[name]) if is_label else data[name]
+        columns[name] = _numbers(name, cells, dates, unwrap=unwrap)
+    return Measurements(columns, [], kinds, texts, spare)
 
 
 def _is_empty(cell: Any) -> bool:
@@ -228,10 +248,10 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, int | float | np.number) and not isinstance(cell, np.timedelta64)
 
 
-def _are_labels(column: Any) -> bool:
-    if any(map(_is_number, column)):
-        return False
-    return "" not in (texts := _texts(column)) and len(set(texts)) > 1
+def _spelt_numbers(column: Any) -> list[Any]:
+    """Labels such as "2.10" serve as numbers too."""
+    parsed = (parse_number(cell) if isinstance(cell, str) else None for cell in column)
+    return [cell if number is None else number for cell, number in zip(column, parsed, strict=True)]
 
 
 def _kind(column: Any, dates: str | None) -> Kind | None:
@@ -251,7 +271,9 @@ def _numbers(name: str, column: Any, dates: str | None, *, unwrap: bool) -> list
         moments = read_moments(texts, dates, unwrap=False)
         assert moments
         return moments.seconds
-    found = rich_reading(cells, dates)
+    found = rich_reading(cells, dates, notes := list[str]())
+    for note in notes:
+        log.warning("The data's column %s: %s", name, note)
     if isinstance(found, np.ndarray) and not np.isinf(found).any():
         return [None if math.isnan(each) else each for each in found.tolist()]
     odd = (i for i, c in enumerate(cells) if not (_is_empty(c) or _is_real(c)))

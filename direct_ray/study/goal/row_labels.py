@@ -10,10 +10,12 @@ from direct_ray.expressions.labels import (
     Axes,
     Indices,
     Labels,
+    are_names,
     has_labels,
     identity,
     instant,
     is_row_numbers,
+    length_of,
     pairing,
     pairs_by_label,
     shared_count,
@@ -21,6 +23,7 @@ from direct_ray.expressions.labels import (
 from direct_ray.expressions.nodes import MismatchError, MistakeError
 from direct_ray.expressions.values import Series, Value, as_series, flat
 from direct_ray.formats.date_columns import DateError, read_moments
+from direct_ray.formats.numerals import parse_number
 from direct_ray.study.goal.fit_table import FitTable
 
 REMEMBERED = 64
@@ -53,7 +56,7 @@ class RowLabels:
     def notes(self, text: str, value: Value) -> Iterator[str]:
         """On a pairing that may not be the one that the user had in mind."""
         (axis, *more), rows = as_series(value).axes, len(self._stand_ins)
-        if more or flat(value).shape[1] == 1:
+        if more or (flat(value).shape[1] == 1 and not (rows == 1 and has_labels((axis,)))):
             return
         order = self._order(text, (axis,))
         is_named = not isinstance(axis, int) and not is_row_numbers(axis)
@@ -65,13 +68,18 @@ class RowLabels:
                     "and not by position. If that is wrong, give both the same index, or give "
                     "either as an array."
                 )
+            for name, labels in () if self.axes else self._spare.items():
+                if labels == ours and _are_numbers(labels) and len(set(labels)) < length_of(axis):
+                    yield (
+                        f"The numbers in the column {name} were taken for labels of {text}. To "
+                        f"make sure of that, write {text}[{name}]."
+                    )
             return
         lead = f"{text} was paired with the rows of {self._name} by position, though"
         own = {"their index": self.index} if self.index else {}
         known = own | {f"the column {name}": each for name, each in self._spare.items()}
         for where, labels in known.items():
-            are_names = isinstance(identity(labels[0]), str) and len(set(labels)) == len(labels)
-            if are_names or _runs_backwards(labels):
+            if are_names(labels) or _runs_backwards(labels):
                 yield (
                     f"{lead} {where} has labels, from {labels[0]} to {labels[-1]}. Make sure that "
                     f"both are in one order, or give {text} the same labels."
@@ -106,9 +114,15 @@ class RowLabels:
     def _spare_axes(self, axes: Axes) -> Axes:
         theirs, *more = axes
         if not (more or isinstance(theirs, int) or is_row_numbers(theirs)):
-            shared = {each: shared_count(each, theirs) for each in self._spare.values()}
+            columns = (each for each in self._spare.values() if _may_label(each, theirs))
+            shared = {each: shared_count(each, theirs) for each in columns}
             if any(shared.values()):
                 return (max(shared, key=shared.__getitem__),)
+            # Pairing fails then, and names the label. By position, w1 could silently meet W2.
+            folded = {label.casefold() for label in theirs}
+            for labels in self._spare.values():
+                if not _are_numbers(labels) and folded.issuperset(map(str.casefold, labels)):
+                    return (labels,)
             for name, labels in self._spare.items() if instant(theirs[0]) else ():
                 try:
                     moments = read_moments(labels)
@@ -117,6 +131,19 @@ class RowLabels:
                 if moments and moments.kind == "date":
                     return (labels,)
         return (len(self._stand_ins),)
+
+
+def _may_label(column: Labels, theirs: Labels) -> bool:
+    """Numbers, such as those of replicates, may be among a series' labels by chance. So they must
+    be all of its labels, or be some of them where the lengths rule out pairing by position."""
+    if not _are_numbers(column):
+        return True
+    is_all = shared_count(theirs, column) == len(theirs)
+    return shared_count(column, theirs) == len(column) and (is_all or len(column) != len(theirs))
+
+
+def _are_numbers(labels: Labels) -> bool:
+    return all(parse_number(label) is not None for label in labels)
 
 
 def _runs_backwards(labels: Labels) -> bool:

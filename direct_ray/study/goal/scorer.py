@@ -158,6 +158,11 @@ class Scorer:
             for n, v in self.named(outputs).items()
         }
         error = self._error(named, design)
+        # A NaN that stands for a whole series has no labels, and is only a failure.
+        told = outputs if isinstance(outputs, dict) else {}
+        has_nan = any(isinstance(v := told.get(n), float) and math.isnan(v) for n in self.needed)
+        if has_nan and isinstance(self._error(outputs, design), MismatchError):
+            return None
         if isinstance(error, UnknownNameError) and not strict:
             name, others = error.name, named.keys() - set(self.needed)
             unlike = [n for n in others if re.sub(r"\d", "", n) != re.sub(r"\d", "", name)]
