@@ -2,41 +2,28 @@
 
 import re
 from collections import deque
-from typing import NamedTuple
 
 from direct_ray.errors import shorten
 from direct_ray.formats.table.columns import Columns, line_error
-from direct_ray.formats.table.footers import Footers, Likeness, footer_label, is_clearly_of_the_run
+from direct_ray.formats.table.footers import Footers, Line
 from direct_ray.formats.tabular import header
 from direct_ray.formats.tabular.blocks import Block, RowKind, label_of
 from direct_ray.formats.tabular.finding import SAMPLE_LINES, next_line
 from direct_ray.formats.tabular.kinds import Cell, has_value, is_comment, kind_of, uncommented
 from direct_ray.formats.tabular.layout import Layout, delimiter_of
 from direct_ray.formats.tabular.lines import Lines
-from direct_ray.formats.tabular.totals import is_named_total
 
 # The fewest and the most lines that are tried at once. A failed try wastes its time, so the
 # number grows while tries succeed, and falls when they fail.
 SMALLEST_BATCH, LARGEST_BATCH = 16, 16_384
 # How many earlier rows show what the last one would look like if it were whole.
 EARLIER_ROWS = 20
-# A footer has at most so many lines that look like rows. More are a second table.
-FOOTER_LINES = 10
 
 _INTERRUPTS = "interrupts the rows. Say which table is meant with after"
 _STRAY = (
     "does not begin as the other rows do, so settings or a footer may be mixed with them. "
     "Put a header right above the rows, or a blank line below them and choose them with after"
 )
-
-
-class _Line(NamedTuple):
-    number: int
-    text: str
-    cells: list[str] | None
-    kind: RowKind
-    is_apart: bool
-    """Whether a blank line or a rule comes before it."""
 
 
 class Walk:
@@ -53,14 +40,9 @@ class Walk:
         self._is_apart = False
         """Whether a blank line or a rule has come since the last row or header."""
         self._is_ruled_off = False
-        self._unlabelled: int | None = None
+        """Whether a rule has."""
+        self._set_off: int | None = None
         """The line of the latest row, if it is set off as a total with no label would be."""
-        self._has_gaps = False
-        """Whether a row was apart from the others, so that a gap says nothing of a footer."""
-        self._footer: list[_Line] = []
-        """Lines that are a footer, unless another row follows them."""
-        self._doubtful: list[_Line] = []
-        """The last rows, as far back as each may be a footer."""
         self.notes: list[str] = []
 
         lines.advance(block.line - 1 - lines.number)
@@ -78,15 +60,10 @@ class Walk:
                 stop = lines.number + len(batch)
                 while lines.number < stop and not self._has_ended:
                     self._one_line()
-        if self._unlabelled and self._columns.drop_last_if_total():
-            self._doubtful = [each for each in self._doubtful if each.number != self._unlabelled]
-            self.notes.append(
-                f"Line {self._unlabelled} is the sum of the rows above, and was left out."
-            )
-        for each in self._doubtful:
-            self._note(each.number, each.text, "was read as a row, though it may be a footer")
-        for each in self._footer:
-            self._note(each.number, each.text, "was taken for a footer, and left out")
+        total = self._set_off if self._set_off and self._columns.drop_last_if_total() else None
+        if total:
+            self.notes.append(f"Line {total} is the sum of the rows above, and was left out.")
+        self.notes += self._footers.notes(total)
         for number, label, is_left_out in self._columns.end():
             if is_left_out:
                 self._note_summary(number, label)
@@ -97,7 +74,7 @@ class Walk:
         lines = self._lines
         if (
             self._interruption
-            or self._footer
+            or self._footers.held
             or self._is_between_pages
             or lines.number + len(batch) == lines.unended
             or self._may_have_strays(batch)
@@ -107,8 +84,8 @@ class Walk:
             return False
         lines.advance(len(batch))
         self._earlier.extend(batch[-EARLIER_ROWS:])
-        self._settle_doubts(lines.number)
-        self._previous, self._is_apart, self._unlabelled = RowKind.DATA, False, None
+        self._footers.pass_plain_row(lines.number)
+        self._previous, self._is_apart, self._set_off = RowKind.DATA, False, None
         return True
 
     def _may_have_strays(self, batch: list[str]) -> bool:
@@ -120,11 +97,7 @@ class Walk:
             return False
         if self._is_apart or (block.may_be_settings and len(block.sample) < SAMPLE_LINES):
             return True
-        if self._footers.likeness(batch[-1], is_apart=False) is not Likeness.ROW:
-            return True
-        if any(map(is_clearly_of_the_run, batch[-FOOTER_LINES:])):
-            return True
-        if self._footers.shows_first_row_to_be_a_setting(batch[-1]):
+        if self._footers.may_end(batch):
             return True
         ends = map(block.layout.split, (batch[0], batch[-1])) if block.may_be_settings else ()
         return any(cells and block.is_stray(cells[0], is_apart=False) for cells in ends)
@@ -139,7 +112,9 @@ class Walk:
         cells = layout.cells(line)
         kind = self._block.kind_of_row(line, cells)
         if kind in (RowKind.DATA, RowKind.SUMMARY) and not self._is_between_pages:
-            self._row_or_footer(_Line(number, line, cells, kind, self._is_apart))
+            found = Line(number, line, cells, kind, self._is_apart)
+            for row in self._footers.rows_up_to(found, is_past_text=bool(self._interruption)):
+                (self._summary if row.kind is RowKind.SUMMARY else self._row)(row)
         elif self._whole:
             if kind is RowKind.TEXT:
                 self._text(number, line)
@@ -148,41 +123,6 @@ class Walk:
         self._previous, self._is_apart = kind, kind is RowKind.BLANK
         self._is_ruled_off = self._is_apart and (self._is_ruled_off or bool(line.strip()))
         self._lines.advance(span)
-
-    def _row_or_footer(self, line: _Line) -> None:
-        """Only the lines after it can show that a line is a footer, so it is held back."""
-        footers, held = self._footers, self._footer
-        is_set_off = (held[0] if held else line).is_apart and not self._has_gaps
-        likeness = footers.likeness(
-            line.text, is_apart=is_set_off, is_past_text=bool(self._interruption)
-        )
-        if line.number == self._block.line:
-            likeness = Likeness.ROW
-        # The rules for totals come first, but `Total time` is seldom one.
-        if line.kind is RowKind.SUMMARY and not (
-            likeness is Likeness.FOOTER and is_named_total(footer_label(line.text))
-        ):
-            self._summary(line)
-            return
-        goes_on = held and footers.likeness(line.text, is_apart=False) is not Likeness.ROW
-        if (likeness is Likeness.FOOTER or goes_on) and len(held) < FOOTER_LINES:
-            held.append(line)
-            return
-        rows, self._footer = [*held, line], []
-        for each in rows:
-            (self._summary if each.kind is RowKind.SUMMARY else self._row)(each)
-        if likeness is Likeness.ROW:
-            self._settle_doubts(line.number)
-        elif self._block.layout.kinds[0] is Cell.TEXT:
-            self._doubtful = [*self._doubtful, *rows][-FOOTER_LINES:]
-
-    def _settle_doubts(self, number: int) -> None:
-        """A plain row on this line clears those above it, but for a recent `Elapsed 12.5`."""
-        self._doubtful = [
-            each
-            for each in self._doubtful
-            if number - each.number < FOOTER_LINES and is_clearly_of_the_run(each.text)
-        ]
 
     def _text(self, number: int, line: str) -> None:
         """Labelled rows may have been only settings, above a table with another delimiter."""
@@ -194,7 +134,7 @@ class Walk:
                 raise line_error(*self._interruption, _INTERRUPTS)
         self._interruption = self._interruption or (number, line)
 
-    def _row(self, row: _Line, suspect: str = "") -> None:
+    def _row(self, row: Line, suspect: str = "") -> None:
         number, line, cells = row.number, row.text, row.cells
         block, layout = self._block, self._block.layout
         if self._interruption:
@@ -213,12 +153,12 @@ class Walk:
             self._note(number, cells[0], "was read as a row")
         self._columns.add(number, line, cells, suspect)
         self._earlier.append(line)
-        is_set_off = self._is_ruled_off and not self._has_gaps
-        lacks_label = not cells[0] and all(each[0] for each in block.sample[:2])
-        self._unlabelled = number if (is_set_off or lacks_label) and not suspect else None
-        self._has_gaps |= row.is_apart
+        is_ruled_off = self._is_ruled_off and not self._footers.has_gaps
+        lacks_label = not cells[0] and all(each[0] for each in block.sample[:-1])
+        self._set_off = number if (is_ruled_off or lacks_label) and not suspect else None
+        self._footers.has_gaps |= row.is_apart
 
-    def _summary(self, row: _Line) -> None:
+    def _summary(self, row: Line) -> None:
         number, line, cells, layout = row.number, row.text, row.cells, self._block.layout
         label = label_of(cells or layout.split(line), joined=not (cells and layout.delimiter))
         is_label = cells and layout.kinds[cells.index(label_of(cells))] is Cell.TEXT
@@ -274,5 +214,5 @@ class Walk:
     def _note_summary(self, number: int, label: str) -> None:
         self._note(number, label, "is a summary, and was left out")
 
-    def _note(self, number: int, text: str, fate: str) -> None:
-        self.notes.append(f"Line {number} ({shorten(footer_label(text) or text, 40)}) {fate}.")
+    def _note(self, number: int, label: str, fate: str) -> None:
+        self.notes.append(f"Line {number} ({shorten(label, 40)}) {fate}.")

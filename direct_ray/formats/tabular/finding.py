@@ -25,7 +25,7 @@ from direct_ray.formats.tabular.lines import Lines
 from direct_ray.formats.tabular.names import column_names
 from direct_ray.formats.tabular.records import DELIMITERS, next_record, trimmed
 from direct_ray.formats.tabular.totals import is_summary
-from direct_ray.formats.tabular.words import is_plainer
+from direct_ray.formats.tabular.words import is_padded, is_plainer
 
 # A table's layout is inferred from at most so many of its first lines, and characters.
 SAMPLE_LINES, SAMPLE_SIZE = 100, 20_000
@@ -118,9 +118,10 @@ def _may_begin(
     """Whether a line with labels may be a first row: it is under a header, or over its like."""
     if not VALUES.intersection(kinds) or {"=", ":"}.intersection(cells):
         return False
-    for line, below in itertools.pairwise(lines.ahead(2)):
-        if not delimiter and len(cells) > len(below.split()) > 1 and is_plainer(line, below):
-            return False  # a setting of several words, right above the rows
+    if not delimiter and any(
+        itertools.starmap(_is_setting_over, itertools.pairwise(lines.ahead(2)))
+    ):
+        return False
     if Cell.NUMBER not in kinds and Cell.ERROR in kinds:
         is_all_errors = len(kinds) > 1 and set(kinds[1:]) == {Cell.ERROR}
         return is_all_errors and _is_under_header(above[-1:], delimiter, len(cells))
@@ -135,6 +136,14 @@ def _may_begin(
         _pattern(row) == _pattern(trimmed(cells)) and not _is_numeric_header(cells, row)
         for row in following
     )
+
+
+def _is_setting_over(line: str, row: str) -> bool:
+    """Whether a line such as `Max iterations 500` stands right above a row of fewer cells."""
+    cells = row.split()
+    if is_padded(line) or "\t" in line or not len(line.split()) > len(cells) > 1:
+        return False
+    return all(kind_of(cell) is Cell.NUMBER for cell in cells) or is_plainer(line, row)
 
 
 def _described(
