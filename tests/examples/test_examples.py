@@ -63,7 +63,9 @@ def test_the_reaction_takes_four_plates(tmp_path):
 @pytest.mark.slow
 @pytest.mark.needs("ccx")
 def test_the_arm_is_at_its_limits_and_rerun_gives_its_result_files(own_ray, tmp_path):
-    result = run("arm", target=1.7, journal=tmp_path / "run")
+    # Unless it is ordered, the path depends on which solver ends first. It then takes 40 designs
+    # as a rule, but now and then more than the example's budget of 100.
+    result = run("arm", target=1.7, options={"ordered": True, "batch": 2}, journal=tmp_path / "run")
     assert result.stop_reason == "target"
     width, *heights = result.x.values()
     # By beam theory, the tip sinks F / (3 E) times the sum of each part's (a³ - b³) / I.
