@@ -33,8 +33,11 @@ Kind = Literal["date", "time"]
 _LIFETIME = 80 * 365 * DAY
 _ORDERS = {"dmy": "%d{0}%m{0}{1}", "mdy": "%m{0}%d{0}{1}", "ymd": "{1}{0}%m{0}%d"}
 
+# A spreadsheet's numbers for 1 January 1970 and 1 January 2100.
+SERIAL_DATES = (25_569, 73_051)
 HEADS_MOMENTS = re.compile(
-    r"date|datum|stamp|time|clock|zeit|fecha|year|(?<![a-z])(day|doy|when|start|end)(?![a-z])",
+    r"date|datum|stamp|time|clock|zeit|fecha|year|arriv|depart"
+    r"|(?<![a-z])(day|doy|when|start|begin|end|finish|stop|from|to|until)(?![a-z])",
     re.IGNORECASE,
 )
 _PASSED_MIDNIGHT = (
@@ -91,9 +94,9 @@ def columns_of_dates(headings: Mapping[int, str], dates: str | None) -> set[int]
     """Which of some columns of plain numbers, all of which fit the format `dates`, are dates.
 
     1200 fits "%Y" and "%H%M" by chance, so such a format is for the columns whose headings speak
-    of time, or else for the first. No number fits a whole date by chance.
+    of time, or else for the first. Readings hardly ever fit a whole date.
     """
-    if dates and all(field in dates for field in ("%Y", "%m", "%d")):
+    if dates and "%y" in dates.lower() and ("%j" in dates or ("%m" in dates and "%d" in dates)):
         return set(headings)
     named = {column for column, heading in headings.items() if HEADS_MOMENTS.search(heading)}
     return named or set(sorted(headings)[:1])

@@ -10,7 +10,6 @@ from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold
 from direct_ray.formats.date_columns import (
-    HEADS_MOMENTS,
     DateError,
     Kind,
     MomentColumn,
@@ -162,7 +161,7 @@ def _data_rows(sheet: Sheet, names: list[str], kinds: list[Cell], dates: str | N
             else:
                 rows[index].warn("these rows were read as data, despite their labels.", label)
         rows = [row for index, row in enumerate(rows) if index not in totals]
-    if len(rows) > 2 and not rows[-1].at(0) and all(row.at(0) for row in rows[:-1]):
+    if len(rows) > 3 and not rows[-1].at(0) and all(row.at(0) for row in rows[:-1]):
         numbers = [[_roughly(row.at(index)) for row in rows] for index in columns]
         if is_sum(len(rows) - 1, list(range(len(rows) - 1)), numbers):
             _warn_of_summary(rows.pop())
@@ -268,8 +267,7 @@ def _moments(
         if not any(kind_of(row[name], dates) is Cell.MOMENT for row in sample):
             continue
         if sheet.columns[name] in plain:
-            if not any(map(HEADS_MOMENTS.search, sheet.header)):
-                sheet.remarks.warn("these columns fit dates too, but were read as numbers.", name)
+            sheet.remarks.warn("these columns fit dates too, but were read as numbers.", name)
             continue
         cells = ["" if _is_missing(row[name]) else row[name] for row in rows]
         if are_moments(cells, dates):

@@ -26,7 +26,12 @@ TABLES = {
 @pytest.mark.parametrize("table", TABLES)
 @pytest.mark.parametrize(
     "footer",
-    ["Elapsed 12.5", "Runtime 3\nResidual 3e-07", "\nCPU time 3.25", "Iterations 41\nExit 0\nDone"],
+    [
+        "Elapsed 12.5",
+        "Runtime 3\nResidual 3e-07",
+        "\nCPU time 3.25",
+        "Iterations 41\nExit code 0\nDone",
+    ],
 )
 def test_a_footer_is_no_row(tmp_path, table, footer, after):
     flows, notes = read(tmp_path, f"RESULTS\n{TABLES[table]}{footer}\n", "flow", after)
@@ -96,6 +101,24 @@ def test_a_last_row_like_a_total_is_left_out_only_if_it_is_the_sum(tmp_path, las
     assert read(tmp_path, text.format(20.5))[0] == [12.5, 20, 3.1, 20.5]
 
 
+@pytest.mark.parametrize(
+    ("text", "last"),
+    [
+        ("case,delay\na,10\nb,6\nc,20\nAll,12.04\n", 12.04),
+        ("port flow\nnorth 10\nsouth 20\n-------\noutlet 30\n", 30),
+        ("station mach\n1 0.2\n2 1.0\nexit 2.3\n", 2.3),
+        ("r load\n0.2 5\n0.5 7\n\ntip 9\n", 9),
+        ("Power at 25 C\ncpu 3.5\nmemory 1.5\n", 1.5),
+    ],
+)
+def test_a_last_row_with_a_name_of_its_own_is_kept(tmp_path, text, last):
+    assert read(tmp_path, text)[0][-1] == last
+
+
+def test_a_first_reading_that_is_a_time_is_no_header(tmp_path):
+    assert read(tmp_path, "Design 4 results\nrise_time 0.5\nsettling_time 1.5\n")[0] == [0.5, 1.5]
+
+
 def test_the_margin_of_a_pivot_table_of_means_is_left_out(tmp_path):
     assert read(tmp_path, "part,mass\nwing,10\nbody,20\nAll,15\n")[0] == [10, 20]
 
@@ -128,6 +151,7 @@ def test_a_footer_is_not_taken_for_the_table(tmp_path):
         ("North,36.1,45.3\nSouth,83.3,57.4\n", [45.3, 57.4]),
         ("root 9.5 12.1\nmid 2.25 3.5\n", [12.1, 3.5]),
         ("step 1 0.5\nstep 2 0.4\n", [0.5, 0.4]),
+        ("basin,2,10,100\nnorth,3.5,4.25,8.1\n", [4.25]),
         ("region 2019 2021\nNorth 83 57\n", [57]),
         ("depth 5 10 20\nNorth 8.3 5.7 1.5\n", [5.7]),
     ],

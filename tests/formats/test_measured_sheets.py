@@ -217,14 +217,21 @@ def test_readings_that_fit_the_format_of_dates_stay_numbers(saved):
 
 @pytest.mark.parametrize("label", ["", "All"])
 def test_a_total_with_no_plain_name_is_left_out(saved, caplog, label):
-    found = read_measurements(saved(f"part,m\nwing,12\nbody,20\n{label},32\n"), ["m"], [])
-    assert found.columns["m"] == [12, 20]
+    found = read_measurements(saved(f"part,m\nwing,12\nbody,20\ntail,3\n{label},35\n"), ["m"], [])
+    assert found.columns["m"] == [12, 20, 3]
     assert "taken for totals" in caplog.text
 
 
 def test_a_first_reading_in_brackets_is_not_taken_for_a_unit(saved):
     with pytest.raises(dr.ConfigError, match=r"row 2: h is '\(5.2\)'"):
         read_measurements(saved("t,h\n1,(5.2)\n2,3\n"), ["t", "h"], [])
+
+
+def test_a_number_among_times_is_the_one_that_is_blamed(saved):
+    sheet = Sheet(saved("id,y\n1,1:30\n2,5\n3,2:00\n4,0\nCount,4\n"), ["y"])
+    assert [row.number("y") for row in sheet.rows[:4]] == [5400, None, 7200, 0]
+    with pytest.raises(dr.ConfigError, match="row 3: y is '5', a number among dates or times"):
+        sheet.remarks.settle()
 
 
 def test_a_date_among_numbers_is_no_result(saved):

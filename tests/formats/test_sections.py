@@ -68,3 +68,26 @@ def test_readings_that_fit_the_format_of_dates_stay_numbers(tmp_path, heading, d
 def test_the_source_shows_how_dates_were_read(tmp_path):
     found = read(tmp_path, "day q\n03/04/2024 1\n03/05/2024 2\n", "day", dates="%m/%d/%Y")
     assert "day in column 1 (2024-03-04 to 2024-03-05)" in found.source
+
+
+def test_dates_that_are_a_spreadsheet_s_numbers_get_a_warning(tmp_path):
+    text = "date,time\n45471,45471\n45472,45472\n"
+    assert "a spreadsheet's dates" in read(tmp_path, text, "date").notes[0]
+    assert read(tmp_path, text, "time").notes == []
+
+
+@pytest.mark.parametrize(
+    ("text", "dates", "seconds"),
+    [
+        ("start finish\n0800 0930\n", "%H%M", 5400),
+        ("a b\n240101 240102\n", "%y%m%d", 86_400),
+        ("a b\n2024001 2024003\n", "%Y%j", 2 * 86_400),
+    ],
+)
+def test_two_columns_may_both_be_dates_of_digits(tmp_path, text, dates, seconds):
+    assert read(tmp_path, text, "max(c2 - c1)", dates=dates).value == seconds
+
+
+def test_a_section_without_errors_is_not_an_empty_one(tmp_path):
+    text = framed("RESULTS") + "No errors were found.\n\n" + framed("Flows") + ROWS
+    assert read(tmp_path, text, "max(Flow)", after="RESULTS").value == 0.75

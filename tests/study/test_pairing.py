@@ -418,8 +418,8 @@ def test_labels_are_found_behind_other_text_and_may_all_be_one():
     others = {name: ["a", "b"] for name in ("site", "operator", "lab", "method")}
     data = others | {"well": ["W10", "W1"], "y": [9, 3]}
     assert told({"h": WELLS}, data, model="h").fit.residuals.tolist() == [1, -2]
-    data = {"well": ["W10"] * 4, "y": [9, 8, 7, 6]}
-    assert told({"h": WELLS}, data, model="h").fit.residuals.tolist() == [1, 2, 3, 4]
+    data = {"well": ["W10"] * 3, "y": [9, 8, 7]}
+    assert told({"h": WELLS}, data, model="h").fit.residuals.tolist() == [1, 2, 3]
 
 
 def test_labels_in_another_letter_case_are_not_paired_by_position():
@@ -450,9 +450,51 @@ def test_a_command_s_model_may_use_the_measured_column(tmp_path):
     assert result.fit.residuals.tolist() == [7, 4]
 
 
-def test_the_times_of_named_rows_pass_no_midnight_and_those_of_a_history_say_so(caplog):
-    peaks = {"y": ["14:30", "00:10"]}
-    named = told({"t": [0, 0]}, peaks | {"well": ["A", "B"]}, model="t")
-    assert (named.fit.residuals.tolist(), "midnight" in caplog.text) == ([-52_200, -600], False)
-    assert told({"t": [0, 0]}, peaks, model="t").fit.residuals.tolist() == [-52_200, -87_000]
+def test_a_clock_in_lists_passes_midnight_with_a_warning(caplog):
+    data = {"y": ["23:00", "01:00"], "sample": ["A", "B"]}
+    assert told({"t": [0, 0]}, data, model="t").fit.residuals.tolist() == [-82_800, -90_000]
     assert "pass midnight" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("index", "constant"),
+    [(pd.date_range("2024-06-01", periods=3, freq="h"), "2024-06-01"), (list("ABC"), "A")],
+)
+def test_a_constant_column_does_not_label_as_many_rows_as_the_series_has(index, constant):
+    data = {"same": [constant] * 3, "y": [0, 0, 0]}
+    fit = told({"u": pd.Series([1.0, 2, 5], index)}, data, model="u").fit
+    assert fit.residuals.tolist() == [1, 2, 5]
+
+
+@pytest.mark.parametrize(
+    ("columns", "table", "residuals", "note"),
+    [
+        ({"channel": [3, 1, 2]}, {}, [1, 2, 5], "by position"),
+        ({"id": [1, 2, 3], "node": [3, 1, 2]}, {}, [5, 1, 2], "write u[node]"),
+        ({"node": [3, 1, 2], "storey": [2, 1, 3]}, {"against": "storey"}, [2, 1, 5], ""),
+    ],
+)
+def test_labels_that_only_count_need_a_column_that_is_named_so(columns, table, residuals, note):
+    series = {"u": pd.Series({1: 1.0, 2: 2.0, 3: 5.0})}
+    fit = told(series, columns | {"y": [0, 0, 0]}, model="u", **table).fit
+    assert fit.residuals.tolist() == residuals
+    assert note in " ".join(fit.notes)
+
+
+def test_an_unused_column_may_hold_arrays():
+    data = {"y": [1, 2], "spectrum": [np.zeros(2), np.ones(2)]}
+    assert told({"u": [2, 4]}, data, model="u").fit.residuals.tolist() == [1, 2]
+
+
+def test_two_columns_of_the_same_labels_are_refused():
+    data = {"inlet": [307, 101, 205], "outlet": [101, 205, 307], "y": [0, 0, 0]}
+    assert "may each hold" in told(NODES, data, model="u").evaluations[0].error
+
+
+def test_a_stored_fit_opens_with_a_gap_in_a_column_of_labels_and_numbers(tmp_path):
+    write(tmp_path, "d.csv", "node,y\n101,100\nNA,7\n205,400\n")
+    fit = {"data": "d.csv", "measured": "y", "model": "u[node] * node"}
+    study = dr.Study.from_dict({"variables": {"a": [0, 1]}, "goal": {"fit": fit}}, tmp_path)
+    with dr.Optimizer(study, journal=tmp_path / "run") as optimizer:
+        optimizer.tell(optimizer.ask(1)[0], NODES)
+    assert dr.load(tmp_path / "run").fit.residuals.tolist() == [1, 10]

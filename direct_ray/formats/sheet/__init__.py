@@ -17,7 +17,9 @@ from direct_ray.formats.numerals import are_halves, decimal_mark, readings
 from direct_ray.formats.remarks import Remarks
 from direct_ray.formats.sheet.grid import open_grid, unread_worksheets
 from direct_ray.formats.sheet.sifting import sift
+from direct_ray.formats.tabular.blocks import label_of
 from direct_ray.formats.tabular.kinds import has_value
+from direct_ray.formats.tabular.totals import is_summary
 from direct_ray.formats.workbook import Worksheet
 
 log = logging.getLogger(__name__)
@@ -125,6 +127,11 @@ class Sheet:
         return len(self.rows) > 1 and len(ends) == 1 and not ends.pop()[1]
 
 
+def _is_plain_number(cell: str) -> bool:
+    """Other than 0, which is a duration too."""
+    return any(each.is_finite() and each for each in readings(cell))
+
+
 class _Column:
     """What all of a column's cells say about how to read each one."""
 
@@ -136,8 +143,13 @@ class _Column:
         return set(filter(None, map(decimal_mark, self._cells)))
 
     @cached_property
-    def has_numbers(self) -> bool:
-        return any(each.is_finite() for cell in self._cells for each in readings(cell))
+    def counts(self) -> tuple[int, int]:
+        """Of its numbers, and of its dates or times, outside the rows of totals."""
+        rows = (row for row in self._sheet.rows if not is_summary(label_of(row.cells)))
+        cells = [row.at(self._index) for row in rows]
+        if not (moments := sum(map(is_moment, cells))):
+            return len(cells), 0
+        return sum(map(_is_plain_number, cells)), moments
 
     @cached_property
     def whole(self) -> set[int]:
@@ -215,8 +227,11 @@ class Row:
             return f"{self.quote(name)}, which is no clear date or time. Write it as 2024-12-31."
         if index is None or (not meanings and seconds is None):
             return f"{self.quote(name)}, which is not a number."
-        if not meanings and self.sheet.column(index).has_numbers:
+        numbers, moments = self.sheet.column(index).counts
+        if not meanings and numbers >= moments:
             return f"{self.quote(name)}, a date or a time among numbers."
+        if meanings and _is_plain_number(self[name]) and moments > numbers:
+            return f"{self.quote(name)}, a number among dates or times."
         if len(meanings) > 1 and self._may_be_thousands(index):
             return (
                 f"{self.quote(name)}, where the mark may be for decimals or for thousands. "

@@ -11,15 +11,19 @@ from array import array
 from collections.abc import Sequence
 
 from direct_ray.formats.cells import fold
-from direct_ray.formats.date_columns import HEADS_MOMENTS, DateError, direction, unwrapped
+from direct_ray.formats.date_columns import (
+    HEADS_MOMENTS,
+    SERIAL_DATES,
+    DateError,
+    direction,
+    unwrapped,
+)
 from direct_ray.formats.dates import DAY, ELAPSED
 from direct_ray.formats.sheet import Row
 from direct_ray.formats.tabular.finding import SAMPLE_LINES
 from direct_ray.formats.tabular.kinds import Cell, column_kind
 
 HOUR = 3600
-# A spreadsheet's numbers for 1 January 1970 and 1 January 2100.
-SERIAL_DATES = (25_569, 73_051)
 
 # A column of days changes at midnight too, and shows that the clock does go on.
 _HEADS_DAYS = re.compile(r"(?<![a-z])((week)?day|date|doy|datum|tag|jour|d[i\u00ed]a)(?![a-z])")

@@ -1,10 +1,9 @@
 """The wanted columns of a solver's table, gathered from one block or from many."""
 
 import bisect
-import itertools
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.formats.cells import cell_text
-from direct_ray.formats.date_columns import HEADS_MOMENTS, DateError, MomentColumn, columns_of_dates
+from direct_ray.formats.date_columns import SERIAL_DATES, DateError, MomentColumn, columns_of_dates
 from direct_ray.formats.dates import names_minutes
 from direct_ray.formats.numerals import decimal_mark, parse_number, readings
 from direct_ray.formats.table.bulk import Bulk
@@ -34,14 +33,23 @@ def _names_rows(block: Block, column: int) -> bool:
     return block.layout.kinds[column] is Cell.TEXT and len(set(labels)) == len(labels)
 
 
-def _only_like_dates(block: Block) -> set[int]:
+def _only_like_dates(block: Block, used: Collection[int | None]) -> set[int]:
     """The columns of numbers that fit the format of another column's dates by chance."""
     headings = {
         column: " ".join(block.names[column])
         for column, kind in enumerate(block.layout.kinds)
-        if kind is Cell.MOMENT and kind_of(block.sample[0][column]) is Cell.NUMBER
+        if column in used
+        and kind is Cell.MOMENT
+        and kind_of(block.sample[0][column]) is Cell.NUMBER
     }
     return headings.keys() - columns_of_dates(headings, block.dates)
+
+
+def _may_be_serial_dates(names: Sequence[str], numbers: Array) -> bool:
+    """A solver's `time` is often as large, so only a column that is headed as a date counts."""
+    first, last = SERIAL_DATES
+    is_named = any(name.lower() in ("date", "datetime", "datum") for name in names)
+    return is_named and bool(first <= numbers.min() and numbers.max() < last)
 
 
 class Columns:
@@ -50,7 +58,7 @@ class Columns:
     def __init__(self, first: Block, numbers: Sequence[int], labels: int | None) -> None:
         kinds = first.layout.kinds
         minutes = {c for c, names in enumerate(first.names) if any(map(names_minutes, names))}
-        plain = _only_like_dates(first)
+        plain = _only_like_dates(first, {*numbers, labels})
         self._moments = {
             c: MomentColumn(first.dates, in_minutes=c in minutes)
             for c in numbers
@@ -68,7 +76,6 @@ class Columns:
         self.notes = [
             f"Column {column + 1} fits the format of dates too, but was read as plain numbers."
             for column in sorted(plain.intersection(numbers))
-            if not any(map(HEADS_MOMENTS.search, itertools.chain(*first.names)))
         ]
         self.begin(first)
 
@@ -170,6 +177,11 @@ class Columns:
                     'If its times are durations, set dates = "elapsed".'
                 )
         columns = {column: np.frombuffer(each) for column, each in values.items()}
+        self.notes += (
+            f"Column {column + 1} may hold a spreadsheet's dates, but was read as plain numbers."
+            for column in self._numbers
+            if self._count and _may_be_serial_dates(self._block.names[column], columns[column])
+        )
         if self._dropped:
             columns = {c: np.delete(each, list(self._dropped)) for c, each in columns.items()}
         labels = [label for i, label in enumerate(self._labels) if i not in self._dropped]

@@ -24,8 +24,8 @@ _ALWAYS_OF_THE_RUN = (
     r"elapsed|(?:run|wall|cpu|exec(?:ution)?|clock|total) ?time|iterations|converged|finished"
     r"|warnings|threads|exit (?:code|status)"
 )
-# These also name parts and quantities: a nozzle's exit, a chip's memory, a residual stress.
-_OFTEN_OF_THE_RUN = "cpu|time|duration|memory|residual|exit|status|errors|seed|version"
+# These also name parts and quantities: a chip's memory, a residual stress.
+_OFTEN_OF_THE_RUN = "cpu|time|duration|memory|residual|status|errors|seed|version"
 _CLEARLY_OF_THE_RUN = re.compile(rf"(?<![^\W_])(?:{_ALWAYS_OF_THE_RUN})(?![^\W_])")
 _OF_THE_RUN = re.compile(rf"(?<![^\W_])(?:{_ALWAYS_OF_THE_RUN}|{_OFTEN_OF_THE_RUN})(?![^\W_])")
 # The words before a line's first number. A label with a digit in it, such as W12, names a row.
@@ -62,6 +62,7 @@ def is_only_a_footer(block: Block) -> bool:
     return (
         block.may_be_settings
         and all(_is_of_the_run(row[0]) for row in block.sample)
+        and any(_CLEARLY_OF_THE_RUN.search(fold(row[0])) for row in block.sample)
         and any(has_value(Layout(delimiter_of(line, [])).split(line)) for line in block.above)
     )
 
@@ -147,8 +148,9 @@ class Footers:
             is_past_text or not self._fits(line) or is_plainer(line, self._first)
         )
         signs = is_of_the_run + has_word_for_value + (is_apart or is_laid_out_otherwise)
-        # Rows may come in groups, so a gap and a word that could name a part are not enough.
-        is_clear = has_word_for_value or is_laid_out_otherwise or _is_clearly_of_the_run(line)
+        # Rows may come in groups, so a gap and a word that could name a place are not enough.
+        is_clear = is_laid_out_otherwise or _is_clearly_of_the_run(line)
+        is_clear |= has_word_for_value and is_of_the_run
         # Rows with no header may themselves be settings, and these words the true table.
         if signs > 1 and is_clear and (is_of_the_run or block.is_headed):
             return Likeness.FOOTER

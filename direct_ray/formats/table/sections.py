@@ -11,6 +11,7 @@ from direct_ray.formats.tabular.lines import TableError
 SECTION_LINES = 200
 
 _SAYS_NONE = re.compile(r"\W*(?i:no|none|nothing|there (?:are|is|were|was) no)\b[^\d]*")
+_ALL_IS_WELL = re.compile(r"(?i)error|warning|problem|issue")
 _FRAME = re.compile(r"\s*([^\w\s\"'(\[|]{3})")
 
 
@@ -38,7 +39,8 @@ def _is_denial(lines: list[str], index: int) -> bool:
     """A sentence such as `No nodes were flooded.`, unlike a heading `No.` over its column."""
     line = lines[index].strip()
     is_alone = index + 1 < len(lines) and not lines[index + 1].strip()
-    return is_alone and "  " not in line and bool(_SAYS_NONE.fullmatch(line))
+    is_denial = bool(_SAYS_NONE.fullmatch(line)) and not _ALL_IS_WELL.search(line)
+    return is_alone and "  " not in line and is_denial
 
 
 def _is_like_title(lines: list[str], index: int) -> bool:

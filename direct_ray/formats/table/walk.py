@@ -19,6 +19,7 @@ SMALLEST_BATCH, LARGEST_BATCH = 16, 16_384
 # How many earlier rows show what the last one would look like if it were whole.
 EARLIER_ROWS = 20
 
+_NAMES_A_TOTAL = re.compile(r"(?i)system|net")
 _INTERRUPTS = "interrupts the rows. Say which table is meant with after"
 _STRAY = (
     "does not begin as the other rows do, so settings or a footer may be mixed with them. "
@@ -153,7 +154,9 @@ class Walk:
             self._note(number, cells[0], "was read as a row")
         self._columns.add(number, line, cells, suspect)
         self._earlier.append(line)
-        is_ruled_off = self._is_ruled_off and not self._footers.has_gaps
+        # Under a rule there may also be a row that balances the others, and keeps its own name.
+        is_named = layout.width > 1 and not _NAMES_A_TOTAL.fullmatch(cells[0])
+        is_ruled_off = self._is_ruled_off and not (self._footers.has_gaps or is_named)
         lacks_label = not cells[0] and all(each[0] for each in block.sample[:-1])
         self._set_off = number if (is_ruled_off or lacks_label) and not suspect else None
         self._footers.has_gaps |= row.is_apart

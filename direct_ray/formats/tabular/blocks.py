@@ -84,7 +84,7 @@ class Block:
         kind, column = kind_of(label, self.dates), self.layout.kinds[0]
         is_word = kind is Cell.TEXT and len(label) > 2 and not re.search(r"\d", label)
         if column is not Cell.TEXT:
-            return is_word and column in VALUES and (is_apart or not self.is_headed)
+            return is_word and column in VALUES and not self.is_headed
         if kind is Cell.NUMBER:
             is_new = all(kind_of(row[0]) is Cell.TEXT for row in self.sample)
             return not self.is_headed or (is_apart and is_new)

@@ -259,18 +259,20 @@ def _is_numeric_header(cells: list[str], row: list[str]) -> bool:
         return True
     if form_of(cells[0]) == form_of(row[0]):
         return False
-    if heads_labels(cells[0]):
+    # `well 0.1 0.5` may be a header, but `rise_time 0.5` is a reading.
+    if heads_labels(cells[0]) and (len(cells) > 2 or not any(_decimals(cells))):
         return True
     numbers = [number for cell in cells if (number := parse_number(cell)) is not None]
     steps = {round(b - a, 9) for a, b in itertools.pairwise(numbers)}
+    ours, theirs = _decimals(cells), _decimals(row)
+    if steps and theirs and max(ours) == 0 < min(theirs):
+        return True
     if not steps or min(steps) <= 0:
         return False
     if (len(steps) == 1 and len(numbers) > 2) or all(map(_YEAR.fullmatch, cells[-len(numbers) :])):
         return True
     # Readings too may rise from left to right, but they are not all rounder than the next row's.
-    ours, theirs = _decimals(cells), _decimals(row)
-    is_round = max(ours) == 0 or len(set(ours)) > 1
-    return is_round and len(set(theirs)) == 1 and max(ours) < theirs[0]
+    return len(set(ours)) > 1 and len(set(theirs)) == 1 and max(ours) < theirs[0]
 
 
 def _decimals(cells: list[str]) -> list[int]:

@@ -65,13 +65,10 @@ def summary_rows(
     for index in named[-NAMED_TOTALS:]:
         starts = {0, max((each + 1 for each in found if each < index), default=0)}
         parts = ([i for i in range(first, index) if i not in found] for first in starts)
-        if any(is_sum(index, rows, columns) for rows in parts):
+        if any(is_sum(index, rows, columns) for rows in parts) or (
+            index == count - 1 > 1 and fold(suspects[index]) == "all" and _is_mean(index, columns)
+        ):
             found.add(index)
-        elif index == count - 1 > 1 and fold(suspects[index]) == "all":
-            # By default, the margins of a pivot table are means.
-            mean, above = _SUMMARY.fullmatch("mean"), [column[:index] for column in columns]
-            if mean and _agrees(mean, [column[index] for column in columns], above):
-                found.add(index)
     return found
 
 
@@ -83,6 +80,13 @@ def is_sum(index: int, rows: list[int], columns: Sequence[Sequence[float]]) -> b
     sums = (sum(column[i] for i in rows if not math.isnan(column[i])) for column in filled)
     pairs = zip(filled, sums, strict=True)
     return all(math.isclose(column[index], total, rel_tol=TOLERANCE) for column, total in pairs)
+
+
+def _is_mean(index: int, columns: Sequence[Sequence[float]]) -> bool:
+    """The margins of a pivot table are means by default, and have all their digits. A solver's
+    own row for all cases may come near the mean, but hardly so near."""
+    means = ((column[index], sum(column[:index]) / index) for column in columns)
+    return bool(columns) and all(math.isclose(shown, mean, rel_tol=1e-9) for shown, mean in means)
 
 
 def _neighbours(indices: list[int]) -> Iterator[list[int]]:

@@ -126,7 +126,7 @@ class DataSet:
         names += (n for n in _names_per_row(table.tree("model")) if n in self.inputs + self.shared)
         filled = {n: np.isfinite(self._columns[n]) for n in names if n in self._columns}
         filled |= {
-            name: np.array([bool(cell) for cell in labels[name]])
+            name: np.array([bool(cell) for cell in labels[name]]) & filled.get(name, True)
             for name in table.lookups
             if name in labels
         }

@@ -14,7 +14,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError, shorten, suggest
-from direct_ray.expressions.labels import are_names, length_of
+from direct_ray.expressions.labels import length_of
 from direct_ray.expressions.nodes import ExpressionError, ForbiddenError, Node, name_node
 from direct_ray.expressions.syntax import parse
 from direct_ray.formats.date_columns import DateError, Kind, read_moments
@@ -90,11 +90,13 @@ class FitTable(Table):
             for name, kind in found.kinds.items()
         }
         # 2.1 and 2.10 are one number but two labels, so such a column is kept as text.
-        texts = {
-            name: cells
-            for name, cells in (found.labels | found.spare).items()
-            if name not in found.columns or list(map(parse_number, cells)) == found.columns[name]
-        }
+        texts: dict[str, list[Any]] = {}
+        for name, cells in (found.labels | found.spare).items():
+            if name not in found.columns:
+                texts[name] = cells
+            elif (numbers := found.columns[name]) == list(map(parse_number, cells)):
+                pairs = zip(cells, numbers, strict=True)
+                texts[name] = [None if number is None else cell for cell, number in pairs]
         return {**found.columns, **texts, **moments}
 
     @model_validator(mode="after")
@@ -222,11 +224,13 @@ def _given(
         raise ConfigError(f"has over {limits.SERIES:,} rows.")
     used = [name for name in data if name in required or name in optional]
     kinds = {name: kind for name in used if (kind := _kind(data[name], dates))}
-    others = (name for name in data if name not in used and name not in labels)
+    unused = (name for name in data if name not in used and name not in labels)
+    others = (
+        name for name in unused if not any(hasattr(c, "shape") and c.shape for c in data[name])
+    )
     spare = spare_columns((name, _texts(data[name])) for name in others)
     texts = {name: _texts(data[name]) for name in labels}
-    # A clock passes midnight only in a history: not beside dates, nor where each row is a thing.
-    unwrap = "date" not in kinds.values() and not any(map(are_names, (spare | texts).values()))
+    unwrap = "date" not in kinds.values()
     columns = {}
     for name in used:
         is_label = name in labels and name not in kinds

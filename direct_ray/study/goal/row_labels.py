@@ -8,6 +8,7 @@ import numpy as np
 from direct_ray.expressions.labels import (
     COMPLEX,
     Axes,
+    Axis,
     Indices,
     Labels,
     are_names,
@@ -15,7 +16,6 @@ from direct_ray.expressions.labels import (
     identity,
     instant,
     is_row_numbers,
-    length_of,
     pairing,
     pairs_by_label,
     shared_count,
@@ -24,6 +24,8 @@ from direct_ray.expressions.nodes import MismatchError, MistakeError
 from direct_ray.expressions.values import Series, Value, as_series, flat
 from direct_ray.formats.date_columns import DateError, read_moments
 from direct_ray.formats.numerals import parse_number
+from direct_ray.formats.tabular.header import is_count
+from direct_ray.formats.tabular.kinds import heads_labels
 from direct_ray.study.goal.fit_table import FitTable
 
 REMEMBERED = 64
@@ -38,6 +40,7 @@ class RowLabels:
         self._name, self._stand_ins = table.measured or "", stand_ins
         self.axes: Axes = tuple(a if isinstance(a, int) else tuple(a) for a in table.axes or ())
         self._spare = {name: tuple(each) for name, each in table.measurements.spare.items()}
+        self._against = table.against
         self._orders: dict[Axes, Indices | None] = {}
 
     @property
@@ -68,12 +71,11 @@ class RowLabels:
                     "and not by position. If that is wrong, give both the same index, or give "
                     "either as an array."
                 )
-            for name, labels in () if self.axes else self._spare.items():
-                if labels == ours and _are_numbers(labels) and len(set(labels)) < length_of(axis):
-                    yield (
-                        f"The numbers in the column {name} were taken for labels of {text}. To "
-                        f"make sure of that, write {text}[{name}]."
-                    )
+            if not self.axes and (name := self._doubtful_column(axis, order)):
+                yield (
+                    f"The column {name} was taken for labels of {text}. To make sure of that, "
+                    f"write {text}[{name}]."
+                )
             return
         lead = f"{text} was paired with the rows of {self._name} by position, though"
         own = {"their index": self.index} if self.index else {}
@@ -112,34 +114,80 @@ class RowLabels:
         return pairing((tuple(labels[row] for row in self._stand_ins),), axes, text, "the data set")
 
     def _spare_axes(self, axes: Axes) -> Axes:
-        theirs, *more = axes
-        if not (more or isinstance(theirs, int) or is_row_numbers(theirs)):
-            columns = (each for each in self._spare.values() if _may_label(each, theirs))
-            shared = {each: shared_count(each, theirs) for each in columns}
-            if any(shared.values()):
-                return (max(shared, key=shared.__getitem__),)
-            # Pairing fails then, and names the label. By position, w1 could silently meet W2.
-            folded = {label.casefold() for label in theirs}
-            for labels in self._spare.values():
-                if not _are_numbers(labels) and folded.issuperset(map(str.casefold, labels)):
-                    return (labels,)
-            for name, labels in self._spare.items() if instant(theirs[0]) else ():
-                try:
-                    moments = read_moments(labels)
-                except DateError as error:
-                    raise MistakeError(f"the data's column {name}: {error}") from None
-                if moments and moments.kind == "date":
-                    return (labels,)
-        return (len(self._stand_ins),)
+        name = self._label_column(axes[0]) if len(axes) == 1 else None
+        return (len(self._stand_ins) if name is None else self._spare[name],)
+
+    def _label_column(self, theirs: Axis) -> str | None:
+        """The sheet's column that holds a series' labels."""
+        if isinstance(theirs, int) or is_row_numbers(theirs):
+            return None
+        spare = {name: each for name, each in self._spare.items() if _may_label(each, theirs)}
+        texts = {name: each for name, each in spare.items() if not _are_numbers(each)}
+        shared = {name: shared_count(each, theirs) for name, each in texts.items()}
+        if any(shared.values()):
+            return max(shared, key=shared.__getitem__)
+        if numbered := self._numbered_column([n for n in spare if n not in texts], theirs):
+            return numbered
+        # Pairing fails then, and names the label. By position, w1 could silently meet W2.
+        folded = {label.casefold() for label in theirs}
+        for name, labels in texts.items():
+            if folded.issuperset(map(str.casefold, labels)):
+                return name
+        for name, labels in texts.items() if instant(theirs[0]) else ():
+            try:
+                moments = read_moments(labels)
+            except DateError as error:
+                raise MistakeError(f"the data's column {name}: {error}") from None
+            if moments and moments.kind == "date":
+                return name
+        return None
+
+    def _numbered_column(self, names: list[str], theirs: Labels) -> str | None:
+        """Many columns may hold the numbers 1 to n, so such a one must be headed as labels are."""
+        if self._against in names:
+            return self._against
+        if _are_counted(theirs):
+            names = [name for name in names if heads_labels(name)]
+            names = [name for name in names if not is_count(self._spare[name])] or names
+        if len({tuple(map(identity, self._spare[name])) for name in names}) > 1:
+            raise MistakeError(
+                f"the data's columns {' and '.join(names)} may each hold the model's labels. Say "
+                f"which, as in u[{names[0]}] for an output u."
+            )
+        return next(iter(names), None)
+
+    def _doubtful_column(self, theirs: Axis, order: Indices) -> str | None:
+        """The column of labels, if it may share them with the series by chance."""
+        name = self._label_column(theirs)
+        if name is None or name == self._against or isinstance(theirs, int):
+            return None
+        labels = self._spare[name]
+        if len(set(labels)) < len(theirs):
+            return name if _are_numbers(labels) or _is_constant(labels) else None
+        is_moved = (order != np.arange(len(order))).any()
+        return name if is_moved and _are_counted(theirs) else None
 
 
 def _may_label(column: Labels, theirs: Labels) -> bool:
     """Numbers, such as those of replicates, may be among a series' labels by chance. So they must
-    be all of its labels, or be some of them where the lengths rule out pairing by position."""
+    be all of its labels, or be some of them where the lengths rule out pairing by position. So may
+    a column's only text, and the date beside a day's times."""
+    has_other_length = len(column) != len(theirs)
+    if _is_constant(column):
+        is_shared = bool(shared_count(column[:1], theirs))
+        return is_shared and has_other_length and not instant(column[0])
     if not _are_numbers(column):
         return True
     is_all = shared_count(theirs, column) == len(theirs)
-    return shared_count(column, theirs) == len(column) and (is_all or len(column) != len(theirs))
+    return shared_count(column, theirs) == len(column) and (is_all or has_other_length)
+
+
+def _is_constant(labels: Labels) -> bool:
+    return len(labels) > 1 and len(set(labels)) == 1
+
+
+def _are_counted(labels: Labels) -> bool:
+    return all(map(str.isdigit, labels)) and is_count(sorted(labels, key=int))
 
 
 def _are_numbers(labels: Labels) -> bool:
