@@ -72,8 +72,10 @@ def test_true_rows_that_are_somewhat_like_a_footer_get_no_warning(tmp_path, text
     assert read(tmp_path, text) == ([5, 7, 9], [])
 
 
-def test_a_second_group_of_rows_may_begin_with_a_word_of_the_run(tmp_path):
-    assert read(tmp_path, "name value\nlift 5\n\ntime 7\ndrag 9\nmass 11\n") == ([5, 7, 9, 11], [])
+def test_a_second_group_that_begins_with_a_word_of_the_run_is_kept_and_named(tmp_path):
+    values, notes = read(tmp_path, "name value\nlift 5\n\ntime 7\ndrag 9\nmass 11\n")
+    assert values == [5, 7, 9, 11]
+    assert notes == ["Line 4 (time) was read as a row, though it may be a footer."]
 
 
 @pytest.mark.parametrize("last", [10.3, -10.3, 1010.3])
@@ -132,6 +134,7 @@ def test_a_row_that_is_cut_short_is_no_footer(tmp_path):
     "text",
     [
         "Solver v3.2.1\nMesh size 0.25\nMax iterations 500\n1,5,19\n2,7,4\n",
+        "Started 2024-03-05 12:00:01\nCase 3\nW1 5 1 2\nW2 7 3 4\n",
         "Reading input deck\nMax iterations 500\n0.00          5\n0.50          7\n",
     ],
 )

@@ -188,6 +188,11 @@ def _below_tables(
             rival = rival or (None if is_footer else block)
     blocks = sorted([*others, *doubtful], key=lambda each: each.evidence is not Evidence.HEADED)
     if rival and blocks[0] is settings:
+        if (
+            len(settings.sample) == 1 < len(rival.sample)
+            and rival.layout.width > settings.layout.width
+        ):
+            return [rival, *blocks]
         raise line_error(
             rival.line,
             rival.row,

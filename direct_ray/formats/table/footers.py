@@ -59,11 +59,11 @@ def _is_clearly_of_the_run(line: str) -> bool:
 
 def is_only_a_footer(block: Block) -> bool:
     """Whether all rows of a block speak of the run, right under what may be the only true row."""
+    above = block.above if block.may_be_settings else block.above[-1:]
     return (
-        block.may_be_settings
-        and all(_is_of_the_run(row[0]) for row in block.sample)
+        all(_is_of_the_run(row[0]) for row in block.sample)
         and any(_CLEARLY_OF_THE_RUN.search(fold(row[0])) for row in block.sample)
-        and any(has_value(Layout(delimiter_of(line, [])).split(line)) for line in block.above)
+        and any(has_value(Layout(delimiter_of(line, [])).split(line)) for line in above)
     )
 
 
@@ -111,7 +111,8 @@ class Footers:
         self._doubtful = [
             each
             for each in self._doubtful
-            if number - each.number < FOOTER_LINES and _is_clearly_of_the_run(each.text)
+            if number - each.number < FOOTER_LINES
+            and (_is_clearly_of_the_run(each.text) or (each.is_apart and _is_of_the_run(each.text)))
         ]
 
     def may_end(self, batch: list[str]) -> bool:
