@@ -134,6 +134,8 @@ def test_a_row_that_is_cut_short_is_no_footer(tmp_path):
     "text",
     [
         "Solver v3.2.1\nMesh size 0.25\nMax iterations 500\n1,5,19\n2,7,4\n",
+        "Reading input deck\nMesh size 0.25\nA           5          1\nB           7          2\n",
+        "Reading input deck\nMax iterations 500\n1 5 1\n2 7 2\n",
         "Started 2024-03-05 12:00:01\nCase 3\nW1 5 1 2\nW2 7 3 4\n",
         "Reading input deck\nMax iterations 500\n0.00          5\n0.50          7\n",
     ],

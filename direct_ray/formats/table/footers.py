@@ -162,6 +162,8 @@ class Footers:
         first = self._first
         if not self._is_first_in_doubt:
             return False
+        if self._block.is_under_banner and _is_clearly_of_the_run(first):
+            return not _is_of_the_run(line)
         if bool(_ASSIGNS.search(first)) != bool(_ASSIGNS.search(line)):
             return True
         return is_plainer(line, first) or is_plainer(first, line)

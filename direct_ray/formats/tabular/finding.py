@@ -139,11 +139,14 @@ def _may_begin(
 
 
 def _is_setting_over(line: str, row: str) -> bool:
-    """Whether a line such as `Max iterations 500` stands right above a row of fewer cells."""
-    cells = row.split()
-    if is_padded(line) or "\t" in line or not len(line.split()) > len(cells) > 1:
+    """Whether a line such as `Max iterations 500` stands right above a row with fewer words."""
+    ours, theirs = ([kind_of(cell) for cell in each.split()] for each in (line, row))
+    if is_padded(line) or "\t" in line or not len(ours) >= len(theirs) > 1:
         return False
-    return all(kind_of(cell) is Cell.NUMBER for cell in cells) or is_plainer(line, row)
+    has_more_words = ours.count(Cell.TEXT) > max(theirs.count(Cell.TEXT), 1)
+    if len(ours) == len(theirs) and not has_more_words:
+        return False
+    return set(theirs) == {Cell.NUMBER} or is_plainer(line, row)
 
 
 def _described(
