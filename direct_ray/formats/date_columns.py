@@ -10,6 +10,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 from direct_ray.errors import shorten
@@ -31,6 +32,8 @@ Kind = Literal["date", "time"]
 
 # Dates with two-digit years that lie further apart were put in different centuries by the pivot.
 _LIFETIME = 80 * 365 * DAY
+# So many cells are looked up at once.
+_CHUNK = 64
 _ORDERS = {"dmy": "%d{0}%m{0}{1}", "mdy": "%m{0}%d{0}{1}", "ymd": "{1}{0}%m{0}%d"}
 
 # A spreadsheet's numbers for 1 January 1970 and 1 January 2100.
@@ -141,18 +144,32 @@ class MomentColumn:
     def has_zone(self) -> bool:
         return any(has_zone for _, has_zone in self._examples)
 
-    def extend(self, cells: Iterable[str]) -> None:
-        # Most cells have a date that came before, and a clock that came before on another day.
-        # This loop runs for every row of a table, so its methods are looked up only once.
-        known_day, known_clock, cut = self._dates.get, self._endings.get, self._cut
-        add_day, add_clock = self._days.append, self._clocks.append
-        for cell in cells:
-            day, clock = known_day(cell[:cut]), known_clock(cell[cut:])
-            if day is None or clock is None or not cell:
-                day, clock = self._parsed(cell.strip())
-                cut = self._cut
-            add_day(day)
-            add_clock(clock)
+    def extend(self, cells: Sequence[str]) -> None:
+        for start in range(0, len(cells), _CHUNK):
+            if not self._extend_by_known(chunk := cells[start : start + _CHUNK]):
+                for cell in chunk:
+                    day = self._dates.get(cell[: self._cut])
+                    clock = self._endings.get(cell[self._cut :])
+                    if day is None or clock is None or not cell:
+                        day, clock = self._parsed(cell.strip())
+                    self._days.append(day)
+                    self._clocks.append(clock)
+
+    def _extend_by_known(self, cells: Sequence[str]) -> bool:
+        """Most cells have a date that came before, and a clock that came before on another day.
+        Such cells need no loop in Python. False, with nothing added, if there is any other."""
+        if "" in cells:
+            return False
+        dates = map(itemgetter(slice(self._cut)), cells)
+        endings = map(itemgetter(slice(self._cut, None)), cells)
+        try:
+            days = list(map(self._dates.__getitem__, dates))
+            clocks = list(map(self._endings.__getitem__, endings))
+        except KeyError:
+            return False
+        self._days.fromlist(days)
+        self._clocks.fromlist(clocks)
+        return True
 
     def _parsed(self, cell: str) -> tuple[int, float]:
         if not cell:
