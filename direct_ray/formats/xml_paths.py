@@ -37,6 +37,10 @@ class XmlError(ValueError):
     pass
 
 
+class NoElementError(XmlError):
+    """The document is whole, and the path leads to nothing in it."""
+
+
 class Step(NamedTuple):
     name: str
     uri: str | None
@@ -111,7 +115,7 @@ def find_texts(file: Path, path: XmlPath) -> Iterator[Placed]:
     yield from follower.take()
     if not follower.count:
         inside = ", ".join(f"<{name}>" for name in follower.top_names[1:]) or "nothing"
-        raise XmlError(
+        raise NoElementError(
             f"has no element at that path. A path begins inside the root <{follower.top_names[0]}>,"
             f" which holds {shorten(inside)}"
         )

@@ -114,11 +114,10 @@ def _attempt(call: Call, design: object) -> Outcome:
 
 def noted(returned: object, wanted: Wanted) -> Noted:
     outputs, extras = read_returned(returned, wanted, notes := list[str]())
-    if not extras:
-        return Noted(outputs, notes[0] if notes else None)
-    names = shorten(", ".join(extras))
-    limit = f"a series of up to {limits.SERIES:,}"
-    return Noted(outputs, f"Results that are not a number or {limit} are left out: {names}.")
+    if extras:
+        names, limit = shorten(", ".join(extras)), f"a series of up to {limits.SERIES:,}"
+        notes.append(f"Results that are not a number or {limit} are left out: {names}.")
+    return Noted(outputs, "\n".join(dict.fromkeys(notes)) or None)
 
 
 def describe(error: BaseException) -> str:

@@ -74,7 +74,8 @@ class Command(Objective):
             program = step.arguments[0].render(settings)
             trace[f"\0step {number}"] = f"{program} took {time.monotonic() - began:.2f} s"
         read = self._read(folder, stdout, settings)
-        return Noted(read.outputs, notice or read.notice, trace | (read.sources or {}))
+        notice = "\n".join(filter(None, (notice, read.notice))) or None
+        return Noted(read.outputs, notice, trace | (read.sources or {}))
 
     def _read(self, folder: Path, stdout: Path, settings: Mapping[str, Value]) -> Noted:
         if not self.readers:

@@ -155,6 +155,17 @@ class EvaluationError(Exception):
         self.fault = fault
 
 
+class EmptyError(EvaluationError):
+    """A file is there, but it has no row, element or match where an output should be."""
+
+    def __init__(self, message: str, *, is_stated: bool = False, is_series: bool = False) -> None:
+        super().__init__(message)
+        self.is_stated = is_stated
+        """Whether the file itself says so, as in `No nodes were flooded.`"""
+        self.is_series = is_series
+        """Whether the output is otherwise a series."""
+
+
 def same_outputs(a: Outputs | None, b: Outputs | None) -> bool:
     """Equality in which NaN equals NaN, and a bare NaN is the same failure as None.
 

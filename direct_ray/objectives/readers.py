@@ -13,7 +13,7 @@ from direct_ray.errors import shorten
 from direct_ray.formats.date_columns import DateError, read_moments
 from direct_ray.formats.logs import OVERLAP, tail
 from direct_ray.formats.numerals import parse_number
-from direct_ray.objectives.outcome import EvaluationError, Reading, Value, size_of
+from direct_ray.objectives.outcome import EmptyError, EvaluationError, Reading, Value, size_of
 from direct_ray.objectives.patterns import Found, all_values, count_matches, last_value
 from direct_ray.objectives.returned import as_reading
 
@@ -48,12 +48,15 @@ class Reader:
     all: bool = False
     labels: str | None = None
     dates: str | None = None
+    if_empty: float | None = None
 
     @property
     def identity(self) -> tuple[object, ...]:
         """For the journal's digest, which stays as it was for the keys that a release had."""
-        keys = tuple(vars(self).values())
-        return keys if any(keys[5:]) else keys[: 5 if self.table else 3]
+        *keys, if_empty = vars(self).values()
+        if if_empty is not None:
+            return (*keys, if_empty)
+        return tuple(keys if any(keys[5:]) else keys[: 5 if self.table else 3])
 
     def matches(self, folder: Path) -> list[Path]:
         """The files that `file` names, if it is a glob."""
@@ -80,11 +83,23 @@ class Reader:
             read = self._read(files, settings, counts)
         except DateError as error:
             raise EvaluationError(f"{name}: {error}") from None
+        except EmptyError as error:
+            return self._in_place_of(error)
         if size_of(read.value) > limits.SERIES:
             raise too_long(size_of(read.value))
         more = last_of(len(paths), "files") if not self.all else ""
         place = name if len(files) == 1 else f"{len(files):,} files up to {name}"
         return read._replace(source=f"{place}{more}: {read.source}")
+
+    def _in_place_of(self, empty: EmptyError) -> Read:
+        """A slip in the study looks just like an empty result, so the user is told once."""
+        if self.if_empty is None:
+            remedy = ". If that stands for a number, give it as if_empty" * empty.is_stated
+            raise EvaluationError(f"{empty}{remedy}") from None
+        value = as_reading([self.if_empty] if empty.is_series else self.if_empty)
+        assert value is not None
+        notes = [f"if_empty = {self.if_empty:g} was used, since {empty}."] * (not empty.is_stated)
+        return Read(value, f"if_empty, since {empty}", notes)
 
     def _paths(self, folder: Path, stdout: Path) -> list[Path]:
         """Inputs that match a glob have been given the date 0, and count only if written since."""
@@ -100,7 +115,13 @@ class Reader:
             from direct_ray.objectives.xml_outputs import read_from_xml
 
             return read_from_xml(self, files)
-        reads = [self._from_text(name, path, counts) for name, path in files.items()]
+        reads = list[Read]()
+        for index, (name, path) in enumerate(files.items(), start=1):
+            try:
+                reads.append(self._from_text(name, path, counts))
+            except EmptyError:
+                if self.if_empty is None or (index == len(files) and not reads):
+                    raise
         if not self.all:
             return reads[0]
         from direct_ray.objectives.arrays import joined
@@ -118,7 +139,8 @@ class Reader:
             return Read(number, _brief(line))
         found = list(self._found(path))
         if not found:
-            raise EvaluationError(f"nothing in {name} matches the pattern {self.pattern}")
+            cause = f"nothing in {name} matches the pattern {self.pattern}"
+            raise EmptyError(cause, is_series=self.all)
         if len(found) > limits.SERIES:
             raise too_long(None)
         numbers = numbers_in([each.text for each in found], self.dates, name, notes=notes)

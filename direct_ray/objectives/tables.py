@@ -7,13 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from direct_ray.errors import shorten, suggest
+from direct_ray.expressions.forms import Form, form_of
 from direct_ray.expressions.labels import Axes, has_labels
 from direct_ray.expressions.nodes import ExpressionError, Node, name_node
 from direct_ray.expressions.syntax import parse
 from direct_ray.expressions.values import Array, Part, Series, as_value, evaluate, flat
-from direct_ray.formats.table import Heading, Table, TableError, Wanted, few_notes, read_table
+from direct_ray.formats.table import (
+    Heading,
+    NoRowsError,
+    Table,
+    TableError,
+    Wanted,
+    few_notes,
+    read_table,
+)
 from direct_ray.objectives.arrays import iso_text, labels_of, text_labels
-from direct_ray.objectives.outcome import EvaluationError, Labelled, Reading, Value
+from direct_ray.objectives.outcome import EmptyError, EvaluationError, Labelled, Reading, Value
 from direct_ray.objectives.readers import Files, Read, Reader, last_of
 
 NUMBERED = re.compile(r"c([1-9][0-9]{0,6})")
@@ -22,12 +31,21 @@ NUMBERED = re.compile(r"c([1-9][0-9]{0,6})")
 def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]) -> Read:
     """The tables of several files are one. Columns hide `settings` of the same name."""
     assert reader.table
-    tables, name = list[tuple[Table, dict[str, int]]](), ""
+    tables, empty, name = list[tuple[Table, dict[str, int]]](), list[EmptyError](), ""
     try:
-        for name, path in files.items():  # noqa: B007
-            tables.append(_read(reader, path, settings))
+        for name, path in files.items():
+            try:
+                tables.append(_read(reader, path, settings))
+            except NoRowsError as error:
+                is_series = _is_series(reader.table, settings)
+                empty.append(
+                    EmptyError(f"{name} {error}", is_stated=error.is_stated, is_series=is_series)
+                )
+                if reader.if_empty is None or len(empty) == len(files):
+                    raise min(empty, key=lambda each: each.is_stated) from None
+                continue
             if tables[-1][1].keys() != tables[0][1].keys():
-                raise TableError(f"has other columns than {next(iter(files))}")
+                raise TableError("has other columns than the files before it")
         value = _reduced(reader, tables, settings)
     except (TableError, ExpressionError) as error:
         raise EvaluationError(f"{name}{':' * isinstance(error, ExpressionError)} {error}") from None
@@ -44,7 +62,17 @@ def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]
     source += f", after {shorten(first.matched, 60)!r}" * bool(first.matched)
     source += "" if reader.all else last_of(blocks, "blocks")
     notes = first.notes if len(tables) == 1 else few_notes([n for t, _ in tables for n in t.notes])
+    notes += few_notes([f"{each}, and was passed over." for each in empty if not each.is_stated])
     return Read(value, source, [*_shared_headings(columns, first.heading), *notes])
+
+
+def _is_series(text: str, settings: Mapping[str, Value]) -> bool:
+    """Whether an expression gives a series, judged with no table at hand."""
+    try:
+        tree = parse(text)
+    except ExpressionError:
+        return True  # It is a heading, such as v(out).
+    return form_of(tree, lambda n: Form(is_series=n not in (*settings, "pi")), ()).is_series
 
 
 def _span_of_dates(table: Table, column: int) -> str:
@@ -91,7 +119,15 @@ def _read(
                     columns[name] = _in_other_case(name, heading)
         return Wanted(sorted(set(columns.values())), labels)
 
-    return read_table(path, reader.after, choose, every=reader.all, dates=reader.dates), columns
+    table = read_table(
+        path,
+        reader.after,
+        choose,
+        every=reader.all,
+        dates=reader.dates,
+        may_be_empty=reader.if_empty is not None,
+    )
+    return table, columns
 
 
 def _reduced(

@@ -12,9 +12,9 @@ from direct_ray.expressions.labels import are_names
 from direct_ray.expressions.nodes import Node
 from direct_ray.expressions.values import OVER_ALL, WITHIN, apply, as_value, flat
 from direct_ray.formats.numerals import parse_number
-from direct_ray.formats.xml_paths import Placed, XmlError, find_texts, parse_path
+from direct_ray.formats.xml_paths import NoElementError, Placed, XmlError, find_texts, parse_path
 from direct_ray.objectives.arrays import text_labels
-from direct_ray.objectives.outcome import EvaluationError, Labelled
+from direct_ray.objectives.outcome import EmptyError, EvaluationError, Labelled
 from direct_ray.objectives.readers import Files, Read, Reader, numbers_in, too_long
 
 _REDUCED = re.compile(rf"\s*({'|'.join([*OVER_ALL, *WITHIN])})\((.*)\)\s*", re.DOTALL)
@@ -42,13 +42,20 @@ def read_from_xml(reader: Reader, files: Files) -> Read:
     return Read(float(flat(apply(node, [as_value(numbers)]))[0, 0]), source, notes)
 
 
-def _texts(files: Files, path: str) -> Iterator[Placed]:
+def _texts(reader: Reader, files: Files, path: str) -> Iterator[Placed]:
+    """With `if_empty`, files that have no such element are passed over, unless all are."""
+    empty = 0
     for name, file in files.items():
         has_any = False
         try:
             for found in find_texts(file, parse_path(path)):
                 has_any |= found.text is not None
                 yield found
+        except NoElementError as error:
+            if reader.if_empty is not None and (empty := empty + 1) < len(files):
+                continue
+            is_series = split_reduction(reader.xml or "")[0] is None
+            raise EmptyError(f"{path}: {name} {error}", is_series=is_series) from None
         except XmlError as error:
             raise EvaluationError(f"{path}: {name} {error}") from None
         if not has_any:
@@ -58,7 +65,7 @@ def _texts(files: Files, path: str) -> Iterator[Placed]:
 def _numbers(reader: Reader, files: Files, path: str, most: int, notes: list[str]) -> np.ndarray:
     """A text may hold several numbers with spaces between them, as a data array does."""
     numbers, others = array("d"), list[str]()
-    for text in (text for _, text in _texts(files, path) if text is not None):
+    for text in (text for _, text in _texts(reader, files, path) if text is not None):
         found = [None] if reader.dates else [parse_number(word) for word in text.split() or [""]]
         if None in found:
             others.append(text.strip())
@@ -87,7 +94,8 @@ def _pairs(reader: Reader, files: Files, path: str) -> list[tuple[str, str]]:
     """Each label of one file, with its value."""
     assert reader.labels
     values, labels = (
-        list(islice(_texts(files, each), limits.SERIES + 1)) for each in (path, reader.labels)
+        list(islice(_texts(reader, files, each), limits.SERIES + 1))
+        for each in (path, reader.labels)
     )
     if len(values) > limits.SERIES:
         raise too_long(None)

@@ -86,6 +86,8 @@ class Output(Table):
     """What names the elements: a column of the table, or another path in the XML."""
     dates: DateFormat | None = None
     """How dates are written, such as "%m/%d/%Y", where day and month could be confused."""
+    if_empty: float | None = None
+    """The value if the table has no rows, the path no element, or the pattern no match."""
 
     @field_validator("pattern")
     @classmethod
@@ -103,6 +105,12 @@ class Output(Table):
             raise SettingError(("after",), 'applies only to a table. Add table = "...".')
         if self.labels and not (self.table or self.xml):
             raise SettingError(("labels",), "applies only to a table or to xml.")
+        if self.if_empty is not None and given in ([], ["key"]):
+            raise SettingError(("if_empty",), "applies only to a table, a pattern or xml.")
+        if self.if_empty is not None and self.labels:
+            raise SettingError(
+                ("if_empty",), "has no label to give. For one row that may lack, use pattern."
+            )
         if self.xml:
             self._check_paths(self.xml)
         with blame("table"):

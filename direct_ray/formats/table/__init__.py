@@ -10,16 +10,16 @@ from typing import NamedTuple
 from direct_ray.formats.table.columns import Array, Columns, line_error
 from direct_ray.formats.table.footers import is_only_a_footer
 from direct_ray.formats.table.matches import Match, find_matches, goes_on, is_column_header
-from direct_ray.formats.table.sections import SECTION_LINES, section_notes
+from direct_ray.formats.table.sections import SECTION_LINES, no_rows, section_notes
 from direct_ray.formats.table.walk import Walk
 from direct_ray.formats.tabular.blocks import Block, Evidence
 from direct_ray.formats.tabular.finding import SAMPLE_LINES, find_blocks
 from direct_ray.formats.tabular.header import without_unit
 from direct_ray.formats.tabular.kinds import Cell
-from direct_ray.formats.tabular.lines import Lines, TableError, Text
+from direct_ray.formats.tabular.lines import Lines, NoRowsError, TableError, Text
 from direct_ray.formats.tabular.names import short_headers
 
-__all__ = ["Heading", "Table", "TableError", "Wanted", "few_notes", "read_table"]
+__all__ = ["Heading", "NoRowsError", "Table", "TableError", "Wanted", "few_notes", "read_table"]
 
 # How many blocks are tried for the names that are wanted.
 CANDIDATES = 20
@@ -28,6 +28,7 @@ REACH = 40
 NOTES = 10
 
 UNHEADED = "The rows have labels and no header, so a setting or a footer may be among them."
+_ONLY_TOTALS = "begins a table that has only totals"
 _ONLY_A_FOOTER = (
     "may be only the footer of a table with one row and no header. Read one number with pattern, "
     "or choose these rows with after"
@@ -70,51 +71,77 @@ Choose = Callable[[Heading], Wanted]
 
 
 def read_table(
-    path: Path, after: str | None, choose: Choose, *, every: bool = False, dates: str | None = None
+    path: Path,
+    after: str | None,
+    choose: Choose,
+    *,
+    every: bool = False,
+    dates: str | None = None,
+    may_be_empty: bool = False,
 ) -> Table:
     """Only the columns that `choose` names are kept, and only those must be filled.
 
     With `after`, the table follows the last match, or `every` match, and ends at its first blank
     line or text. Without, it is the whole file's. `choose` raises TableError for a heading that
-    lacks a name, and may then be asked about another.
+    lacks a name, and may then be asked about another. A section with no rows raises NoRowsError;
+    if sections `may_be_empty`, it does so only if no other has any.
     """
     matches, count, notes = (
         _beginnings(path, after, dates, every=every) if after else ([None], 1, [])
     )
     with path.open("rb") as ahead, path.open("rb") as behind:
         scout, lines = Lines(Text(ahead)), Lines(Text(behind))
-        first, columns, matched = None, None, ""
+        first, columns, matched, empty = None, None, "", list[NoRowsError]()
         for match, following in itertools.zip_longest(matches, matches[1:]):
             scout.last = lines.last = following.first - 1 if following else None
-            if not (blocks := _candidates(scout, match, dates)):
-                if match and following and following.first - match.last <= 2:
-                    continue  # the pattern matches twice in one title
-                raise TableError(
-                    "has no rows of numbers" + (f" after line {match.last}" if match else "")
-                )
+            blocks = _candidates(scout, match, dates)
+            if not blocks and match and following and following.first - match.last <= 2:
+                continue  # the pattern matches twice in one title
+            try:
+                _check_section(lines, match, blocks, may_be_empty=may_be_empty)
+                if first is None:
+                    block, wanted = _chosen(blocks, choose)
+                else:
+                    block = _like(blocks, first, wanted)
+                notes += _check_section(lines, match, [block], may_be_empty=may_be_empty)
+            except NoRowsError as error:
+                if not may_be_empty:
+                    raise
+                empty.append(error)
+                continue
             if first is None or columns is None:
-                first, wanted = _chosen(blocks, choose)
-                block, columns = first, Columns(first, wanted.numbers, wanted.labels)
+                first, columns = block, Columns(block, wanted.numbers, wanted.labels)
                 matched = match.text if match else ""
                 if is_only_a_footer(block) and matched != " ".join(block.above[-1].split()):
                     raise line_error(block.line, block.row, _ONLY_A_FOOTER)
-            else:
-                block = _like(blocks, first, wanted)
-            if match:
-                lines.advance(match.last - 1 - lines.number)
-                above = lines.ahead(min(block.line - match.last, SECTION_LINES))
-                notes += section_notes(match, above)
             walk = Walk(lines, block, columns, whole=match is None)
             walk.run()
             notes += [*_passed_over(blocks, block), *block.notes, *walk.notes]
             notes += [UNHEADED] * block.may_be_settings
-    assert first
-    assert columns
+    if first is None or columns is None:
+        raise min(empty, key=lambda error: error.is_stated)
     values, labels, rows = columns.result()
     if not rows:
-        raise line_error(first.line, first.row, "begins a table that has only totals")
+        raise NoRowsError(str(line_error(first.line, first.row, _ONLY_TOTALS)))
+    notes += (f"A block was passed over: the text {e}." for e in empty if not e.is_stated)
     notes = few_notes([*columns.notes, *notes])
+    count -= len(empty)
     return Table(_heading(first), values, rows, labels, count, notes, matched, columns.dated)
+
+
+def _check_section(
+    lines: Lines, match: Match | None, blocks: list[Block], *, may_be_empty: bool
+) -> list[str]:
+    """Raise NoRowsError unless the first of `blocks` may be the match's own, and return doubts."""
+    if match is None:
+        if not blocks:
+            raise NoRowsError("has no rows of numbers")
+        return []
+    lines.advance(match.last - 1 - lines.number)
+    if not blocks:
+        raise no_rows(match, lines.ahead(SECTION_LINES))
+    count = min(SECTION_LINES, *(block.line - match.last for block in blocks))
+    return section_notes(match, lines.ahead(count), may_be_empty=may_be_empty)
 
 
 def _beginnings(

@@ -8,7 +8,7 @@ from direct_ray.errors import shorten
 from direct_ray.formats.tabular import header
 from direct_ray.formats.tabular.blocks import Block, RowKind
 from direct_ray.formats.tabular.kinds import Cell
-from direct_ray.formats.tabular.lines import Lines, TableError, Text
+from direct_ray.formats.tabular.lines import Lines, NoRowsError, Text
 
 # The longest match of `after` that is certain to be found, in characters.
 LONGEST_MATCH = 4096
@@ -70,7 +70,7 @@ def find_matches(path: Path, after: str, *, every: bool) -> Matches:
             number += piece.count("\n")
             before = piece[piece.rfind("\n", 0, max(0, len(piece) - LONGEST_MATCH)) + 1 :]
     if not found:
-        raise TableError(f"has nothing that matches {after}")
+        raise NoRowsError(f"has nothing that matches {after}")
     return Matches(found, count, _differences(list(wordings.values()), endings))
 
 

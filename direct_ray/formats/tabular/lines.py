@@ -20,6 +20,15 @@ class TableError(ValueError):
     """The message goes on from the file's name."""
 
 
+class NoRowsError(TableError):
+    """Where a table should be, there is none."""
+
+    def __init__(self, message: str, *, is_stated: bool = False) -> None:
+        super().__init__(message)
+        self.is_stated = is_stated
+        """Whether the report itself says so, and nothing speaks against it."""
+
+
 class Text:
     """An iterable of pieces of a file, each of whole lines."""
 

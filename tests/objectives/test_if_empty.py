@@ -1,0 +1,116 @@
+"""A report that lists only what went wrong has nothing to read for the good designs."""
+
+import pytest
+
+import direct_ray as dr
+from direct_ray.objectives.outcome import EvaluationError
+from direct_ray.objectives.readers import Reader
+from tests.support import cli_json, write
+
+FLOODED = "Node   Rate\n-----------\nJ1     0.25\nJ2     0.75\n\n"
+DRY = "No nodes were flooded.\n\n"
+OUTFALLS = "=== Outfalls ===\n\nOutfall  Load  Peak\n-------------------\nO1       9.50  12.5\n\n"
+
+
+def read(folder, *texts, **keys):
+    for index, text in enumerate(texts):
+        (folder / f"{index}.rpt").write_text(text)
+    return Reader("*.rpt", **{"if_empty": 0.0} | keys).read(folder, folder, {"area": 2.0})
+
+
+def report(body, rest=OUTFALLS):
+    return f"=== Flooding ===\n\n{body}{rest}"
+
+
+@pytest.mark.parametrize("rest", [OUTFALLS, ""])
+@pytest.mark.parametrize("table", ["max(Rate)", "max(c2)", "sum(Rate) * area"])
+def test_a_section_that_says_that_it_is_empty_needs_no_warning(tmp_path, table, rest):
+    found = read(tmp_path, report(DRY, rest), after="Flooding", table=table)
+    assert (found.value, type(found.value), found.notes) == (0, float, [])
+    assert "No nodes were flooded" in found.source
+    with pytest.raises(EvaluationError, match=r"No nodes were flooded.* give it as if_empty"):
+        read(tmp_path, report(DRY, rest), after="Flooding", table=table, if_empty=None)
+    full = read(tmp_path, report(FLOODED, rest), after="Flooding", table=table)
+    assert full.value == (2 if "area" in table else 0.75)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (report(""), {"after": "Flooding", "table": "max(c2)"}),
+        (report("Node   Rate\n-----------\n\n"), {"after": "Flooding", "table": "max(Rate)"}),
+        (OUTFALLS, {"after": "Flooding", "table": "max(c2)"}),
+        ("node,rate\n", {"table": "max(rate)"}),
+        ("done\n", {"pattern": r"overflow (\S+)"}),
+        ("<collisions/>", {"xml": "max(collision/@speed)"}),
+    ],
+)
+def test_any_other_emptiness_may_be_a_slip_and_gets_a_warning(tmp_path, text, keys):
+    found = read(tmp_path, text, if_empty=-1.0, **keys)
+    assert (found.value, type(found.value)) == (-1, float)
+    assert found.notes[0].startswith("if_empty = -1 was used, since")
+
+
+@pytest.mark.parametrize(
+    ("empty", "full", "keys"),
+    [
+        (report(DRY), report(FLOODED), {"after": "Flooding", "table": "Rate"}),
+        ("done\n", "rate 0.25\nrate 0.75\n", {"pattern": r"rate (\S+)"}),
+        ("<a/>", "<a><b>0.25</b><b>0.75</b></a>", {"xml": "b"}),
+    ],
+)
+def test_a_series_stays_one_and_empty_files_add_nothing_to_it(tmp_path, empty, full, keys):
+    assert read(tmp_path, empty, empty, all=True, **keys).value.tolist() == [0]
+    assert read(tmp_path, empty, full, empty, all=True, **keys).value.tolist() == [0.25, 0.75]
+    with pytest.raises(EvaluationError, match=r"0\.rpt"):
+        read(tmp_path, empty, full, empty, all=True, if_empty=None, **keys)
+
+
+def test_empty_blocks_add_nothing_to_the_others(tmp_path):
+    text = report(DRY) + report(FLOODED) + report(DRY)
+    keys = {"after": "Flooding", "table": "mean(Rate)"}
+    assert read(tmp_path, text, all=True, **keys)[::2] == (0.5, [])
+    assert read(tmp_path, text, **keys).value == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "cause"),
+    [
+        (report(FLOODED), {"after": "Flooding", "table": "max(Depth)"}, "no column 'Depth'"),
+        (report("Node  Rate\nJ1    ****\n"), {"after": "Flooding", "table": "Rate"}, "no number"),
+        ("rate NaN?\n", {"pattern": r"rate (\S+)"}, "not a number"),
+        ("<a><b", {"xml": "c"}, "cut short"),
+        ("<a><b x='1'/></a>", {"xml": "b/@y"}, "has that attribute"),
+    ],
+)
+def test_what_is_broken_is_not_empty(tmp_path, text, keys, cause):
+    with pytest.raises(EvaluationError, match=cause):
+        read(tmp_path, text, **keys)
+
+
+def test_a_file_that_was_never_written_is_not_empty(tmp_path):
+    with pytest.raises(EvaluationError, match="did not write"):
+        read(tmp_path, table="c1")
+
+
+@pytest.mark.parametrize("keys", [{}, {"key": "a"}, {"table": "c2", "labels": "c1"}])
+def test_it_is_refused_where_it_has_no_meaning(keys):
+    objective = {"command": ["echo", "{{a}}"], "outputs": {"y": {"if_empty": 0, **keys}}}
+    with pytest.raises(dr.ConfigError, match="if_empty"):
+        dr.Study.from_dict({"variables": {"a": [0, 1]}, "objective": objective})
+
+
+def test_the_smallest_pipe_that_does_not_flood_is_found(tmp_path):
+    write(tmp_path, "dry.txt", report(DRY))
+    write(tmp_path, "wet.txt", report(FLOODED))
+    text = """
+        variables.d = { choices = [1, 2, 3, 4] }
+        cluster.backend = "serial"
+        goal = { minimize = "d", constraints = ["flood <= 0.05"] }
+        [objective]
+        command = ["sh", "-c", "test {{d}} -ge 3 && cat dry.txt || cat wet.txt"]
+        files = ["dry.txt", "wet.txt"]
+        outputs.flood = { after = "Flooding", table = "Rate", if_empty = 0 }
+        """
+    summary = cli_json("run", write(tmp_path, "s.toml", text))
+    assert (summary["x"], summary["failed"], summary["feasible"]) == ({"d": 3}, 0, True)
