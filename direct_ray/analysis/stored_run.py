@@ -36,7 +36,9 @@ class StoredRun:
         self.goal = self.study.scorer()
         for outputs in reader.first_and_last_outputs():
             self.goal.learn(outputs)
-        if counts := reader.meta("summary", {}).get("residual_counts"):
+        summary = reader.meta("summary", {})
+        self.goal.dated.update(summary.get("dated", ()))
+        if counts := summary.get("residual_counts"):
             self.goal.residual_counts = counts
 
     @classmethod
@@ -121,6 +123,7 @@ class StoredRun:
 
     def store(self) -> Store:
         store = Store(self.study)
+        store.goal.dated = self.goal.dated
         store.load(self.reader.records(), self.reader.meta("retry_before", 0))
         store.bar(self.reader.meta("inherited", {}).get("barred", ()))
         return store

@@ -61,7 +61,7 @@ def _sources(outcome: Outcome, goal: Scorer) -> list[tuple[str, str]]:
     for name, text in (outcome.sources or {}).items():
         if not name.startswith("\0"):
             name = name or next(iter(named))
-            text = f"{words.value(as_lists(named[name]), 10)}  from {text}"
+            text = f"{words.value(goal.for_people(name, as_lists(named[name])), 10)}  from {text}"
         rows.append((name.lstrip("\0"), text))
     return rows + [("failed", outcome.error or "")] * (
         outcome.outputs is None and bool(goal.names.cases)

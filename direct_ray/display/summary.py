@@ -78,7 +78,7 @@ def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
         lines[name] = Line(
             name, value, "; ".join(filter(None, (before, note))), violated or excess > 0
         )
-    return list(lines.values())
+    return [line._replace(value=goal.for_people(name, line.value)) for name, line in lines.items()]
 
 
 def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -187,7 +187,8 @@ def front_rows(summary: Mapping[str, Any], goal: Scorer, variables: int) -> list
             for i, (name, sign) in enumerate(zip(goal.objectives, signs, strict=True))
             if each is min(sample, key=lambda other: sign * other["fun"][i])
         ]
-        cells = [each["id"], *each["fun"], *(each["x"][name] for name in names)]
+        funs = map(goal.for_people, goal.objectives, each["fun"])
+        cells = [each["id"], *funs, *(each["x"][name] for name in names)]
         rows.append([*(words.value(cell, 5) for cell in cells), ", ".join(marks)])
     return rows
 

@@ -97,8 +97,8 @@ def _evaluate(
                 stack.callback(backend.close)
                 with signals.interruptible():
                     backend.start()
-            settings = names.settings(design, case)
-            backend.submit(1, Request(settings, seed, (attempts or {}).get(case, 1)))
+            attempt = (attempts or {}).get(case, 1)
+            backend.submit(1, Request(names.settings(design, case, attempt), seed, attempt))
             while not (ended := backend.wait(0.25)):
                 if signals.received:
                     raise KeyboardInterrupt
@@ -112,6 +112,7 @@ def _evaluate(
     for notice in (whole.notice or "").splitlines():
         log.warning("%s", notice)
     (goal := study.scorer()).learn(whole.outputs)
+    goal.dated.update(whole.dated)
     return Tried(judged(trial, design, design, whole, goal), parts, folder, goal)
 
 

@@ -217,9 +217,15 @@ class Calibration:
                 f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}"
                 for k, v in design.items()
             )
+            found_at = f"about as well, with {rival.score.value:.6g} at id {rival.id}"
+            space, best = self._store.space, self._store.space.named(self._best.key)
+            stepped = [n for n in space.names if n in space.discrete and design[n] != best[n]]
             self._notes.append(
-                f"Another basin fits about as well, with {rival.score.value:.6g} at id {rival.id}: "
-                f"{shorten(shown)}. The errors describe only the best one."
+                f"Another value of {shorten(', '.join(stepped))} fits {found_at}: "
+                f"{shorten(shown)}. The errors hold only for the best design's."
+                if stepped
+                else f"Another basin fits {found_at}: {shorten(shown)}. "
+                "The errors describe only the best one."
             )
 
     def _on_wide(self, stderr: dict[str, float]) -> list[str]:

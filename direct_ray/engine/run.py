@@ -38,6 +38,8 @@ class Run:
         self.journal = open_journal(study, resume) if resume else None
         keep = bool(resume and resume.keep_results)
         try:
+            if self.journal:
+                self.store.goal.dated.update(self.journal.meta("summary", {}).get("dated", ()))
             self._start = load_start(study, self.store, initial, feasible, self.journal, keep)
         except BaseException:
             self._release()
@@ -99,6 +101,8 @@ class Run:
 
     def record(self, results: Results) -> None:
         """Put outcomes on disk, and only then let the search use them."""
+        for _, outcome in results:
+            self.store.goal.dated.update(outcome.dated)
         if self.journal:
             self.journal.append(self.store.records(results))
             self.save()

@@ -6,6 +6,9 @@ from typing import NamedTuple
 from direct_ray.expressions.nodes import Node
 from direct_ray.expressions.values import OVER_ALL, is_elementwise
 
+KEEP_DATES = ("min", "max", "mean", "first", "last", "index", "series", "cases")
+"""The operations that give dates when they are given dates."""
+
 
 class Form(NamedTuple):
     by_case: bool = False
@@ -28,3 +31,13 @@ def form_of(node: Node, of_name: Callable[[str], Form], cases: Collection[str]) 
     places, series = (args[0], args[1:]) if node.kind == "interp" else (Form(), args)
     within_cases = any(each.by_case and each.is_series for each in series)
     return Form(within_cases or places.by_case, places.is_series)
+
+
+def gives_dates(node: Node, dated: Collection[str]) -> bool:
+    """If the names in `dated` hold dates. A date plus a duration is one; a difference is not."""
+    if node.kind == "name":
+        return node.value in dated
+    args = [gives_dates(each, dated) for each in node.args]
+    if node.kind in ("+", "-") and len(args) == 2:
+        return args[0] != args[1] and (args[0] or node.kind == "+")
+    return args[-1] if node.kind == "interp" else node.kind in KEEP_DATES and all(args)

@@ -79,7 +79,7 @@ class _Parser:
             if (name := placeholder.name) not in self._samples[0]:
                 if name not in self._names.derived:
                     raise ConfigError("{{seed}} needs noise = true under [search].")
-                if self._names.is_ahead(self._names.derived[name]):
+                if self._names.form(self._names.derived[name]).is_series:
                     raise ConfigError(f"{{{{{name}}}}} is a series. Derive each element by itself.")
                 raise ConfigError(f"{{{{{name}}}}} depends on an output, so it is not known yet.")
             variable = self._study.variables.get(name)

@@ -4,7 +4,7 @@ import socket
 import time
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +38,7 @@ class Noted(NamedTuple):
     outputs: Outputs
     notice: str | None
     sources: dict[str, str] | None = None
+    dated: tuple[str, ...] = ()
 
 
 class Request(NamedTuple):
@@ -100,10 +101,8 @@ def _attempt(call: Call, design: object) -> Outcome:
     try:
         if type(returned := call(design)) is float:
             return Outcome(returned, None, started, time.time(), NODE)
-        outputs, notice, sources = (
-            returned if type(returned) is Noted else noted(returned, Wanted())
-        )
-        return Outcome(outputs, None, started, time.time(), NODE, notice=notice, sources=sources)
+        told = returned if type(returned) is Noted else noted(returned, Wanted())
+        return Outcome(started=started, ended=time.time(), node=NODE, **told._asdict())
     except EvaluationError as error:
         return Outcome(None, str(error), started, time.time(), NODE, fault=error.fault)
     except (Exception, SystemExit) as error:
@@ -112,12 +111,12 @@ def _attempt(call: Call, design: object) -> Outcome:
         )
 
 
-def noted(returned: object, wanted: Wanted) -> Noted:
-    outputs, extras = read_returned(returned, wanted, notes := list[str]())
+def noted(returned: object, wanted: Wanted, notices: Sequence[str] = ()) -> Noted:
+    outputs, extras, dated = read_returned(returned, wanted, notes := list(notices))
     if extras:
         names, limit = shorten(", ".join(extras)), f"a series of up to {limits.SERIES:,}"
         notes.append(f"Results that are not a number or {limit} are left out: {names}.")
-    return Noted(outputs, "\n".join(dict.fromkeys(notes)) or None)
+    return Noted(outputs, "\n".join(dict.fromkeys(notes)) or None, dated=dated)
 
 
 def describe(error: BaseException) -> str:

@@ -27,6 +27,7 @@ def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | 
         ended=max((each.ended for each in every if each.ended), default=None),
         attempts=max(each.attempts for each in every),
         notice="\n".join(dict.fromkeys(notices)) or None,
+        dated=tuple({name: None for each in every for name in each.dated}),
         files=None,
         cases=parts,
     )

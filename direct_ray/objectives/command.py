@@ -75,13 +75,13 @@ class Command(Objective):
             trace[f"\0step {number}"] = f"{program} took {time.monotonic() - began:.2f} s"
         read = self._read(folder, stdout, settings)
         notice = "\n".join(filter(None, (notice, read.notice))) or None
-        return Noted(read.outputs, notice, trace | (read.sources or {}))
+        return read._replace(notice=notice, sources=trace | (read.sources or {}))
 
     def _read(self, folder: Path, stdout: Path, settings: Mapping[str, Value]) -> Noted:
         if not self.readers:
             read = Reader().read(folder, stdout, settings)
             return Noted(read.value, None, {"": read.source})
-        outputs, sources, notices = {}, {}, list[str]()
+        outputs, sources, notices, dated = {}, {}, list[str](), list[str]()
         for name, reader in self.readers.items():
             try:
                 read = reader.read(folder, stdout, settings, counts=self.is_checked)
@@ -89,11 +89,12 @@ class Command(Objective):
                 raise EvaluationError(f"output {name}: {error}") from None
             outputs[name], sources[name] = read.value, read.source
             notices += (f"Output {name}: {each}" for each in read.notes)
+            dated += [name] * read.is_dated
         if (count := sum(map(size_of, outputs.values()))) > limits.SERIES + limits.OUTPUTS:
             raise EvaluationError(
                 f"the series have {count:,} numbers together, and the limit is {limits.SERIES:,}"
             )
-        return Noted(outputs, "\n".join(notices) or None, sources)
+        return Noted(outputs, "\n".join(notices) or None, sources, tuple(dated))
 
 
 def _plain(template: Template) -> list[str | tuple[str, ...]]:

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import importlib.util
 import inspect
+import reprlib
 import sys
 import sysconfig
 from collections.abc import Callable
@@ -81,9 +82,10 @@ def _as_call(function: Callable[..., object], args: tuple[object, ...], owner: O
     """It gets `seed` and `attempt` if it has such parameters that `args` does not fill. A variable
     of either name wins."""
     names = [name for name in ("seed", "attempt") if _takes(function, args, name)]
-    if "attempt" in names and not owner.is_retried and _has_own_attempt(function):
+    if "attempt" in names and not owner.is_retried and _own_attempt(function) is not None:
         names.remove("attempt")
     wanted = owner.wanted
+    notices = _overridden(_own_attempt(function)) if "attempt" in names else []
 
     def call(given: Any) -> object:
         design = given.design if type(given) is Request else given
@@ -93,7 +95,8 @@ def _as_call(function: Callable[..., object], args: tuple[object, ...], owner: O
             returned = function(design, *args, **keywords)
         else:
             returned = function(design, *args)
-        return returned if type(returned) is float else noted(returned, wanted)
+        is_plain = type(returned) is float and not notices
+        return returned if is_plain else noted(returned, wanted, notices)
 
     return call
 
@@ -106,10 +109,20 @@ def _takes(function: Callable[..., object], args: tuple[object, ...], name: str)
     return False
 
 
-def _has_own_attempt(function: Callable[..., object]) -> bool:
+def _own_attempt(function: Callable[..., object]) -> object:
     """With no retries to count, a default such as `attempt=0` is the function's own business."""
     default = inspect.signature(function).parameters["attempt"].default
-    return default is not None and default is not inspect.Parameter.empty
+    return None if default is inspect.Parameter.empty else default
+
+
+def _overridden(default: object) -> list[str]:
+    """A function that counts from 0 would take its first try for a retry."""
+    if default is None or (isinstance(default, int) and default == 1):
+        return []
+    return [
+        f"With retries, the function's parameter attempt is 1 on the first try, and not its "
+        f"default of {reprlib.repr(default)}. Rename the parameter to keep its default."
+    ]
 
 
 def _forget_earlier_files() -> None:

@@ -145,6 +145,8 @@ class Outcome(NamedTuple):
     """The outcome of each case that it is made of."""
     attempt: int = 1
     """The number that the objective was given as `attempt`."""
+    dated: tuple[str, ...] = ()
+    """The outputs that were read from dates or times."""
 
 
 class EvaluationError(Exception):

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.formats.date_columns import DateError, read_moments
+from direct_ray.formats.dates import date_and_clock, date_format
 from direct_ray.formats.logs import OVERLAP, tail
 from direct_ray.formats.numerals import parse_number
 from direct_ray.objectives.outcome import EmptyError, EvaluationError, Reading, Value, size_of
 from direct_ray.objectives.patterns import Found, all_values, count_matches, last_value
-from direct_ray.objectives.returned import as_reading
+from direct_ray.objectives.returned import as_reading, holds_dates
 
 Files = Mapping[str, Path]
 """By the name to show."""
@@ -32,6 +33,8 @@ class Read(NamedTuple):
     """The text that it came from."""
     notes: Sequence[str] = ()
     """What the user should be told, once."""
+    is_dated: bool = False
+    """Whether its numbers stand for dates or times."""
 
 
 @dataclass(frozen=True)
@@ -127,12 +130,16 @@ class Reader:
         from direct_ray.objectives.arrays import joined
 
         series = joined([each.value for each in reads])
-        return Read(series, reads[-1].source, max((each.notes for each in reads), key=len))
+        return reads[-1]._replace(value=series, notes=max((r.notes for r in reads), key=len))
 
     def _from_text(self, name: str, path: Path, counts: bool) -> Read:
         notes: list[str] = []
         if self.key is not None:
-            return Read(self._from_json(name, path, notes), f"the key {self.key}", notes)
+            item = _look_up(_load_json(path, name), self.key, name)
+            reading = self._from_json(name, item, notes)
+            is_text = isinstance(item, str)
+            is_dated = is_date(item, self.dates) if is_text else holds_dates(item)
+            return Read(reading, f"the key {self.key}", notes, is_dated)
         if self.pattern is None:
             line = _last_line(path, name)
             (number,) = numbers_in([line], None, f"the last line of {name}", may_be_dates=False)
@@ -155,7 +162,7 @@ class Reader:
             line += last_of(count_matches(path, self.pattern), "matches")
         value = as_reading(numbers) if self.all else numbers[0]
         assert value is not None
-        return Read(value, line, [_MENDED] * is_mended + notes)
+        return Read(value, line, [_MENDED] * is_mended + notes, is_date(found[0].text, self.dates))
 
     def _found(self, path: Path) -> Iterable[Found]:
         assert self.pattern
@@ -163,9 +170,7 @@ class Reader:
             return islice(all_values(path, self.pattern), limits.SERIES + 1)
         return filter(None, [last_value(path, self.pattern)])
 
-    def _from_json(self, name: str, path: Path, notes: list[str]) -> Reading:
-        assert self.key
-        found = _look_up(_load_json(path, name), self.key, name)
+    def _from_json(self, name: str, found: Any, notes: list[str]) -> Reading:
         if isinstance(found, str):
             return numbers_in([found], self.dates, name)[0]
         reading = as_reading(found)
@@ -198,6 +203,14 @@ def numbers_in(
     if None in numbers:
         raise _no_number(place, texts[numbers.index(None)])
     return numbers  # type: ignore[return-value]
+
+
+def is_date(text: str, dates: str | None) -> bool:
+    """Whether `numbers_in` takes the text for a date."""
+    if not dates and parse_number(text) is not None:
+        return False
+    parts = date_and_clock(text.strip(), date_format(dates), in_minutes=False)
+    return bool(parts and parts[0])
 
 
 def last_of(count: int, things: str) -> str:

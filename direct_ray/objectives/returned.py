@@ -6,11 +6,16 @@ import numbers
 import reprlib
 import sys
 from collections.abc import Mapping
+from datetime import date
+from itertools import islice
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from direct_ray import limits
 from direct_ray.objectives.outcome import EvaluationError, Labelled, Outputs, Reading, size_of
+
+# So many elements are looked at to tell dates from numbers, since the first may be missing.
+_DATES_SAMPLE = 5
 
 
 class Wanted(NamedTuple):
@@ -24,22 +29,25 @@ class Wanted(NamedTuple):
     """Whether a fit's data have labels, so that the keys of a dict may be labels too."""
 
 
-def read_returned(
-    returned: object, wanted: Wanted, notes: list[str] | None = None
-) -> tuple[Outputs, dict[str, str]]:
-    """The outputs, and for each named result that is no number, what it is instead.
+class Returned(NamedTuple):
+    outputs: Outputs
+    extras: dict[str, str]
+    """For each named result that is no number, what it is instead."""
+    dated: tuple[str, ...] = ()
+    """The named outputs that were dates."""
 
-    `notes` get the warnings about how they were read.
-    """
+
+def read_returned(returned: object, wanted: Wanted, notes: list[str] | None = None) -> Returned:
+    """`notes` get the warnings about how the outputs were read."""
     if isinstance(returned, float):
-        return float(returned), {}
+        return Returned(float(returned), {})
     if (number := _number(returned)) is not None and not _is_plain_series(returned):
-        return number, {}
+        return Returned(number, {})
     if (pairs := _named(returned, wanted)) is None:
         series = _reading("the result", returned, notes, is_wanted=wanted.is_fit)
         if series is None or size_of(series) > limits.SERIES:
             raise EvaluationError(f"the objective returned {_unusable(returned, series)}")
-        return series, {}
+        return Returned(series, {})
     if not 0 < len(pairs) <= limits.OUTPUTS:
         raise EvaluationError(
             f"the objective returned {len(pairs)} outputs; it must be 1 to {limits.OUTPUTS}"
@@ -59,12 +67,13 @@ def read_returned(
             extras[name] = f"output {name!r} is {_unusable(value, reading)}"
     if not outputs:
         raise EvaluationError(next(iter(extras.values())))
-    return outputs, extras
+    used = ((str(n), each) for n, each in pairs if str(n) in wanted.names and str(n) in outputs)
+    return Returned(outputs, extras, tuple(name for name, each in used if holds_dates(each)))
 
 
 def as_outputs(returned: object, wanted: Wanted, needed: list[str] | None = None) -> Outputs:
     """Like `read_returned`, but each `needed` result, or else every one, must be a number."""
-    outputs, extras = read_returned(returned, wanted)
+    outputs, extras, _ = read_returned(returned, wanted)
     for name, cause in extras.items():
         if needed is None or name in needed:
             raise EvaluationError(cause)
@@ -98,6 +107,17 @@ def as_reading(value: Any) -> Reading | None:
     from direct_ray.objectives.arrays import labels_of
 
     return Labelled(series, (labels_of(value.index),))
+
+
+def holds_dates(value: Any) -> bool:
+    """Of what has been read as numbers: whether it was dates, or text, which can only be such."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if (kind := getattr(getattr(value, "dtype", None), "kind", None)) not in (None, "O"):
+        return kind in ("M", "U")
+    if isinstance(value, list | tuple) or (kind and value.ndim):
+        return any(map(holds_dates, islice(value, _DATES_SAMPLE)))
+    return isinstance(value, date | str)
 
 
 def _reading(what: str, value: Any, notes: list[str] | None, *, is_wanted: bool) -> Reading | None:

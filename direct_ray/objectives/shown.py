@@ -1,9 +1,14 @@
 """Readings as users get them: floats, and lists that take a case or a label as an index too."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 from direct_ray.objectives.outcome import ByCase, ByLabel, Flattened, Labelled
+
+# Seconds as few as these are a time of day or a stand-in, such as that of if_empty, and no date.
+_NEAR_ZERO = 1e7
 
 
 def as_lists(reading: Any) -> Any:
@@ -19,6 +24,21 @@ def as_lists(reading: Any) -> Any:
         if not (isinstance(labels, int) or is_row_numbers(labels)):
             return ByLabel(labels, reading.tolist())
     return reading.tolist() if hasattr(reading, "tolist") else reading
+
+
+def as_dates(shown: Any) -> Any:
+    """Seconds since 1970 as text, in lists as they were. What can be no date stays a number."""
+    if isinstance(shown, ByCase):
+        return ByCase({case: as_dates(each) for case, each in shown.items()})
+    if isinstance(shown, list):
+        dates = list(map(as_dates, shown))
+        return ByLabel(shown.labels, dates) if isinstance(shown, ByLabel) else dates
+    if isinstance(shown, float) and abs(shown) > _NEAR_ZERO:
+        with contextlib.suppress(OverflowError):
+            moment = datetime(1970, 1, 1) + timedelta(seconds=round(shown, 3))
+            text = moment.isoformat(" ", "milliseconds")
+            return text.removesuffix(".000").removesuffix(" 00:00:00")
+    return shown
 
 
 def labels_for_json(outputs: Mapping[str, Any]) -> dict[str, Any]:

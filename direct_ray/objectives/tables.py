@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from direct_ray.errors import shorten, suggest
-from direct_ray.expressions.forms import Form, form_of
+from direct_ray.expressions.forms import Form, form_of, gives_dates
 from direct_ray.expressions.labels import Axes, has_labels
 from direct_ray.expressions.nodes import ExpressionError, Node, name_node
 from direct_ray.expressions.syntax import parse
@@ -63,7 +63,9 @@ def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]
     source += "" if reader.all else last_of(blocks, "blocks")
     notes = first.notes if len(tables) == 1 else few_notes([n for t, _ in tables for n in t.notes])
     notes += few_notes([f"{each}, and was passed over." for each in empty if not each.is_stated])
-    return Read(value, source, [*_shared_headings(columns, first.heading), *notes])
+    dated = [name for name, at in columns.items() if at in first.dated]
+    is_dated = gives_dates(_tree(reader.table, first.heading), dated)
+    return Read(value, source, [*_shared_headings(columns, first.heading), *notes], is_dated)
 
 
 def _is_series(text: str, settings: Mapping[str, Value]) -> bool:

@@ -8,6 +8,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from direct_ray import limits
+from direct_ray.expressions.forms import KEEP_DATES
 from direct_ray.expressions.labels import are_names
 from direct_ray.expressions.nodes import Node
 from direct_ray.expressions.values import OVER_ALL, WITHIN, apply, as_value, flat
@@ -15,7 +16,7 @@ from direct_ray.formats.numerals import parse_number
 from direct_ray.formats.xml_paths import NoElementError, Placed, XmlError, find_texts, parse_path
 from direct_ray.objectives.arrays import text_labels
 from direct_ray.objectives.outcome import EmptyError, EvaluationError, Labelled
-from direct_ray.objectives.readers import Files, Read, Reader, numbers_in, too_long
+from direct_ray.objectives.readers import Files, Read, Reader, is_date, numbers_in, too_long
 
 _REDUCED = re.compile(rf"\s*({'|'.join([*OVER_ALL, *WITHIN])})\((.*)\)\s*", re.DOTALL)
 
@@ -29,17 +30,17 @@ def split_reduction(text: str) -> tuple[str | None, str]:
 def read_from_xml(reader: Reader, files: Files) -> Read:
     assert reader.xml
     function, path = split_reduction(reader.xml)
-    notes: list[str] = []
     if reader.labels:
-        series = _labelled(reader, files, path, notes)
-        return Read(series, f"{len(series):,} at {path}, from {series.axes[0][0]} on", notes)  # type: ignore[index]
+        return _labelled(reader, files, path)
+    notes: list[str] = []
     most = limits.TABLE_CELLS if function else limits.SERIES
-    numbers = _numbers(reader, files, path, most, notes)
+    numbers, is_dated = _numbers(reader, files, path, most, notes)
     source = f"{len(numbers):,} at {path}"
     if function is None:
-        return Read(numbers, source, notes)
+        return Read(numbers, source, notes, is_dated)
     node = Node(function, (Node("name", text=path),), None, reader.xml)
-    return Read(float(flat(apply(node, [as_value(numbers)]))[0, 0]), source, notes)
+    number = float(flat(apply(node, [as_value(numbers)]))[0, 0])
+    return Read(number, source, notes, is_dated and function in KEEP_DATES)
 
 
 def _texts(reader: Reader, files: Files, path: str) -> Iterator[Placed]:
@@ -62,8 +63,11 @@ def _texts(reader: Reader, files: Files, path: str) -> Iterator[Placed]:
             raise EvaluationError(f"{path}: no element there in {name} has that attribute")
 
 
-def _numbers(reader: Reader, files: Files, path: str, most: int, notes: list[str]) -> np.ndarray:
-    """A text may hold several numbers with spaces between them, as a data array does."""
+def _numbers(
+    reader: Reader, files: Files, path: str, most: int, notes: list[str]
+) -> tuple[np.ndarray, bool]:
+    """A text may hold several numbers with spaces between them, as a data array does. The
+    second result says whether they were dates."""
     numbers, others = array("d"), list[str]()
     for text in (text for _, text in _texts(reader, files, path) if text is not None):
         found = [None] if reader.dates else [parse_number(word) for word in text.split() or [""]]
@@ -75,11 +79,14 @@ def _numbers(reader: Reader, files: Files, path: str, most: int, notes: list[str
             numbers_in(others, None, path, may_be_dates=False)  # This raises, naming the text.
         if len(numbers) > most or len(others) > limits.SERIES:
             raise too_long(None if most == limits.SERIES or others else len(numbers))
-    return np.array(numbers_in(others, reader.dates, path, notes=notes) if others else numbers)
+    if not others:
+        return np.array(numbers), False
+    moments = numbers_in(others, reader.dates, path, notes=notes)
+    return np.array(moments), is_date(others[0], reader.dates)
 
 
-def _labelled(reader: Reader, files: Files, path: str, notes: list[str]) -> Labelled:
-    pairs: list[tuple[str, str]] = []
+def _labelled(reader: Reader, files: Files, path: str) -> Read:
+    pairs, notes = list[tuple[str, str]](), list[str]()
     for name, file in files.items():
         pairs += _pairs(reader, {name: file}, path)
         if len(pairs) > limits.SERIES:
@@ -87,7 +94,9 @@ def _labelled(reader: Reader, files: Files, path: str, notes: list[str]) -> Labe
     keys, cells = [key for key, _ in pairs], [cell for _, cell in pairs]
     dates = None if all(parse_number(cell) is not None for cell in cells) else reader.dates
     numbers = numbers_in(cells, dates, path, unwrap=not are_names(keys), notes=notes)
-    return Labelled(np.array(numbers), (text_labels(keys, reader.dates),))
+    labels = text_labels(keys, reader.dates)
+    source = f"{len(numbers):,} at {path}, from {labels[0]} on"
+    return Read(Labelled(np.array(numbers), (labels,)), source, notes, is_date(cells[0], dates))
 
 
 def _pairs(reader: Reader, files: Files, path: str) -> list[tuple[str, str]]:

@@ -28,6 +28,7 @@ def evaluations(findings: Findings, place: Path | None) -> dict[str, Any]:
     objectives, variables = findings.goal.objectives or [findings.output], findings.space.free
     numbers = (n for row in rows for n, v in row.outputs.items() if isinstance(v, float))
     outputs = [name for name in dict.fromkeys(numbers) if name not in objectives][:OUTPUTS]
+    show = findings.goal.for_people
     return {
         "columns": ["id", "status", *objectives, *outputs, *variables],
         "rows": [
@@ -36,8 +37,10 @@ def evaluations(findings: Findings, place: Path | None) -> dict[str, Any]:
                     [
                         row.id,
                         row.status,
-                        *(row.fun if isinstance(row.fun, tuple) else [row.fun]),
-                        *map(row.outputs.get, outputs),
+                        *map(
+                            show, objectives, row.fun if isinstance(row.fun, tuple) else [row.fun]
+                        ),
+                        *map(show, outputs, map(row.outputs.get, outputs)),
                         *map(row.x.get, variables),
                     ]
                 ),

@@ -27,10 +27,62 @@ def test_a_function_is_told_its_attempt():
 
 def test_the_users_own_attempt_wins():
     assert serial(lambda d, attempt=0: attempt, UNIT, max_evals=1).fun == 0
-    assert serial(lambda d, attempt=0: attempt, UNIT, max_evals=1, retries=1).fun == 1
     assert serial(stubborn, UNIT | {"attempt": (7, 7)}, max_evals=1).fun == 70
     assert serial(stubborn, UNIT, args=(4,), max_evals=1).fun == 40
     assert serial(partial(stubborn, attempt=5), UNIT, max_evals=1).fun == 50
+
+
+@pytest.mark.parametrize(("default", "is_warned"), [(0, True), (1, False), (None, False)])
+def test_retries_replace_a_function_s_own_default_with_a_warning(caplog, default, is_warned):
+    assert serial(lambda d, attempt=default: 1.0 * attempt, UNIT, max_evals=2, retries=1).fun == 1
+    assert caplog.text.count("not its default of 0") == is_warned
+
+
+def test_a_derived_value_can_follow_the_attempt():
+    seen = []
+
+    def solve(d):
+        seen.append(d)
+        return d["cells"] if d["cells"] > 250 else None
+
+    assert (
+        serial(solve, UNIT, derived={"cells": "100 * attempt"}, retries=2, max_evals=1).fun == 300
+    )
+    assert seen == [{"a": 0.5, "cells": cells} for cells in (100, 200, 300)]
+
+
+def test_an_output_named_attempt_is_still_the_goal_s():
+    keywords = {"derived": {"twice": "2 * attempt"}, "objective": "twice", "max_evals": 1}
+    assert serial(lambda d: {"attempt": 7.0}, UNIT, **keywords).fun == 14
+
+
+RELAXED = """
+    variables.a = [0, 1]
+    derived.steps = "base * 10^attempt"
+    cases = { easy = { base = 30, note = "try-{{attempt}}" }, hard = { base = 2, note = "x" } }
+    stop.max_evals = 1
+    cluster.backend = "serial"
+    [objective]
+    command = ["sh", "-c", "test {{steps}} -gt 100 && echo {{note}} {{steps:d}}", "{{a}}"]
+    outputs.n = { pattern = ' (\\S+)' }
+    retries = 3
+    """
+
+
+def test_a_deck_s_derived_value_follows_each_case_s_attempt_in_every_reader(tmp_path):
+    study = write(tmp_path, "s.toml", RELAXED + '[goal]\nminimize = "max(n)"')
+    assert cli_json("run", study)["outputs"] == {"n": [300, 200]}
+    assert "easy: 300, hard: 200" in cli("show", study, 1).stdout
+    again = cli("rerun", study, "--to", tmp_path / "again").stdout
+    assert "try-1 300" in again
+    assert "x 200" in again
+
+
+@pytest.mark.parametrize("formula", ["max(n) + attempt", "max(n / steps)"])
+def test_a_goal_cannot_depend_on_the_attempt(tmp_path, formula):
+    study = write(tmp_path, "s.toml", RELAXED + f'[goal]\nminimize = "{formula}"')
+    with pytest.raises(dr.ConfigError, match="depends on attempt"):
+        dr.Study.load(study)
 
 
 def test_only_the_case_that_failed_is_relaxed():

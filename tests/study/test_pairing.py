@@ -450,6 +450,27 @@ def test_a_command_s_model_may_use_the_measured_column(tmp_path):
     assert result.fit.residuals.tolist() == [7, 4]
 
 
+def test_a_function_s_model_may_use_the_measured_column_and_a_note_says_so():
+    implicit = told({"r": 2}, {"y": [1, 2]}, model="10 - y * r").fit
+    assert implicit.residuals.tolist() == [7, 4]
+    assert "no output y, so in 10 - y * r it is the measured column" in implicit.notes[0]
+    explicit = told({"r": 2, "y": [3, 3]}, {"y": [1, 2]}, model="10 - y * r").fit
+    assert explicit.residuals.tolist() == [3, 2]
+    assert "measured column" not in " ".join(explicit.notes)
+
+
+def test_readers_take_an_implicit_model_as_its_run_did(tmp_path):
+    text = """
+        variables.a = [1, 3]
+        stop.max_evals = 1
+        cluster.backend = "serial"
+        goal.fit = { data = { amps = [1, 2] }, measured = "amps", model = "10 - amps * r" }
+        objective = { command = ["echo", "{{a}}"], outputs.r.pattern = '(.+)' }
+        """
+    assert cli_json("run", study := write(tmp_path, "s.toml", text))["fun"] == 65
+    assert "misfit  65" in cli("show", study, 1).stdout
+
+
 def test_a_clock_in_lists_passes_midnight_with_a_warning(caplog):
     data = {"y": ["23:00", "01:00"], "sample": ["A", "B"]}
     assert told({"t": [0, 0]}, data, model="t").fit.residuals.tolist() == [-82_800, -90_000]

@@ -74,7 +74,7 @@ class Cases(Backend):
             trial, case, design, alone = self._waiting.popleft()
             self._flying[task := next(self._numbers)] = trial, case
             request = Request.of(design)
-            settings = self._names.settings(request.design, case)
+            settings = self._names.settings(request.design, case, request.attempt)
             sent = request._replace(design=settings) if request is design else settings
             self._backend.submit(task, sent, alone=alone)
         self._measure()

@@ -25,7 +25,6 @@ from direct_ray.engine.store import Entry
 from direct_ray.errors import RunError, shorten
 from direct_ray.objectives.base import Request
 from direct_ray.objectives.outcome import ByCase, Outcome, Outputs
-from direct_ray.study.space import Key
 from direct_ray.study.study import seed_of
 
 log = logging.getLogger(__name__)
@@ -52,9 +51,7 @@ class Coordinator:
         self._backend = self._cases or self._tasks
         self._is_checked = False
         space, names = run.store.space, run.study.formulas.names
-        self._design: Callable[[Key], Any] = space.design
-        if names.ahead and not (space.as_array or self._cases):
-            self._design = lambda key: names.settings(space.named(key), "")
+        self._has_derived = bool(names.ahead) and not (space.as_array or self._cases)
         self._outage = OutageWatch(run.store)
         self._control: Entry | None = None
         self._notices: set[str] = set()
@@ -115,7 +112,13 @@ class Coordinator:
             submit(entry.id, request(entry))
 
     def _request(self, entry: Entry, attempt: int = 1) -> Any:
-        design, seed = self._design(entry.key), seed_of(self._run.study, entry.id)
+        study, space = self._run.study, self._run.store.space
+        design: Any
+        if self._has_derived:
+            design = study.formulas.names.settings(space.named(entry.key), "", attempt)
+        else:
+            design = space.design(entry.key)
+        seed = seed_of(study, entry.id)
         return design if seed is None and attempt == 1 else Request(design, seed, attempt)
 
     def _collect(self) -> None:

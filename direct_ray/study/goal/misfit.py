@@ -25,9 +25,7 @@ class Misfit:
             try:
                 if table.flaw and declared and table.model not in declared:
                     raise SettingError(("data",), table.flaw)
-                self.data.append(
-                    data := DataSet(table, taken, names.inputs, is_whole=bool(declared))
-                )
+                self.data.append(data := DataSet(table, taken, names.inputs))
                 with blame("model"):
                     self._roots(data, declared)
             except SettingError as error:

@@ -19,6 +19,9 @@ from direct_ray.study.variables import Variable
 
 Cases = Mapping[str, Mapping[str, Value]]
 
+ATTEMPT = "attempt"
+"""Counts a design's tries. Only what the objective is given can depend on it."""
+
 _ROUNDING = ("round", "floor", "ceil")
 
 
@@ -45,6 +48,8 @@ class Names:
         self._may_have_labels, self._derived_names = may_have_labels, list(derived)
         self.case_values = list(next(iter(cases.values()), ()))
         self.inputs = {*variables, *self.case_values, *(() if "pi" in (outputs or ()) else ["pi"])}
+        self._per_try = {ATTEMPT} - {*self.inputs, *derived, *(outputs or ())}
+        """`attempt`, unless the study has taken that name."""
         self._check_cases()
         self.templates = self._case_templates()
         """By name and case, the case values that hold placeholders, each after those it uses."""
@@ -80,14 +85,8 @@ class Names:
         return self.inputs.issuperset(node.names)
 
     def expanded(self, node: Node) -> Node:
-        """With derived values written out. Raises if a name can have no value."""
-        self._size(node)
-        for each in node.walk():
-            if each.kind == "index" and isinstance(each.value, str):
-                self._check_case(each)
-        for name in node.names:
-            self._check_name(name)
-        return node.replaced(lambda n: self._written_out.get(n.value) if n.kind == "name" else None)
+        """A goal's formula, with derived values written out. Raises if a name can have no value."""
+        return self._not_per_try(self._expanded(node))
 
     def value(self, name: str, design: Mapping[str, Value]) -> Numbers | None:
         if name in design:
@@ -96,12 +95,15 @@ class Names:
             return {case: as_value(values[name]) for case, values in self.cases.items()}
         return None
 
-    def settings(self, design: Mapping[str, Value], case: str) -> dict[str, Value]:
+    def settings(
+        self, design: Mapping[str, Value], case: str, attempt: int = 1
+    ) -> dict[str, Value]:
         """All that the objective is given for a design, in one case."""
-        settings = {**design, **self.cases.get(case, {})}
+        known = dict.fromkeys(self._per_try, attempt) | dict(design)
+        settings = {**known, **self.cases.get(case, {})}
         for name, node in self.ahead.items():
             try:
-                found = evaluate(node, lambda each: self.value(each, design))
+                found = evaluate(node, lambda each: self.value(each, known))
                 number = float(flat(found[case] if isinstance(found, dict) else found)[0, 0])
             except ExpressionError:
                 number = float("nan")
@@ -114,13 +116,32 @@ class Names:
         for name, by_case in self.templates.items():
             if case in by_case:
                 settings[name] = _filled(by_case[case], settings)
-        return settings
+        return {name: value for name, value in settings.items() if name not in self._per_try}
 
     def _is_setting(self, node: Node) -> bool:
-        return self.is_ahead(node) and not self.form(node).is_series
+        is_known = (self.inputs | self._per_try).issuperset(node.names)
+        return is_known and not self.form(node).is_series
+
+    def _expanded(self, node: Node) -> Node:
+        self._size(node)
+        for each in node.walk():
+            if each.kind == "index" and isinstance(each.value, str):
+                self._check_case(each)
+        for name in node.names:
+            self._check_name(name)
+        return node.replaced(lambda n: self._written_out.get(n.value) if n.kind == "name" else None)
+
+    def _not_per_try(self, node: Node) -> Node:
+        """A function's outputs are not declared, so `attempt` may yet prove to be one of them."""
+        if self.outputs is not None and self._per_try.intersection(node.names):
+            raise ExpressionError(
+                f"depends on {ATTEMPT}, which only the objective's inputs can. A design's score "
+                "must not change with the try that gave it."
+            )
+        return node
 
     def _case_templates(self) -> dict[str, dict[str, Template]]:
-        known = [*self.variables, *self._derived_names, *self.case_values]
+        known = [*self.variables, *self._derived_names, *self.case_values, *self._per_try]
         templates: dict[str, dict[str, Template]] = {}
         for case, values in self.cases.items():
             for name, text in values.items():
@@ -207,7 +228,9 @@ class Names:
             with blame("derived" if name in nodes else "cases", name):
                 if node := nodes.get(name) or self._case_node(name):
                     self._sizes[name] = self._size(node)
-                    self._written_out[name] = self.expanded(node)
+                    self._written_out[name] = node = self._expanded(node)
+                    if not (self.inputs | self._per_try).issuperset(node.names):
+                        self._not_per_try(node)
 
     def _size(self, node: Node) -> tuple[int, int]:
         """How many nodes it has when written out, and how deep they go."""
@@ -227,7 +250,7 @@ class Names:
         if self.outputs is not None and given and name in self.outputs:
             raise ExpressionError(f"{name!r} is both an input and an output. Rename the output.")
         known = [*(self.outputs or ()), *self.variables, *self.case_values, *self._derived_names]
-        if self.outputs is not None and name not in (*known, "pi"):
+        if self.outputs is not None and name not in (*known, "pi", *self._per_try):
             raise ExpressionError(
                 f"{name!r} is not among objective.outputs, the variables or the derived values. "
                 f"{suggest(name, known)}"

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from direct_ray.errors import suggest
+from direct_ray.expressions.forms import gives_dates
 from direct_ray.expressions.nodes import (
     ExpressionError,
     MismatchError,
@@ -23,7 +24,7 @@ from direct_ray.expressions.rounding import rounding_error
 from direct_ray.expressions.values import Array, Scope, evaluate, flat, like, why_not_finite
 from direct_ray.expressions.values import Value as Numbers
 from direct_ray.objectives.outcome import Outcome, Outputs, Reading, Value
-from direct_ray.objectives.shown import as_lists
+from direct_ray.objectives.shown import as_dates, as_lists
 from direct_ray.search.base import FAILED, Score
 from direct_ray.study.goal.formulas import Formula, Formulas, Limit
 from direct_ray.study.goal.readings import (
@@ -67,6 +68,8 @@ class Scorer:
         self._is_bare = self.output in (None, self._bare) and self.goals == 1
         self.residual_counts = [0] * len(formulas.data)
         """For each fit that has no data, the most residuals that a design has given."""
+        self.dated: set[str] = set()
+        """The outputs that were read from dates, and so are shown as such."""
         self._forms: dict[str, Reading] = {}
         """For each output that the goal names, a reading that shows all that is known of it."""
         self.has_begun_again = False
@@ -194,6 +197,14 @@ class Scorer:
             with contextlib.suppress(ExpressionError):
                 found.setdefault(name, as_reading(evaluate(node, scope)))
         return {name: as_lists(each) for name, each in found.items()}
+
+    def for_people(self, name: str, value: Any) -> Any:
+        """An output, a derived value or a formula, with any dates written out."""
+        if not self.dated:
+            return value
+        formulas = {each.text: each.meaning(self.dated) for each in self.formulas.all}
+        node = self.names.derived.get(name) or formulas.get(name) or name_node(name)
+        return as_dates(value) if gives_dates(node, self.dated) else value
 
     def margins(self, outputs: Mapping[str, Any], design: Design) -> list[Margin]:
         """From outputs as they are `shown`."""

@@ -1,0 +1,87 @@
+"""An output that was read from dates is computed with as seconds, and shown as dates."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from direct_ray.objectives.base import noted
+from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.returned import Wanted
+from tests.support import cli, cli_json, write
+
+TABLE = "Date Time hz\n2024-03-01 06:00 1.7e9\n2024-03-02 18:30 1.8e9\n"
+XML = "<a><b at='2024-03-01' hz='1.7e9' id='x'/><b at='2024-03-02' hz='1.8e9' id='y'/></a>"
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "is_dated"),
+    [
+        (TABLE, {"table": "Date + Time"}, True),
+        (TABLE, {"table": "interp(1.75e9, hz, Date)"}, True),
+        (TABLE, {"table": "max(Date) - 3600"}, True),
+        (TABLE, {"table": "last(Date) - first(Date)"}, False),
+        (TABLE, {"table": "Date / 86400"}, False),
+        (TABLE, {"table": "Time"}, False),
+        (TABLE, {"table": "hz", "labels": "Date"}, False),
+        (TABLE, {"pattern": r"(?m)^(2\S+)"}, True),
+        (TABLE, {"pattern": r"(\S+e9)", "all": True}, False),
+        ("on 20240301\n", {"pattern": r"on (\S+)", "dates": "%Y%m%d"}, True),
+        (XML, {"xml": "max(b/@at)"}, True),
+        (XML, {"xml": "std(b/@at)"}, False),
+        (XML, {"xml": "b/@at", "labels": "b/@id"}, True),
+        (XML, {"xml": "b/@hz", "labels": "b/@at"}, False),
+        ('{"t": ["2024-03-01", "2024-03-02"]}', {"key": "t"}, True),
+        ('{"t": "1.7e9"}', {"key": "t"}, False),
+    ],
+)
+def test_a_reader_knows_whether_it_read_dates(tmp_path, text, keys, is_dated):
+    (tmp_path / "out").write_text(text)
+    assert Reader("out", **keys).read(tmp_path, tmp_path, {}).is_dated == is_dated
+
+
+def test_so_does_a_function_s_result():
+    days = pd.date_range("2024-03-01", periods=2, tz="UTC")
+    returned = {
+        "day": dt.date(2024, 3, 1),
+        "stamps": pd.Series(days),
+        "array": np.array(["2024-03-01", "2024-03-02"], dtype="datetime64[D]"),
+        "by_well": {"W1": None, "W2": days[0]},
+        "hz": pd.Series([1.7e9, 1.8e9], index=days),
+        "span": dt.timedelta(days=20_000),
+    }
+    found = noted(returned, Wanted(frozenset(returned)))
+    assert found.outputs.keys() == returned.keys()
+    assert found.dated == ("day", "stamps", "array", "by_well")
+
+
+def test_one_warning_does_not_displace_another():
+    returned = {"t": [dt.time(23), dt.time(1)], "figure": object()}
+    midnight, left_out = noted(returned, Wanted(frozenset("t"))).notice.splitlines()
+    assert ("pass midnight" in midnight, "left out: figure" in left_out) == (True, True)
+
+
+def test_every_reader_shows_dates_and_json_keeps_seconds(tmp_path):
+    write(tmp_path, "out.txt", TABLE)
+    text = """
+        variables.a = [0, 1]
+        derived.span = "last(t) - first(t)"
+        derived.peak = "last(t)"
+        goal.minimize = "hz * a"
+        stop.max_evals = 1
+        cluster.backend = "serial"
+        [objective]
+        command = ["cat", "out.txt"]
+        files = ["out.txt"]
+        outputs = { t.table = "Date + Time", hz.table = "min(hz)" }
+        """
+    study = write(tmp_path, "s.toml", text)
+    # The second run evaluates nothing, so it must know of the dates from the journal.
+    for command in (["check"], ["run"], ["run"], ["status"], ["show"]):
+        shown = " ".join(cli(*command, study).stdout.split())
+        assert "t [2024-03-01 06:00:00, 2024-03-02 18:30:00]" in shown
+        assert "hz 1700000000 span 131400 peak 2024-03-02 18:30:00" in shown
+    assert cli_json("status", study)["outputs"]["t"] == [1_709_272_800, 1_709_404_200]
+    cli("report", study, "--to", page := tmp_path / "report.html")
+    assert page.read_text().count("2024-03-02 18:30:00") == 3
