@@ -113,6 +113,8 @@ def _read(
         labels = _column(reader.labels, heading) if reader.labels else None
         if labels is None and reader.labels and reader.labels.isidentifier():
             labels = _in_other_case(reader.labels, heading)
+        if _tree(reader.table or "", heading).kind == "number":
+            _in_other_case(reader.table or "", heading)  # It can only be meant as a heading.
         for text in filter(None, (reader.table, reader.labels if labels is None else None)):
             for name in _tree(text, heading).names:
                 if (column := _column(name, heading)) is not None:

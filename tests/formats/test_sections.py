@@ -91,3 +91,27 @@ def test_two_columns_may_both_be_dates_of_digits(tmp_path, text, dates, seconds)
 def test_a_section_without_errors_is_not_an_empty_one(tmp_path):
     text = framed("RESULTS") + "No errors were found.\n\n" + framed("Flows") + ROWS
     assert read(tmp_path, text, "max(Flow)", after="RESULTS").value == 0.75
+
+
+@pytest.mark.parametrize("gap", [",", " "])
+@pytest.mark.parametrize("rule", ["", "-----\n"])
+def test_a_header_that_is_shaped_like_a_row_is_one_if_its_names_are_used(tmp_path, gap, rule):
+    text = f"basin,2,10,100\n{rule}north,3,4,8\nsouth,2,5,9\n".replace(",", gap)
+    for table, keys in [("100", {}), ("`100`", {}), ("c4", {"labels": "basin"})]:
+        found = read(tmp_path, text, table, **keys)
+        assert found.value.tolist() == [8, 9]
+        assert found.notes[0].startswith("This line was taken for the header: basin")
+        assert "read as a row" not in " ".join(found.notes)
+    twice = f"Peaks\n{text}\nPeaks\n{text}"
+    assert read(tmp_path, twice, "sum(`100`)", after="Peaks", all=True).value == 34
+
+
+def test_it_is_otherwise_a_row_and_is_named(tmp_path):
+    found = read(tmp_path, "inlet 33 45 89\noutlet 23 36 78\n", "max(c4)")
+    assert found.value == 89
+    assert "Line 1 (inlet 33 45 89) was read as a row" in found.notes[-1]
+
+
+def test_a_number_that_heads_no_column_is_not_read_as_itself(tmp_path):
+    with pytest.raises(EvaluationError, match="has no column '100'"):
+        read(tmp_path, ROWS, "100")

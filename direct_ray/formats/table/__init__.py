@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from direct_ray.errors import shorten
 from direct_ray.formats.table.columns import Array, Columns, line_error
 from direct_ray.formats.table.footers import is_only_a_footer
 from direct_ray.formats.table.matches import Match, find_matches, goes_on, is_column_header
@@ -101,8 +102,10 @@ def read_table(
                 _check_section(lines, match, blocks, may_be_empty=may_be_empty)
                 if first is None:
                     block, wanted = _chosen(blocks, choose)
+                    has_row_for_header = block in _headed(blocks)
                 else:
-                    block = _like(blocks, first, wanted)
+                    others = _headed(blocks) if has_row_for_header else []
+                    block = _like([*others, *blocks], first, wanted)
                 notes += _check_section(lines, match, [block], may_be_empty=may_be_empty)
             except NoRowsError as error:
                 if not may_be_empty:
@@ -117,7 +120,7 @@ def read_table(
             walk = Walk(lines, block, columns, whole=match is None)
             walk.run()
             notes += [*_passed_over(blocks, block), *block.notes, *walk.notes]
-            notes += [UNHEADED] * block.may_be_settings
+            notes += [] if block in _headed(blocks) else _doubts(block)
     if first is None or columns is None:
         raise min(empty, key=lambda error: error.is_stated)
     values, labels, rows = columns.result()
@@ -245,7 +248,7 @@ def _is_plain_table(block: Block) -> bool:
 def _chosen(blocks: list[Block], choose: Choose) -> tuple[Block, Wanted]:
     """The first block that has the names."""
     errors = []
-    for block in blocks:
+    for block in (*blocks, *_headed(blocks)):
         try:
             return block, choose(_heading(block))
         except TableError as error:
@@ -253,6 +256,26 @@ def _chosen(blocks: list[Block], choose: Choose) -> tuple[Block, Wanted]:
     for block in blocks:
         _refuse_short_header(block, choose)
     raise errors[0]
+
+
+def _headed(blocks: list[Block]) -> list[Block]:
+    return [block.headed for block in blocks if block.headed]
+
+
+def _doubts(block: Block) -> list[str]:
+    """Of labelled rows under no header. Headings that are numbers are whole, and in order."""
+    if not block.may_be_settings:
+        return []
+    numbers = [int(cell) for cell in block.sample[0][1:] if cell.isdecimal()]
+    is_in_order = sorted(set(numbers)) in (numbers, numbers[::-1])
+    is_like_header = is_in_order and len(numbers) == block.layout.width - 1 > 1
+    if all(block.names) or not (block.headed and is_like_header):
+        return [UNHEADED]
+    return [
+        UNHEADED,
+        f"Line {block.line} ({shorten(' '.join(block.row.split()), 60)}) was read as a row. If it "
+        f"is the header, name a column by it, as in `{block.sample[0][-1]}`.",
+    ]
 
 
 def _refuse_short_header(block: Block, choose: Choose) -> None:
@@ -307,7 +330,7 @@ def _heading(block: Block) -> Heading:
 
 
 def _passed_over(blocks: list[Block], chosen: Block) -> list[str]:
-    earlier = (each for each in blocks if each.line < chosen.line)
+    earlier = (each for each in blocks if each.line < chosen.line and each.headed is not chosen)
     earlier = (each for each in earlier if len(each.sample) > 1 or each.may_be_settings)
     return [f"The rows from line {each.line} were taken for a preamble." for each in earlier]
 

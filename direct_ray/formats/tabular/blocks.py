@@ -60,6 +60,8 @@ class Block:
     evidence: Evidence
     notes: list[str]
     dates: str | None
+    headed: "Block | None" = None
+    """The same table with its first row for a header, if that row may be one."""
 
     @cached_property
     def is_headed(self) -> bool:

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from direct_ray.formats.numerals import parse_number
 from direct_ray.formats.tabular import header
@@ -65,7 +66,7 @@ def find_blocks(lines: Lines, dates: str | None, opening: str = "") -> Iterator[
                 if block := _block_of(
                     lines.number + 1, rows, delimiter, list(above), recent, dates
                 ):
-                    yield block
+                    yield _with_other_reading(block, lines, rows, delimiter)
                     passed = set(map(_outline, rows[: len(block.sample)]))
         recent.extend([line, *[""] * (span - 1)])
         if _has_words(line):
@@ -110,6 +111,17 @@ def _block_of(
     before = itertools.islice(reversed(recent), earlier, None)
     above = list(itertools.islice(filter(_has_words, before), header.HEADER_LINES))[::-1]
     return _described(block.line - earlier, rows, above, delimiter, dates, recent[-earlier])
+
+
+def _with_other_reading(block: Block, lines: Lines, rows: list[str], delimiter: str) -> Block:
+    """`basin,2,10,100` is shaped just like a row, so only a name that is asked for can tell."""
+    ahead = lines.ahead(SAMPLE_LINES)
+    if not (block.may_be_settings and len(block.sample) > 1 and block.line == lines.number + 1):
+        return block
+    second, above = block.line + ahead.index(rows[1], 1), [*block.above, rows[0]]
+    headed = _described(second, rows[1:], above[-header.HEADER_LINES :], delimiter, block.dates)
+    is_alike = headed is not None and headed.layout.width == block.layout.width
+    return replace(block, headed=headed) if is_alike else block
 
 
 def _may_begin(
