@@ -97,12 +97,14 @@ class Sheets:
         for row in self._filled(rows) or filter(_has_other_numbers, rows):
             if not self._was_told(trials, row):
                 raise ConfigError(f"{path}: row {row.line}: {_UNTOLD}")
-        for line in self._commented_results(path, sheet):
+        with open_grid(path, Names(*self._headings())) as grid:
+            every_row = [Row(sheet, each.line, each.cells) for each in grid.rows]
+        for line in self._commented_results(sheet, every_row):
             raise ConfigError(
                 f"{path}: row {line}: is commented out, and its result would be overwritten. "
                 "Delete the row, or choose another name."
             )
-        if self._has_notes(path, sheet):
+        if self._has_notes(sheet, every_row):
             _keep_a_copy(path)
 
     def write(self, path: Path, entries: Sequence[Entry]) -> None:
@@ -143,22 +145,20 @@ class Sheets:
             self._warn_of_other_worksheets(trials, path)
         return told
 
-    def _commented_results(self, path: Path, sheet: Sheet) -> list[int]:
+    def _commented_results(self, sheet: Sheet, every_row: list[Row]) -> list[int]:
         """The numbers of the rows that have a result, but that the sheet leaves out."""
         kept = {row.line for row in sheet.rows}
-        with open_grid(path, Names(*self._headings())) as grid:
-            left_out = [Row(sheet, r.line, r.cells) for r in grid.rows if r.line not in kept]
+        left_out = (row for row in every_row if row.line not in kept)
         return [row.line for row in left_out if any(is_result(row[n]) for n in self._outputs)]
 
-    def _has_notes(self, path: Path, sheet: Sheet) -> bool:
+    def _has_notes(self, sheet: Sheet, every_row: list[Row]) -> bool:
         """Whether a text sheet has titles, columns or rows that ask did not write."""
         trial_lines = {row.line for row in self._trial_rows(sheet)}
-        with open_grid(path, Names(*self._headings())) as grid:
-            return sheet.line > 1 or any(
-                cell.strip() and not (row.line in trial_lines and index in sheet.named)
-                for row in grid.rows
-                for index, cell in enumerate(row.cells)
-            )
+        return sheet.line > 1 or any(
+            cell.strip() and not (row.line in trial_lines and index in sheet.named)
+            for row in every_row
+            for index, cell in enumerate(row.cells)
+        )
 
     def _warn_of_other_worksheets(self, trials: Trials, path: Path) -> None:
         """They are not told unasked, since one may be an old copy, or a plate of another run."""

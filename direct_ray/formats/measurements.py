@@ -320,10 +320,14 @@ def _number(row: Row, name: str) -> float | None:
 
 
 def may_name_rows(heading: str, cells: Sequence[str]) -> bool:
-    """Whether a column holds labels: text, dates, whole numbers, or any numbers headed as ids."""
-    if not all(cells):
+    """Whether a column holds labels: text, dates, whole numbers, or any numbers headed as ids.
+
+    A few may be blank, as in an empty row, unless being whole numbers is all that speaks for it.
+    """
+    filled = list(filter(None, cells))
+    if 2 * len(filled) <= len(cells):
         return False
-    if column_kind(cells[:SAMPLE_LINES]) in (Cell.TEXT, Cell.MOMENT):
+    if column_kind(filled[:SAMPLE_LINES]) in (Cell.TEXT, Cell.MOMENT):
         return True
     return heads_labels(heading) or all(map(str.isdigit, cells))
 

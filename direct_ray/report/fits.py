@@ -105,6 +105,14 @@ def _abscissa(data: DataSet, count: int) -> Abscissa:
 
 def _numeric(places: Array, title: str, kind: str | None) -> Abscissa:
     if kind is None:
-        return Abscissa(places, places.tolist(), titled(title))
+        return Abscissa(places, places.tolist(), titled(title, **_log_axis(places)))
     shown = [iso_text(each) if np.isfinite(each) else None for each in places.tolist()]
     return Abscissa(places, shown, titled(title, **_TIME_AXES[kind]))
+
+
+def _log_axis(places: Array) -> dict[str, str]:
+    """For a sweep over decades, whose points a linear axis would crowd at its left end."""
+    known = places[np.isfinite(places)]
+    if not known.size or not 0 < 100 * known.min() <= known.max():
+        return {}
+    return {"type": "log"} if np.median(known) < known.max() / 5 else {}

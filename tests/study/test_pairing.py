@@ -519,3 +519,27 @@ def test_a_stored_fit_opens_with_a_gap_in_a_column_of_labels_and_numbers(tmp_pat
     with dr.Optimizer(study, journal=tmp_path / "run") as optimizer:
         optimizer.tell(optimizer.ask(1)[0], NODES)
     assert dr.load(tmp_path / "run").fit.residuals.tolist() == [1, 10]
+
+
+@pytest.mark.parametrize(
+    "names", [("W1", "W2", "W3"), ("7", "8", "9"), ("2024-03-01", "2024-03-02", "2024-03-03")]
+)
+def test_a_blank_label_does_not_turn_pairing_to_position(tmp_path, names):
+    model, (a, b, c) = {"h": dict(zip((*names, "X"), (1, 2, 3, 4), strict=True))}, names
+    sheet = write(tmp_path, "gap.csv", f"well,y\n{c},3\n,\n{b},2\n{a},1\n")
+    assert told(model, str(sheet), model="h").fit.residuals.tolist() == [0, 0, 0]
+    sheet = write(tmp_path, "unnamed.csv", f"well,y\n{c},3\n,5\n{b},2\n{a},1\n")
+    assert "label ''" in told(model, str(sheet), model="h").evaluations[0].error
+
+
+@pytest.mark.parametrize(
+    ("places", "axis"),
+    [(np.logspace(1, 4, 13), "log"), (np.linspace(1, 1000, 13), None), (np.arange(13) ** 4, None)],
+)
+def test_a_sweep_over_decades_is_drawn_on_a_log_axis(tmp_path, places, axis):
+    data = {"hz": places.tolist(), "y": [1] * 13}
+    fit = {"data": data, "measured": "y", "model": "v", "against": "hz"}
+    tables = {"variables": {"a": [0, 1]}, "objective": {"function": lambda d: {"v": [2] * 13}}}
+    study = dr.Study.from_dict(tables | {"goal": {"fit": fit}})
+    dr.run(study, max_evals=1, backend="serial", journal=tmp_path)
+    assert figures(tmp_path)["fit"].layout.xaxis.type == axis
