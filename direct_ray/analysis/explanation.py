@@ -59,6 +59,8 @@ class Explanation:
         findings = self.findings
         if findings.goal.goals > 1 or not self._own or not (cut := self.cut(name)):
             return []
+        if findings.goal.is_date(findings.output):
+            return []  # A share of a date means nothing.
         room = TOLERANCE * abs(findings.status["fun"])
         over = findings.goal.sign * (cut.means - cut.means[cut.best]) > room
         if not getattr(findings.space.scales[name].axis, "ordered", True):

@@ -37,6 +37,8 @@ class StoredRun:
         for outputs in reader.first_and_last_outputs():
             self.goal.learn(outputs)
         summary = reader.meta("summary", {})
+        if names := summary.get("model_outputs"):  # The first and last results may lack them.
+            self.goal.learn(dict.fromkeys(names, 0.0))
         self.goal.dated.update(summary.get("dated", ()))
         if counts := summary.get("residual_counts"):
             self.goal.residual_counts = counts

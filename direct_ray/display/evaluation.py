@@ -53,7 +53,8 @@ def tried_text(title: str, tried: Tried) -> str:
 def differences(stored: Mapping[str, Any], tried: Tried) -> str:
     now = tried.evaluation.outputs
     changed = (n for n in stored if n in now and not same_outputs(stored[n], now[n]))
-    return "; ".join(f"{name} was {words.value(stored[name], 10)}" for name in changed)
+    shown = ((name, tried.goal.for_people(name, stored[name])) for name in changed)
+    return "; ".join(f"{name} was {words.value(value, 10)}" for name, value in shown)
 
 
 def _sources(outcome: Outcome, goal: Scorer) -> list[tuple[str, str]]:

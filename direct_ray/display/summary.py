@@ -145,7 +145,15 @@ def estimates(summary: Mapping[str, Any], goal: Scorer) -> list[tuple[str, str]]
     """Each objective, with its standard error."""
     funs, errors = (summary[k] if goal.goals > 1 else [summary[k]] for k in ("fun", "fun_error"))
     names = goal.objectives or list(summary["outputs"])
-    return [(n, words.with_error(*pair)) for n, *pair in zip(names, funs, errors, strict=False)]
+    return [
+        (n, estimate_text(goal, n, *pair)) for n, *pair in zip(names, funs, errors, strict=False)
+    ]
+
+
+def estimate_text(goal: Scorer, name: str, mean: float, error: float) -> str:
+    if goal.is_date(name):
+        return f"{goal.for_people(name, mean)} ± {words.duration(error)}"
+    return words.with_error(mean, error)
 
 
 def design_text(found: Mapping[str, Any], goal: Scorer) -> str:

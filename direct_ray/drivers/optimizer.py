@@ -10,7 +10,7 @@ from direct_ray.engine.run import Run
 from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError
 from direct_ray.objectives.outcome import EvaluationError, Outcome
-from direct_ray.objectives.returned import as_outputs
+from direct_ray.objectives.returned import told_outcome
 from direct_ray.study.keywords import override, plain, study_from_keywords
 from direct_ray.study.study import Study
 
@@ -75,12 +75,12 @@ class Optimizer:
         entry = self._entry(trial)
         try:
             needed, wanted = self._run.store.goal.needed or None, self._run.study.formulas.wanted
-            outputs = None if value is None else as_outputs(value, wanted, needed)
+            failure = Outcome(None, "told as failed")
+            outcome = failure if value is None else told_outcome(value, wanted, needed)
         except EvaluationError as error:
             raise ConfigError(f"trial {entry.id}: {error}.") from None
-        cause = "told as failed" if outputs is None else None
         as_run = None if x is None else {entry: self._trials.settings(entry, plain(x))}
-        if self._trials.tell({entry: Outcome(outputs, cause)}, as_run=as_run).stored:
+        if self._trials.tell({entry: outcome}, as_run=as_run).stored:
             self._settle()
 
     def result(self) -> Result:

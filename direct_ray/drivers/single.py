@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import logging
+import shutil
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,7 +23,7 @@ from direct_ray.inputs.places import runs_elsewhere
 from direct_ray.journal.format import Record
 from direct_ray.objectives.base import Objective, Request
 from direct_ray.objectives.bundle import folder_bundle
-from direct_ray.objectives.cases import combined
+from direct_ray.objectives.cases import combined, sound_parts
 from direct_ray.objectives.outcome import Outcome, Value
 from direct_ray.sandbox.payload import Payload
 from direct_ray.sandbox.scratch_files import take_blindness
@@ -56,7 +57,26 @@ def try_centre(study: Study, folder: Path | None = None) -> Tried | None:
         objective.external or study.objective.keep or not objective.inputs.is_empty
     ):
         folder = Path(tempfile.mkdtemp(prefix="direct-ray-check-"))
-    return _evaluate(study, objective, 0, study.space.named(first[0].key), folder)
+    return _with_retries(study, objective, study.space.named(first[0].key), folder)
+
+
+def _with_retries(
+    study: Study, objective: Objective, design: dict[str, Value], folder: Path | None
+) -> Tried:
+    """As in a run, a case that fails is tried again, and the others keep their attempt."""
+    assert study.objective
+    attempts = dict.fromkeys(study.cases or [""], 1)
+    while True:
+        tried = _evaluate(study, objective, 0, design, folder, None, attempts)
+        whole = combined(tried.parts, study.cases) if study.cases else None
+        blamed = attempts.keys() - (sound_parts(whole) if whole else {})
+        is_spent = any(attempts[case] > study.objective.retries for case in blamed)
+        if tried.evaluation.status != "failed" or is_spent:
+            return tried
+        log.warning("An attempt failed, so it is tried again: %s", tried.evaluation.error)
+        attempts |= {case: attempts[case] + 1 for case in blamed}
+        for path in tried.folder.iterdir() if tried.folder else ():  # It was empty at first.
+            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
 
 
 def rerun(study: Study, record: Record, folder: Path) -> Tried:

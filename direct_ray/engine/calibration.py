@@ -72,7 +72,7 @@ class Calibration:
             name: math.nan if name in store.space.discrete else math.inf if gone else error
             for name, error, gone in zip(self._names, errors.tolist(), lost, strict=True)
         }
-        self._notes += self._on_wide(stderr)
+        self._notes += self._on_wide(stderr) + self._on_steps(stderr)
         residuals = store.goal.residuals(best.outcome.outputs, best.key)
         shaped = np.array(list(stderr.values())) if as_array else stderr
         return Fit(
@@ -227,6 +227,15 @@ class Calibration:
                 else f"Another basin fits {found_at}: {shorten(shown)}. "
                 "The errors describe only the best one."
             )
+
+    def _on_steps(self, stderr: dict[str, float]) -> list[str]:
+        space, variables = self._store.space, self._store.goal.names.variables
+        stepped = [n for n in space.free if n in space.discrete and not variables[n].choices]
+        text = (
+            f"The errors take {shorten(', '.join(stepped))} as known exactly, so they are too "
+            "small for any parameter that can make up for a step. A fit without steps shows them."
+        )
+        return [text] * bool(stepped and any(map(math.isfinite, stderr.values())))
 
     def _on_wide(self, stderr: dict[str, float]) -> list[str]:
         scales = self._store.space.scales

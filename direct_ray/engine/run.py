@@ -128,6 +128,7 @@ class Run:
         """These are not what the search was told or asked for, so a new run takes its place."""
         assert self.journal
         assert self._resume
+        self.store.goal.dated.update(name for each in records for name in each.outcome.dated)
         self.journal.append(records)
         if corrected:
             self.journal.set_meta("corrected", self.journal.last_seq())

@@ -184,9 +184,8 @@ class Store:
                 records.append(self.record(entry, outcome._replace(error=error)))
             for case, part in (outcome.cases or {}).items():
                 if part.outputs is None or entry.source == "initial":
-                    records.append(
-                        self.record(entry, part._replace(attempts=outcome.attempts), case)
-                    )
+                    attempts = outcome.attempts if entry.source == "initial" else part.attempts
+                    records.append(self.record(entry, part._replace(attempts=attempts), case))
         return records
 
     def record(self, entry: Entry, outcome: Outcome, case: str = "") -> Record:

@@ -81,6 +81,8 @@ class Summary(NamedTuple):
         facts["fit"] = self._of_fit(fit) if fit else None
         if any(store.goal.residual_counts):
             facts["residual_counts"] = store.goal.residual_counts
+        if (misfit := store.goal.formulas.fit) and (seen := store.goal.seen & misfit.open_names):
+            facts["model_outputs"] = sorted(seen)
         if store.goal.dated:
             facts["dated"] = sorted(store.goal.dated)
         facts |= labels_for_json(facts["outputs"])

@@ -9,6 +9,8 @@ from direct_ray.expressions.values import OVER_ALL, is_elementwise
 KEEP_DATES = ("min", "max", "mean", "first", "last", "index", "series", "cases")
 """The operations that give dates when they are given dates."""
 
+_LONGEST_DURATION = 1e8  # seconds, or about three years
+
 
 class Form(NamedTuple):
     by_case: bool = False
@@ -34,10 +36,13 @@ def form_of(node: Node, of_name: Callable[[str], Form], cases: Collection[str]) 
 
 
 def gives_dates(node: Node, dated: Collection[str]) -> bool:
-    """If the names in `dated` hold dates. A date plus a duration is one; a difference is not."""
+    """If the names in `dated` hold dates. A date plus a duration is one. What is subtracted may
+    be a start, written as a number, so only a small number counts as a duration there."""
     if node.kind == "name":
         return node.value in dated
     args = [gives_dates(each, dated) for each in node.args]
-    if node.kind in ("+", "-") and len(args) == 2:
-        return args[0] != args[1] and (args[0] or node.kind == "+")
+    if node.kind == "+" and len(args) == 2:
+        return args[0] != args[1]
+    if node.kind == "-" and len(args) == 2:
+        return args[0] and node.args[1].kind == "number" and node.args[1].value < _LONGEST_DURATION
     return args[-1] if node.kind == "interp" else node.kind in KEEP_DATES and all(args)

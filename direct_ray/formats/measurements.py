@@ -322,18 +322,22 @@ def _number(row: Row, name: str) -> float | None:
 def may_name_rows(heading: str, cells: Sequence[str]) -> bool:
     """Whether a column holds labels: text, dates, whole numbers, or any numbers headed as ids.
 
-    A few may be blank, as in an empty row, unless being whole numbers is all that speaks for it.
+    Some may be blank, as where a row has no reading.
     """
     filled = list(filter(None, cells))
-    if 2 * len(filled) <= len(cells):
-        return False
     if column_kind(filled[:SAMPLE_LINES]) in (Cell.TEXT, Cell.MOMENT):
         return True
-    return heads_labels(heading) or all(map(str.isdigit, cells))
+    return bool(filled) and (heads_labels(heading) or all(map(str.isdigit, filled)))
 
 
 def spare_columns(columns: Iterable[tuple[str, list[str]]]) -> dict[str, list[str]]:
-    """The few that most likely name the rows, with text before numbers, and constants last."""
+    """The few that most likely name the rows: text before numbers, then constants, and last those
+    that are mostly blank."""
+
+    def rank(column: tuple[str, list[str]]) -> tuple[bool, ...]:
+        filled = list(filter(None, column[1]))
+        is_sparse = 2 * len(filled) < len(column[1])
+        return is_sparse, kind_of(filled[0]) is Cell.NUMBER, len(set(filled)) == 1
+
     found = [(heading, cells) for heading, cells in columns if may_name_rows(heading, cells)]
-    found.sort(key=lambda each: (kind_of(each[1][0]) is Cell.NUMBER, len(set(each[1])) == 1))
-    return dict(found[:SPARE_COLUMNS])
+    return dict(sorted(found, key=rank)[:SPARE_COLUMNS])

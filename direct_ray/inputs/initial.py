@@ -59,4 +59,6 @@ def result_columns(goal: Scorer) -> tuple[list[str], list[str]]:
     """The names of all outputs that the study knows of, and of those that its goal needs."""
     own = [goal.formulas.bare_name] * (goal.output is None or not goal.needed)
     needed = list(dict.fromkeys([*own, *goal.needed]))
-    return list(dict.fromkeys([*needed, *(goal.names.outputs or ())])), needed
+    fit = goal.formulas.fit
+    others = goal.names.outputs or (fit.shared if fit else ())
+    return list(dict.fromkeys([*needed, *others])), needed

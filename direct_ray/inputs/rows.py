@@ -74,7 +74,8 @@ def read_outcome(row: Row, outputs: Sequence[str], needed: Sequence[str]) -> Out
             f"has {given[0]} but no {shorten(lacking)}. Fill in all of a row's results, or none."
         )
     numbers = {name: number for name in given if (number := read_result(row, name)) is not None}
-    return None if lacking or len(numbers) < len(given) else Outcome(numbers)
+    dated = tuple(name for name in numbers if not readings(row[name]) and is_moment(row[name]))
+    return None if lacking or len(numbers) < len(given) else Outcome(numbers, dated=dated)
 
 
 def series_in(cell: str) -> Reading | None:

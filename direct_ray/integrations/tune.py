@@ -16,7 +16,7 @@ from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, needs_extra
 from direct_ray.journal.format import Pending, Record
 from direct_ray.objectives.outcome import EvaluationError, Outcome
-from direct_ray.objectives.returned import Wanted, as_outputs
+from direct_ray.objectives.returned import Wanted, told_outcome
 from direct_ray.study.keywords import study_from_keywords
 from direct_ray.study.variables import Choice, Integer, Real
 
@@ -161,9 +161,7 @@ class DirectSearch(Searcher):
         outputs = {name: reported.get(name) for name in needed}
         try:
             outcome = (
-                Outcome(None, "the trial failed")
-                if error
-                else Outcome(as_outputs(outputs, Wanted()))
+                Outcome(None, "the trial failed") if error else told_outcome(outputs, Wanted())
             )
         except EvaluationError as cause:
             outcome = Outcome(None, str(cause))

@@ -28,6 +28,9 @@ _BROKEN_VALUES = re.compile(rf"(?i){_SIGN}{_BROKEN}")
 _MORE = re.compile(r"(?i)\d*(?:[edq][-+]?\d+|[-+]\d{3}(?![\d.]))")
 _COMMAS = re.compile(r"(?i)(?<=[ \t=:])[-+]?\d+(?:,\d+|(?:,\d{3})+(?:\.\d+)?)(?:e[-+]?\d+)?(?!\S)")
 
+# A number in each form that a pattern may ask for. A field that overflows fills its padding too.
+_SOUND_VALUES = ("1", "1.0", "1.0E+00", "1.0e+00", " 1.0")
+
 REACH = 500
 """How many characters about a match are looked at."""
 
@@ -66,6 +69,23 @@ def all_values(path: Path, pattern: str) -> Iterator[Found]:
         missed = line.missed_in(text, line.shapes_in(text)) if line else ()
         found += ((at, Found(value, "", "")) for at, value in missed if at < end)
         yield from (each for _, each in sorted(found))
+
+
+def broken_value(path: Path, pattern: str) -> Found | None:
+    """Where nothing matches: a line that would, but for its NaN or its overflowed field."""
+    compiled = re.compile(pattern, re.MULTILINE)
+    for text in windows(path):
+        for broken in islice(_BROKEN_VALUES.finditer(text), LOOKALIKES):
+            before = text[max(0, broken.start() - REACH) : broken.start()]
+            after = text[broken.end() : broken.end() + REACH]
+            line = before.rpartition("\n")[2] + broken[0] + after.partition("\n")[0]
+            if not re.search(r"\w", line):
+                continue  # It is a rule.
+            for number in _SOUND_VALUES:
+                spans = (each.span(1) for each in compiled.finditer(before + number + after))
+                if any(start < len(before + number) and end > len(before) for start, end in spans):
+                    return Found(broken[0], broken[0], line)
+    return None
 
 
 def count_matches(path: Path, pattern: str) -> int:

@@ -15,7 +15,13 @@ from direct_ray.formats.dates import date_and_clock, date_format
 from direct_ray.formats.logs import OVERLAP, tail
 from direct_ray.formats.numerals import parse_number
 from direct_ray.objectives.outcome import EmptyError, EvaluationError, Reading, Value, size_of
-from direct_ray.objectives.patterns import Found, all_values, count_matches, last_value
+from direct_ray.objectives.patterns import (
+    Found,
+    all_values,
+    broken_value,
+    count_matches,
+    last_value,
+)
 from direct_ray.objectives.returned import as_reading, holds_dates
 
 Files = Mapping[str, Path]
@@ -145,6 +151,8 @@ class Reader:
             (number,) = numbers_in([line], None, f"the last line of {name}", may_be_dates=False)
             return Read(number, _brief(line))
         found = list(self._found(path))
+        if not found and self.if_empty is not None:
+            found = list(filter(None, [broken_value(path, self.pattern)]))
         if not found:
             cause = f"nothing in {name} matches the pattern {self.pattern}"
             raise EmptyError(cause, is_series=self.all)

@@ -12,7 +12,14 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from direct_ray import limits
-from direct_ray.objectives.outcome import EvaluationError, Labelled, Outputs, Reading, size_of
+from direct_ray.objectives.outcome import (
+    EvaluationError,
+    Labelled,
+    Outcome,
+    Outputs,
+    Reading,
+    size_of,
+)
 
 # So many elements are looked at to tell dates from numbers, since the first may be missing.
 _DATES_SAMPLE = 5
@@ -71,13 +78,13 @@ def read_returned(returned: object, wanted: Wanted, notes: list[str] | None = No
     return Returned(outputs, extras, tuple(name for name, each in used if holds_dates(each)))
 
 
-def as_outputs(returned: object, wanted: Wanted, needed: list[str] | None = None) -> Outputs:
+def told_outcome(returned: object, wanted: Wanted, needed: list[str] | None = None) -> Outcome:
     """Like `read_returned`, but each `needed` result, or else every one, must be a number."""
-    outputs, extras, _ = read_returned(returned, wanted)
+    outputs, extras, dated = read_returned(returned, wanted)
     for name, cause in extras.items():
         if needed is None or name in needed:
             raise EvaluationError(cause)
-    return outputs
+    return Outcome(outputs, dated=dated)
 
 
 def as_reading(value: Any) -> Reading | None:

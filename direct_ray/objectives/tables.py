@@ -68,6 +68,16 @@ def read_from_tables(reader: Reader, files: Files, settings: Mapping[str, Value]
     return Read(value, source, [*_shared_headings(columns, first.heading), *notes], is_dated)
 
 
+def _headings_in(text: str, settings: Mapping[str, Value]) -> list[str]:
+    try:
+        names = parse(text).names or [text]
+    except ExpressionError:
+        return [text]
+    return [
+        name for name in names if name not in (*settings, "pi") and not NUMBERED.fullmatch(name)
+    ]
+
+
 def _is_series(text: str, settings: Mapping[str, Value]) -> bool:
     """Whether an expression gives a series, judged with no table at hand."""
     try:
@@ -129,6 +139,7 @@ def _read(
         choose,
         every=reader.all,
         dates=reader.dates,
+        names=_headings_in(reader.table or "", settings),
         may_be_empty=reader.if_empty is not None,
     )
     return table, columns

@@ -93,7 +93,8 @@ def _abscissa(data: DataSet, count: int) -> Abscissa:
     columns = {**data.table.measurements.labels}
     if data.labels.index and not is_row_numbers(data.labels.index):
         columns["index"] = list(data.labels.index)
-    columns |= {n: each for n, each in data.table.measurements.spare.items() if are_names(each)}
+    spare = data.table.measurements.spare.items()
+    columns |= {n: each for n, each in spare if are_names(each) and all(each[row] for row in rows)}
     for name, column in columns.items():
         labels = [column[row] for row in rows]
         if not any(isinstance(each, str) for each in map(identity, labels)):

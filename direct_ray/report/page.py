@@ -2,7 +2,7 @@
 
 import json
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from string import digits
 from typing import Any
@@ -22,6 +22,7 @@ from direct_ray.display.study import goal_text, range_text
 from direct_ray.display.summary import (
     design_title,
     error_text,
+    estimate_text,
     front_rows,
     results,
     run_facts,
@@ -67,7 +68,6 @@ def templates() -> Environment:
     environment.filters |= {
         "counted": words.counted,
         "duration": words.duration,
-        "with_error": words.with_error,
     }
     environment.globals |= {"asset": _asset, "plotly": lambda: Markup(get_plotlyjs())}
     return environment
@@ -118,6 +118,8 @@ def render(stored: StoredRun, place: Path | None = None) -> str:
             status=status,
             headline=status["message"] if status["stop_reason"] else state_line(status),
             output=findings.output,
+            for_people=goal.for_people,
+            estimate_text=partial(estimate_text, goal),
             title=design_title(status),
             front=front_rows(status, goal, 12) if findings.front else [],
             variables=_variables(explanation),

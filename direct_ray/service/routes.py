@@ -17,7 +17,7 @@ from direct_ray.formats.remarks import collected_warnings
 from direct_ray.inputs.initial import result_columns
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outcome import EvaluationError, Outcome, same_outputs
-from direct_ray.objectives.returned import Wanted, as_outputs
+from direct_ray.objectives.returned import Wanted, told_outcome
 from direct_ray.report.page import live_figures
 from direct_ray.service import bodies
 from direct_ray.service.catalogue import Listing
@@ -178,10 +178,11 @@ def _outcome(trials: Trials, entry: Entry, answer: bodies.Answer) -> Outcome:
     if answer.outputs is None:
         return Outcome(None, answer.error or "told as failed")
     try:
-        outputs = as_outputs(answer.outputs, _wanted(trials, answer.outputs))
+        outcome = told_outcome(answer.outputs, _wanted(trials, answer.outputs))
     except EvaluationError as error:
         raise ConfigError(f"id {answer.id}: {error}.") from None
     # A wrong name is the client's slip, not a failed experiment.
-    if flaw := trials.run.store.goal.mistake(outputs, entry.key, strict=True):
+    assert outcome.outputs is not None
+    if flaw := trials.run.store.goal.mistake(outcome.outputs, entry.key, strict=True):
         raise ConfigError(f"id {answer.id}: {flaw}")
-    return Outcome(outputs)
+    return outcome

@@ -6,6 +6,7 @@ from typing import Any
 from direct_ray.expressions.nodes import Node, name_node
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.outcome import Value
+from direct_ray.study.messages import Origin
 from direct_ray.study.study import Study, tables_of
 
 
@@ -31,7 +32,8 @@ def study_of(description: Mapping[str, Any]) -> Study:
     tables = {name: dict(description.get(name, {})) for name in kept}
     tables["goal"].pop("feasible", None)
     tables["search"].pop("initial", None)
-    return Study.from_dict({"variables": description["variables"], **tables})
+    origin = Origin(outputs=tuple(description.get("objective", {}).get("outputs", ())))
+    return Study.parse({"variables": description["variables"], **tables}, origin)
 
 
 def goal_facts(study: Study) -> dict[str, Any]:

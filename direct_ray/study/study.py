@@ -17,7 +17,7 @@ from direct_ray.limits import TOO_DEEP
 from direct_ray.study.fields import Name, SettingError, Table
 from direct_ray.study.goal.equalities import Slice
 from direct_ray.study.goal.formulas import Formulas, has_equality
-from direct_ray.study.goal.names import Names, blame
+from direct_ray.study.goal.names import ATTEMPT, Names, blame
 from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.goal.table import Goal, listed
 from direct_ray.study.messages import Origin, explain, too_deep
@@ -46,6 +46,11 @@ class Study(Table):
     cluster: ClusterTable = ClusterTable()
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    _stored_outputs: tuple[str, ...] = PrivateAttr(default=())
+
+    def model_post_init(self, context: Any, /) -> None:
+        """The formulas are read while the study is validated, before it has its origin."""
+        self._stored_outputs = (context or {}).get("outputs", ())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -63,7 +68,8 @@ class Study(Table):
         if place := too_deep(tables):
             raise origin.error(place, TOO_DEEP)
         try:
-            study: Self = cls.model_validate(tables, context={"folder": origin.folder})
+            context = {"folder": origin.folder, "outputs": origin.outputs}
+            study: Self = cls.model_validate(tables, context=context)
         except ValidationError as error:
             raise origin.error(*explain(error, cls)) from None
         study._origin = origin
@@ -95,7 +101,7 @@ class Study(Table):
 
     @cached_property
     def formulas(self) -> Formulas:
-        outputs, labelled = None, True
+        outputs, labelled = list(self._stored_outputs) or None, True
         if self.objective and self.objective.programs:
             outputs = list(self.objective.outputs)
             labelled = any(each.labels or each.key for each in self.objective.outputs.values())
@@ -103,7 +109,10 @@ class Study(Table):
         if outputs == []:
             # The last line has the objective's name, unless the goal computes with its value.
             outputs = [Formulas(self.goal, names(None)).bare_name]
-        return Formulas(self.goal, names(outputs))
+        formulas = Formulas(self.goal, names(outputs))
+        if ATTEMPT in formulas.mentioned:  # A goal can only mean a function's output of that name.
+            return Formulas(self.goal, names(outputs, counts_tries=False))
+        return formulas
 
     def scorer(self) -> Scorer:
         """Each learns from the results that it is shown, so a run has its own."""

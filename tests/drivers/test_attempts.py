@@ -6,6 +6,7 @@ import pytest
 
 import direct_ray as dr
 from direct_ray.drivers.coordinator.retries import Retries
+from direct_ray.objectives.cases import combined
 from direct_ray.objectives.outcome import Fault, Outcome
 from tests.support import cli, cli_json, serial, write
 
@@ -53,7 +54,7 @@ def test_a_derived_value_can_follow_the_attempt():
 
 def test_an_output_named_attempt_is_still_the_goal_s():
     keywords = {"derived": {"twice": "2 * attempt"}, "objective": "twice", "max_evals": 1}
-    assert serial(lambda d: {"attempt": 7.0}, UNIT, **keywords).fun == 14
+    assert serial(lambda d: {"attempt": 6.0 + len(d)}, UNIT, **keywords).fun == 14
 
 
 RELAXED = """
@@ -72,10 +73,11 @@ RELAXED = """
 def test_a_deck_s_derived_value_follows_each_case_s_attempt_in_every_reader(tmp_path):
     study = write(tmp_path, "s.toml", RELAXED + '[goal]\nminimize = "max(n)"')
     assert cli_json("run", study)["outputs"] == {"n": [300, 200]}
-    assert "easy: 300, hard: 200" in cli("show", study, 1).stdout
-    again = cli("rerun", study, "--to", tmp_path / "again").stdout
-    assert "try-1 300" in again
-    assert "x 200" in again
+    shown = cli("show", study, 1).stdout
+    assert ("easy: 300, hard: 200" in shown, "try-1 300" in shown) == (True, True)
+    for command in ("rerun", "check"):
+        assert "easy: 300, hard: 200" in cli(command, study, "--to", tmp_path / command).stdout
+    assert (tmp_path / "check" / "easy").is_dir()
 
 
 @pytest.mark.parametrize("formula", ["max(n) + attempt", "max(n / steps)"])
@@ -85,10 +87,21 @@ def test_a_goal_cannot_depend_on_the_attempt(tmp_path, formula):
         dr.Study.load(study)
 
 
-def test_only_the_case_that_failed_is_relaxed():
-    cases = {"easy": {"needs": 1}, "hard": {"needs": 2}}
-    result = serial(stubborn, UNIT, cases=cases, objective="max(value)", retries=1, max_evals=1)
-    assert result.outputs["value"] == [10, 20]
+@pytest.mark.parametrize("order", [("easy", "hard"), ("hard", "easy")])
+@pytest.mark.parametrize("needs", [{"easy": 1, "hard": 2}, {"easy": 2, "hard": 2}])
+def test_each_case_has_its_own_attempts_in_any_order(tmp_path, order, needs):
+    cases = {case: {"needs": needs[case]} for case in order}
+    keywords = {"objective": "max(value)", "retries": 1, "max_evals": 1, "journal": tmp_path}
+    result = serial(stubborn, UNIT, cases=cases, **keywords)
+    assert result.outputs["value"] == [10 * needs[case] for case in order]
+    assert result.calls == sum(needs.values())
+    assert [each.evaluations[0].attempts for each in (result, dr.load(tmp_path))] == [2, 2]
+
+
+def test_a_case_whose_worker_was_lost_is_not_stored_as_the_cause():
+    parts = {"a": Outcome(None, "lost", fault=Fault.LOST), "b": Outcome(None, "diverged")}
+    final = Retries(lambda *_: True, 0).settle(1, combined(parts, parts))
+    assert (final.error, list(final.cases)) == ("case b: diverged", ["b"])
 
 
 def test_a_lost_worker_uses_up_no_attempt():

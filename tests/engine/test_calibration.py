@@ -97,6 +97,7 @@ def test_the_next_step_of_a_variable_is_no_other_basin():
     result = fit(bounds=BOX | {"a": dr.Real(2.9, 3.1, step=0.01)}, max_evals=120)
     assert "Another value of a fits about as well" in said(result)
     assert "basin" not in said(result)
+    assert "The errors take a as known exactly" in said(result)
 
 
 def test_the_right_frequency_is_found_among_many():

@@ -30,7 +30,7 @@ TABLES = {
         "Elapsed 12.5",
         "Runtime 3\nResidual 3e-07",
         "\nCPU time 3.25",
-        "Iterations 41\nExit code 0\nDone",
+        "Iterations 41\nExit 0\nDone",
     ],
 )
 def test_a_footer_is_no_row(tmp_path, table, footer, after):
@@ -90,7 +90,7 @@ def test_a_last_group_of_parts_is_kept(tmp_path):
 
 
 def test_a_later_row_does_not_hush_the_warning_of_a_footer(tmp_path):
-    notes = read(tmp_path, "name flow\ninlet 5\noutlet 7\nElapsed 9.5\nCells 4400\n")[1]
+    notes = read(tmp_path, "name flow\ninlet 5\noutlet 7\nElapsed 9.5\nFaces 4400\n")[1]
     assert notes == ["Line 4 (Elapsed) was read as a row, though it may be a footer."]
 
 

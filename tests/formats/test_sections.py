@@ -115,3 +115,17 @@ def test_it_is_otherwise_a_row_and_is_named(tmp_path):
 def test_a_number_that_heads_no_column_is_not_read_as_itself(tmp_path):
     with pytest.raises(EvaluationError, match="has no column '100'"):
         read(tmp_path, ROWS, "100")
+
+
+@pytest.mark.parametrize(
+    ("text", "most"),
+    [
+        ("Results\nwall 350 12 0\nfluid 320.5 11.2 0.4\nair 300.1 10.5 0.2\n", 350),
+        ("inlet 300 101325\nmid 295.5 99871.2\n", 300),
+        ("Peak flows\nbasin  20  10\n---------\nA  12.5  30.1\nB  8.1  21.0\n", 12.5),
+        ("Overflows\nJ1  2.5\n", 2.5),
+    ],
+)
+def test_whole_numbers_make_no_header_but_a_rule_under_them_does(tmp_path, text, most):
+    after = None if text.startswith("inlet") else text.partition("\n")[0]
+    assert read(tmp_path, text, "max(c2)", after=after).value == most

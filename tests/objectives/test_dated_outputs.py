@@ -22,6 +22,7 @@ XML = "<a><b at='2024-03-01' hz='1.7e9' id='x'/><b at='2024-03-02' hz='1.8e9' id
         (TABLE, {"table": "interp(1.75e9, hz, Date)"}, True),
         (TABLE, {"table": "max(Date) - 3600"}, True),
         (TABLE, {"table": "last(Date) - first(Date)"}, False),
+        (TABLE, {"table": "max(Date) - 1609459200"}, False),
         (TABLE, {"table": "Date / 86400"}, False),
         (TABLE, {"table": "Time"}, False),
         (TABLE, {"table": "hz", "labels": "Date"}, False),
@@ -85,3 +86,15 @@ def test_every_reader_shows_dates_and_json_keeps_seconds(tmp_path):
     assert cli_json("status", study)["outputs"]["t"] == [1_709_272_800, 1_709_404_200]
     cli("report", study, "--to", page := tmp_path / "report.html")
     assert page.read_text().count("2024-03-02 18:30:00") == 3
+
+
+def test_an_objective_that_is_a_date_is_shown_as_one_from_a_sheet_too(tmp_path):
+    study = write(tmp_path, "s.toml", 'variables.a = [0, 1]\ngoal.minimize = "done"')
+    cli("ask", study, "--to", sheet := tmp_path / "p.csv", "-n", 1)
+    pd.read_csv(sheet).assign(done="2024-03-01 06:00").to_csv(sheet, index=False)
+    cli("tell", study, sheet)
+    shown = cli("status", study).stdout
+    assert "done  2024-03-01 06:00:00" in shown
+    assert "use done - 1709251200" in shown
+    cli("report", study, "--to", page := tmp_path / "report.html")
+    assert "<b>2024-03-01 06:00:00</b>" in page.read_text()

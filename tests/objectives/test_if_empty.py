@@ -1,5 +1,6 @@
 """A report that lists only what went wrong has nothing to read for the good designs."""
 
+import numpy as np
 import pytest
 
 import direct_ray as dr
@@ -78,6 +79,7 @@ def test_empty_blocks_add_nothing_to_the_others(tmp_path):
     [
         (report(FLOODED), {"after": "Flooding", "table": "max(Depth)"}, "no column 'Depth'"),
         (report("Node  Rate\nJ1    ****\n"), {"after": "Flooding", "table": "Rate"}, "no number"),
+        ("node,rate\n", {"table": "max(rat)"}, "no column 'rat'"),
         ("rate NaN?\n", {"pattern": r"rate (\S+)"}, "not a number"),
         ("<a><b", {"xml": "c"}, "cut short"),
         ("<a><b x='1'/></a>", {"xml": "b/@y"}, "has that attribute"),
@@ -86,6 +88,85 @@ def test_empty_blocks_add_nothing_to_the_others(tmp_path):
 def test_what_is_broken_is_not_empty(tmp_path, text, keys, cause):
     with pytest.raises(EvaluationError, match=cause):
         read(tmp_path, text, **keys)
+
+
+@pytest.mark.parametrize("cell", ["overflow", ">999", "12.5*", "N/A", "", "-nan(ind)", "12%"])
+@pytest.mark.parametrize(
+    ("layout", "after"),
+    [("Node,Rate\nJ1,{}\n", None), (report("Node  Rate\n---\nJ1    {}\n\n"), "Flooding")],
+)
+def test_a_row_with_no_number_is_not_the_best_design(tmp_path, layout, after, cell):
+    with pytest.raises(EvaluationError, match="may be a row"):
+        read(tmp_path, layout.format(cell), after=after, table="max(Rate)")
+
+
+@pytest.mark.parametrize("every", [False, True])
+def test_nor_is_a_line_that_a_pattern_misses_for_its_broken_value(tmp_path, every):
+    keys = {"pattern": r"overflowed by +([0-9.]+)", "all": every}
+    assert np.isnan(read(tmp_path, "J4 overflowed by NaN\n", **keys).value).all()
+    with pytest.raises(EvaluationError, match="not a number"):
+        read(tmp_path, "J4 overflowed by*****\n", **keys)
+    assert read(tmp_path, "residual NaN\noverflowed by\n*****\n", **keys).value == 0
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "Flooding\n\nNo nodes exceeded 5 m.\n\nOutfalls\n",
+        "Flooding\nNode  Rate\n\nOutfalls\n",
+        "Flooding\n\nNode  Rate\n      m3/s\n----------\n\nOutfall loading\n\n",
+        "Flooding:\n\nOutfalls:\n",
+        "== Flooding ==\nNode Rate\n== Outfalls ==\n",
+        "Flooding\n========\n\nOutfalls\n========\n",
+    ],
+)
+@pytest.mark.parametrize("table", ["max(Rate)", "max(c2)"])
+def test_an_empty_section_ends_at_the_next_title_however_that_is_set(tmp_path, section, table):
+    text = f"{section}Node  Rate\nO1    9.5\n"
+    assert read(tmp_path, text, after="Flooding", table=table).value == 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Flooding\n--------\n\nNode Rate\n---------\nJ1 0.25\nJ2 0.75\n",
+        "### Flooding\n#\n### Node Rate\n1 0.25\n2 0.75\n",
+        "*** Flooding ***\n\n*** units are CMS\n" + FLOODED,
+        report("No ponding is allowed.\n\n" + FLOODED),
+        report("Flooding is all water that overflows, whether it ponds or not.\n" + FLOODED),
+    ],
+)
+@pytest.mark.parametrize("after", ["Flooding", None])
+def test_a_table_that_is_there_is_read(tmp_path, text, after):
+    text = text.removesuffix(OUTFALLS) if after is None else text
+    after = after and r"^\W*Flooding\W*$"
+    assert read(tmp_path, text, after=after, table="max(Rate)").value == 0.75
+
+
+@pytest.mark.parametrize("rest", ["", "\nDepths\nJ1  9.5\nJ2  7.5\n"])
+def test_so_is_one_row_with_no_header(tmp_path, rest):
+    assert read(tmp_path, f"Flooding\nJ1  2.5\n{rest}", after="Flooding", table="c2").value == 2.5
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("node rate\nElapsed 12.5\n", {"table": "max(rate)"}),
+        ("Solver v3\nThreads 4\nnode,rate\n", {"table": "max(c2)"}),
+        ("Step 3\nFlooding\nid v\n\nStep 4\n", {"table": "max(v)", "after": "Flooding"}),
+        ("basin,2,10,100\n", {"table": "max(`100`)"}),
+    ],
+)
+def test_a_footer_a_setting_or_a_header_is_not_an_empty_table_s_row(tmp_path, text, keys):
+    assert read(tmp_path, text, **keys).value == 0
+
+
+def test_a_line_that_may_be_a_subtitle_is_an_error_that_a_longer_after_settles(tmp_path):
+    dry, wet = (f"Flooding\n\n{line}\n\n{FLOODED}" for line in ("Outfalls", "By node"))
+    with pytest.raises(EvaluationError, match="may or may not begin another section"):
+        read(tmp_path, dry, after="Flooding", table="max(Rate)")
+    keys = {"after": r"Flooding\s+By node\s+Node", "table": "max(Rate)"}
+    assert [read(tmp_path, text, **keys).value for text in (dry, wet)] == [0, 0.75]
 
 
 def test_a_file_that_was_never_written_is_not_empty(tmp_path):

@@ -450,13 +450,60 @@ def test_a_command_s_model_may_use_the_measured_column(tmp_path):
     assert result.fit.residuals.tolist() == [7, 4]
 
 
-def test_a_function_s_model_may_use_the_measured_column_and_a_note_says_so():
-    implicit = told({"r": 2}, {"y": [1, 2]}, model="10 - y * r").fit
-    assert implicit.residuals.tolist() == [7, 4]
-    assert "no output y, so in 10 - y * r it is the measured column" in implicit.notes[0]
-    explicit = told({"r": 2, "y": [3, 3]}, {"y": [1, 2]}, model="10 - y * r").fit
-    assert explicit.residuals.tolist() == [3, 2]
-    assert "measured column" not in " ".join(explicit.notes)
+def test_data_before_a_name_means_the_column_and_a_forgotten_output_is_not_replaced_by_it():
+    data = {"y": [1, 2], "t": [0, 1]}
+    for outputs in ({"r": 2}, {"r": 2, "y": [3, 3], "t": [5, 5]}):
+        assert told(outputs, data, model="10 - data.y * r + data.t").fit.residuals.tolist() == [
+            7,
+            5,
+        ]
+    assert "write data.y" in told({"r": 2}, data, model="10 - y * r").evaluations[0].error
+
+
+def test_a_derived_value_is_not_taken_for_the_model_s_output():
+    fit = {"data": {"y": [1, 2], "t": [1, 1]}, "measured": "y / t", "model": "gain * y"}
+    tables = {"variables": {"a": [0, 1]}, "derived": {"gain": "2 * a"}, "goal": {"fit": fit}}
+    study = dr.Study.from_dict(tables | {"objective": {"function": lambda d: [3, 5]}})
+    assert dr.run(study, backend="serial", max_evals=1).fit.residuals.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize("measured", ["y", "y - y0"])
+def test_a_sheet_can_give_an_output_that_is_named_like_a_column(tmp_path, measured):
+    text = f"""
+        variables.a = [0, 1]
+        [[goal.fit]]
+        data = {{ y = [3], y0 = [0] }}
+        measured = "{measured}"
+        model = "y - blank"
+        """
+    cli(
+        "ask",
+        study := write(tmp_path, "s.toml", text),
+        "--to",
+        sheet := tmp_path / "p.csv",
+        "-n",
+        1,
+    )
+    pd.read_csv(sheet).drop(columns=["y", "blank"]).assign(y=10, blank=2).to_csv(sheet, index=False)
+    cli("tell", study, sheet)
+    assert cli_json("status", study)["fun"] == 25
+
+
+def test_an_index_past_the_data_s_end_may_be_meant_of_an_output(tmp_path):
+    fit = {"data": {"y": [0, 0], "t": [0, 3]}, "measured": "y", "model": "interp(t, s, y - y[3])"}
+    study = dr.Study.from_dict({"variables": {"a": [0, 1]}, "goal": {"fit": fit}})
+    with dr.Optimizer(study, journal=tmp_path) as optimizer:
+        optimizer.tell(optimizer.ask(1)[0], {"s": [0, 1, 2, 3], "y": [1, 2, 3, 9]})
+    assert dr.load(tmp_path).fit.residuals.tolist() == [-8, 0]
+
+
+def test_readers_know_of_an_output_that_the_first_and_last_results_lack(tmp_path):
+    fit = {"data": {"y": [1, 2], "t": [1, 1]}, "measured": "y / t", "model": "y + offset"}
+    study = dr.Study.from_dict({"variables": {"a": [0, 1]}, "goal": {"fit": fit}})
+    with dr.Optimizer(study, journal=tmp_path) as optimizer:
+        for more in ({}, {"y": [5, 5]}, {}):
+            optimizer.tell(optimizer.ask(1)[0], {"offset": 0} | more)
+    assert [each.status for each in dr.load(tmp_path).evaluations] == ["failed", "ok", "failed"]
 
 
 def test_readers_take_an_implicit_model_as_its_run_did(tmp_path):
@@ -492,7 +539,8 @@ def test_a_constant_column_does_not_label_as_many_rows_as_the_series_has(index, 
     [
         ({"channel": [3, 1, 2]}, {}, [1, 2, 5], "by position"),
         ({"id": [1, 2, 3], "node": [3, 1, 2]}, {}, [5, 1, 2], "write u[node]"),
-        ({"node": [3, 1, 2], "storey": [2, 1, 3]}, {"against": "storey"}, [2, 1, 5], ""),
+        ({"id": [1, 2, 3], "node": [3, 1, 2]}, {"against": "id"}, [5, 1, 2], "write u[node]"),
+        ({"storey": [2, 1, 3]}, {"against": "storey"}, [2, 1, 5], "write u[storey]"),
     ],
 )
 def test_labels_that_only_count_need_a_column_that_is_named_so(columns, table, residuals, note):
@@ -526,10 +574,30 @@ def test_a_stored_fit_opens_with_a_gap_in_a_column_of_labels_and_numbers(tmp_pat
 )
 def test_a_blank_label_does_not_turn_pairing_to_position(tmp_path, names):
     model, (a, b, c) = {"h": dict(zip((*names, "X"), (1, 2, 3, 4), strict=True))}, names
-    sheet = write(tmp_path, "gap.csv", f"well,y\n{c},3\n,\n{b},2\n{a},1\n")
+    sheet = write(tmp_path, "gap.csv", f"well,y,by\n{c},3,\n,,spilt\n{b},2,\n{a},1,\n")
     assert told(model, str(sheet), model="h").fit.residuals.tolist() == [0, 0, 0]
-    sheet = write(tmp_path, "unnamed.csv", f"well,y\n{c},3\n,5\n{b},2\n{a},1\n")
-    assert "label ''" in told(model, str(sheet), model="h").evaluations[0].error
+    sheet = write(tmp_path, "unnamed.csv", f"well,y\n{c},3\n,5\n,2\n{a},1\n")
+    error = told(model, str(sheet), model="h").evaluations[0].error
+    assert "row 3 has a reading, but no label in the column well" in error
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "batch,node,y\n1,3,30\n1,1,10\n2,2,20\n,4,\n",
+        "well,y\n3,30\n1,10\n2,20\n7,\n",
+        "checked,y,n\n2,10,5\n,20,6\n2,30,7\n,,8\n",
+    ],
+)
+def test_only_the_rows_with_readings_show_which_column_holds_labels(tmp_path, text):
+    model, sheet = {"u": {1: 10, 2: 20, 3: 30, 4: 40}}, write(tmp_path, "d.csv", text)
+    assert told(model, str(sheet), model="u").fit.residuals.tolist() == [0, 0, 0]
+
+
+def test_a_column_of_other_dates_with_blanks_labels_nothing():
+    data = {"checked": ["2024-07-01", None, "2024-07-02"], "y": [0, 0, 0]}
+    fit = told({"u": pd.Series([1.0, 2, 5], DAYS[:3])}, data, model="u").fit
+    assert fit.residuals.tolist() == [1, 2, 5]
 
 
 @pytest.mark.parametrize(

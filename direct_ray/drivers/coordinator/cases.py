@@ -6,6 +6,7 @@ from itertools import count
 from typing import Any
 
 from direct_ray.backends.base import Backend
+from direct_ray.drivers.coordinator.retries import Retries
 from direct_ray.engine.run import Run
 from direct_ray.objectives.base import Request
 from direct_ray.objectives.cases import combined, sound_parts
@@ -15,7 +16,8 @@ from direct_ray.objectives.outcome import Outcome
 class Cases(Backend):
     """Stands between the coordinator, which knows only designs, and the workers."""
 
-    def __init__(self, backend: Backend, run: Run) -> None:
+    def __init__(self, backend: Backend, run: Run, retries: Retries) -> None:
+        self._retries = retries
         self._backend, self._run, self._names = backend, run, run.study.formulas.names
         self._numbers = count(1)
         self._parts: dict[int, dict[str, Outcome]] = {}
@@ -40,8 +42,9 @@ class Cases(Backend):
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
         run, good, touched = self._run, [], {}
         self.ended = self._backend.wait(seconds)
-        for task, outcome in self.ended:
+        for task, ended in self.ended:
             trial, case = self._flying.pop(task)
+            outcome = ended._replace(attempts=1 + self._retries.failures(trial, case))
             self._parts[trial][case] = touched[trial] = outcome
             if outcome.outputs is None:
                 self._waiting = deque(each for each in self._waiting if each[0] != trial)
@@ -54,6 +57,12 @@ class Cases(Backend):
         self._send()
         outcomes = ((trial, combined(self._parts.pop(trial), self._names.cases)) for trial in done)
         return [(trial, outcome) for trial, outcome in outcomes if outcome]
+
+    def settled(self, outcome: Outcome) -> Outcome:
+        """With the most attempts that any one case took, as the journal's readers will find."""
+        most = max(part.attempts for part in (outcome.cases or {"": outcome}).values())
+        self._run.add_calls(outcome.attempts - most)
+        return outcome._replace(attempts=most)
 
     def cancel(self, trial: int) -> None:
         self._waiting = deque(each for each in self._waiting if each[0] != trial)
@@ -73,9 +82,10 @@ class Cases(Backend):
         while self._waiting and len(self._flying) < max(1, self._backend.room):
             trial, case, design, alone = self._waiting.popleft()
             self._flying[task := next(self._numbers)] = trial, case
-            request = Request.of(design)
-            settings = self._names.settings(request.design, case, request.attempt)
-            sent = request._replace(design=settings) if request is design else settings
+            request, attempt = Request.of(design), self._retries.next_attempt(trial, case)
+            settings = self._names.settings(request.design, case, attempt)
+            is_plain = request.seed is None and attempt == 1
+            sent = settings if is_plain else Request(settings, request.seed, attempt)
             self._backend.submit(task, sent, alone=alone)
         self._measure()
 

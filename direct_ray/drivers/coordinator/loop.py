@@ -47,7 +47,8 @@ class Coordinator:
         self._run, self._signals, self._watcher = run, signals, watcher
         self._serial = run.study.cluster.backend == "serial"
         self._tasks = backend if self._serial else Turns(backend)
-        self._cases = Cases(self._tasks, run) if run.study.cases else None
+        self._retries = Retries(self._has_failed, objective.retries)
+        self._cases = Cases(self._tasks, run, self._retries) if run.study.cases else None
         self._backend = self._cases or self._tasks
         self._is_checked = False
         space, names = run.store.space, run.study.formulas.names
@@ -56,7 +57,6 @@ class Coordinator:
         self._control: Entry | None = None
         self._notices: set[str] = set()
         self._has_mismatch = False
-        self._retries = Retries(self._has_failed, objective.retries)
         self._on_error = objective.on_error
         self._failures: list[tuple[Entry, Outcome]] = []
         self._said: str | None = None
@@ -137,7 +137,8 @@ class Coordinator:
                 elif trial == CONTROL:
                     control = outcome
                 else:
-                    results.append((out[trial], outcome))
+                    whole = self._cases.settled(outcome) if self._cases else outcome
+                    results.append((out[trial], whole))
         finally:
             # Even if another attempt ends the run, these are stored.
             if results:

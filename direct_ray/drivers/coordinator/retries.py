@@ -5,7 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Collection
 
 from direct_ray.errors import RunError
+from direct_ray.objectives.cases import combined, sound_parts
 from direct_ray.objectives.outcome import Fault, Outcome
+
+Tries = Counter[Fault | None]
+"""Failed tries by their cause. None is a failure of the design's own."""
 
 CRASH_RETRIES = 3
 """A process may be killed for reasons that have nothing to do with the design."""
@@ -44,41 +48,65 @@ def check_machine(outcome: Outcome) -> None:
 
 
 class Retries:
+    """Each case of a design has its own count, so that none depends on the order of the cases."""
+
     def __init__(self, has_failed: Callable[[int, Outcome], bool], retries: int) -> None:
         self._has_failed, self._retries = has_failed, retries
-        self._tries: dict[int, Counter[Fault | None]] = {}
+        self._tries: dict[int, dict[str, Tries]] = {}
+        """By trial and case. A study without cases has the one case ""."""
+        self._rounds = Counter[int]()
+        """How often each trial has come back."""
 
     def settle(self, trial: int, outcome: Outcome) -> Outcome | None:
-        """The outcome to store, with its count of attempts, or None to try again."""
+        """The outcome to store, with how often the trial came back, or None to try again."""
         if outcome.error or outcome.log:
             check_machine(outcome)
         if outcome.fault is None and not self._retries and trial not in self._tries:
             return outcome
-        tries = self._tries.setdefault(trial, Counter())
-        tries[outcome.fault] += 1
-        if tries[Fault.LOST] >= LOSSES:
-            raise RunError(
-                f"The worker of one design was lost {LOSSES} times, lastly with: {outcome.error} "
-                "Nothing was stored for it; check the cluster and run again."
-            )
-        if outcome.fault is Fault.CRASH:
-            again = tries[Fault.CRASH] <= CRASH_RETRIES + self._retries
-        elif outcome.fault is Fault.MEMORY:
-            again = tries[Fault.MEMORY] <= MEMORY_RETRIES
-        else:
-            failed = self._has_failed(trial, outcome)
-            again = outcome.fault is Fault.LOST or (failed and tries[None] <= self._retries)
-        return None if again else outcome._replace(attempts=self._tries.pop(trial).total())
+        self._rounds[trial] += 1
+        if outcome.fault is None and not self._has_failed(trial, outcome):
+            return outcome._replace(attempts=self.forget(trial))
+        parts, sound = outcome.cases or {"": outcome}, sound_parts(outcome)
+        blamed = {case: part for case, part in parts.items() if case not in sound}
+        spent = [case for case, part in blamed.items() if not self._count(trial, case, part)]
+        if not spent:
+            return None
+        if outcome.cases:  # A case that had tries left has not failed.
+            kept = {c: p for c, p in parts.items() if c in spent or p.outputs is not None}
+            outcome = combined(kept, kept) or outcome
+        return outcome._replace(attempts=self.forget(trial))
 
-    def next_attempt(self, trial: int) -> int:
+    def next_attempt(self, trial: int, case: str = "") -> int:
         """Only the study's `retries` count. A try that a machine's fault cost is made again."""
-        tries = self._tries[trial]
+        tries = self._tries_of(trial, case)
         return 1 + tries[None] + max(0, tries[Fault.CRASH] - CRASH_RETRIES)
+
+    def failures(self, trial: int, case: str) -> int:
+        return self._tries_of(trial, case).total()
 
     def needs_node(self, trial: int) -> bool:
         """Whether the next attempt must have a node to itself."""
-        return Fault.MEMORY in self._tries[trial]
+        return any(Fault.MEMORY in tries for tries in self._tries[trial].values())
 
     def forget(self, trial: int) -> int:
         """Give a trial up. Return how many attempts at it have ended."""
-        return self._tries.pop(trial, Counter()).total()
+        self._tries.pop(trial, None)
+        return self._rounds.pop(trial, 0)
+
+    def _tries_of(self, trial: int, case: str) -> Tries:
+        return self._tries.get(trial, {}).get(case) or Counter()
+
+    def _count(self, trial: int, case: str, failure: Outcome) -> bool:
+        """Note a failed try, and return whether another is due."""
+        tries = self._tries.setdefault(trial, {}).setdefault(case, Counter())
+        tries[failure.fault] += 1
+        if tries[Fault.LOST] >= LOSSES:
+            raise RunError(
+                f"The worker of one design was lost {LOSSES} times, lastly with: {failure.error} "
+                "Nothing was stored for it; check the cluster and run again."
+            )
+        if failure.fault is Fault.CRASH:
+            return tries[Fault.CRASH] <= CRASH_RETRIES + self._retries
+        if failure.fault is Fault.MEMORY:
+            return tries[Fault.MEMORY] <= MEMORY_RETRIES
+        return failure.fault is Fault.LOST or tries[None] <= self._retries

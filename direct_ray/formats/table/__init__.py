@@ -2,30 +2,29 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from direct_ray.errors import shorten
+from direct_ray.formats.numerals import parse_number
+from direct_ray.formats.table.candidates import find_candidates
 from direct_ray.formats.table.columns import Array, Columns, line_error
+from direct_ray.formats.table.emptiness import own_blocks
 from direct_ray.formats.table.footers import is_only_a_footer
 from direct_ray.formats.table.matches import Match, find_matches, goes_on, is_column_header
-from direct_ray.formats.table.sections import SECTION_LINES, no_rows, section_notes
+from direct_ray.formats.table.sections import SECTION_LINES, Section
 from direct_ray.formats.table.walk import Walk
-from direct_ray.formats.tabular.blocks import Block, Evidence
-from direct_ray.formats.tabular.finding import SAMPLE_LINES, find_blocks
+from direct_ray.formats.tabular.blocks import Block
+from direct_ray.formats.tabular.finding import lone_row
 from direct_ray.formats.tabular.header import without_unit
-from direct_ray.formats.tabular.kinds import Cell
+from direct_ray.formats.tabular.kinds import form_of, is_wordless
 from direct_ray.formats.tabular.lines import Lines, NoRowsError, TableError, Text
 from direct_ray.formats.tabular.names import short_headers
 
 __all__ = ["Heading", "NoRowsError", "Table", "TableError", "Wanted", "few_notes", "read_table"]
 
-# How many blocks are tried for the names that are wanted.
-CANDIDATES = 20
-# How many lines past some doubtful rows a clear table may begin.
-REACH = 40
 NOTES = 10
 
 UNHEADED = "The rows have labels and no header, so a setting or a footer may be among them."
@@ -78,14 +77,15 @@ def read_table(
     *,
     every: bool = False,
     dates: str | None = None,
+    names: Collection[str] = (),
     may_be_empty: bool = False,
 ) -> Table:
     """Only the columns that `choose` names are kept, and only those must be filled.
 
     With `after`, the table follows the last match, or `every` match, and ends at its first blank
     line or text. Without, it is the whole file's. `choose` raises TableError for a heading that
-    lacks a name, and may then be asked about another. A section with no rows raises NoRowsError;
-    if sections `may_be_empty`, it does so only if no other has any.
+    lacks one of the `names`, and may then be asked about another. A section with no rows raises
+    NoRowsError; if sections `may_be_empty`, it does so only if no other has any.
     """
     matches, count, notes = (
         _beginnings(path, after, dates, every=every) if after else ([None], 1, [])
@@ -95,23 +95,28 @@ def read_table(
         first, columns, matched, empty = None, None, "", list[NoRowsError]()
         for match, following in itertools.zip_longest(matches, matches[1:]):
             scout.last = lines.last = following.first - 1 if following else None
-            blocks = _candidates(scout, match, dates)
+            blocks = find_candidates(scout, match, dates)
             if not blocks and match and following and following.first - match.last <= 2:
                 continue  # the pattern matches twice in one title
+            title, text = _section_text(lines, match)
             try:
-                _check_section(lines, match, blocks, may_be_empty=may_be_empty)
-                if first is None:
-                    block, wanted = _chosen(blocks, choose)
-                    has_row_for_header = block in _headed(blocks)
-                else:
-                    others = _headed(blocks) if has_row_for_header else []
-                    block = _like([*others, *blocks], first, wanted)
-                notes += _check_section(lines, match, [block], may_be_empty=may_be_empty)
+                if may_be_empty:
+                    blocks = own_blocks(title, text, blocks, names, dates)
+                blocks = blocks or [_only_row(title, text, dates)]
             except NoRowsError as error:
                 if not may_be_empty:
                     raise
                 empty.append(error)
                 continue
+            if match:  # An empty section is a likelier cause than a missing column.
+                Section(match, text, [min(blocks, key=lambda each: each.line)], names).doubts()
+            if first is None:
+                block, wanted = _chosen(blocks, choose)
+                has_row_for_header = block in _headed(blocks)
+            else:
+                others = _headed(blocks) if has_row_for_header else []
+                block = _like([*others, *blocks], first, wanted)
+            notes += Section(match, text, [block], names).doubts() if match else ()
             if first is None or columns is None:
                 first, columns = block, Columns(block, wanted.numbers, wanted.labels)
                 matched = match.text if match else ""
@@ -132,19 +137,21 @@ def read_table(
     return Table(_heading(first), values, rows, labels, count, notes, matched, columns.dated)
 
 
-def _check_section(
-    lines: Lines, match: Match | None, blocks: list[Block], *, may_be_empty: bool
-) -> list[str]:
-    """Raise NoRowsError unless the first of `blocks` may be the match's own, and return doubts."""
+def _section_text(lines: Lines, match: Match | None) -> tuple[Match, list[str]]:
+    """From the line that matched. A whole file is a section whose title is blank."""
     if match is None:
-        if not blocks:
-            raise NoRowsError("has no rows of numbers")
-        return []
+        return Match(0, 0, "", is_repeat=False), ["", *lines.ahead(SECTION_LINES)]
     lines.advance(match.last - 1 - lines.number)
-    if not blocks:
-        raise no_rows(match, lines.ahead(SECTION_LINES))
-    count = min(SECTION_LINES, *(block.line - match.last for block in blocks))
-    return section_notes(match, lines.ahead(count), may_be_empty=may_be_empty)
+    return match, lines.ahead(SECTION_LINES)
+
+
+def _only_row(title: Match, text: list[str], dates: str | None) -> Block:
+    """Where no table was found, the first line under the title may be one by itself."""
+    section = Section(title, text, [])
+    places = [place for place in section.own_places if not is_wordless(text[place])]
+    if len(places) == 1 and (block := lone_row(title.last + places[0], text[places[0]], dates)):
+        return block
+    raise section.no_rows()
 
 
 def _beginnings(
@@ -165,84 +172,12 @@ def _beginnings(
             block = None
             if following and following.is_repeat:
                 scout.last = following.first - 1
-                blocks = _candidates(scout, match, dates)
+                blocks = find_candidates(scout, match, dates)
                 if blocks and is_column_header(match, blocks[0]):
                     block = blocks[0]
                     lines.advance(block.line - 1 - lines.number)
     count = found.total - len(found.kept) + len(kept)
     return ([*kept], count, found.notes) if every else ([kept[-1]], count, found.notes + notes)
-
-
-def _candidates(scout: Lines, match: Match | None, dates: str | None) -> list[Block]:
-    """The blocks that may be meant, the likeliest first."""
-    opening = ""
-    if match:
-        scout.advance(match.last - 1 - scout.number)
-        opening = "".join(scout.ahead(1))
-        scout.advance()
-    enough = Evidence.HEADED if match else Evidence.NUMERIC
-    doubtful: list[Block] = []
-    found = find_blocks(scout, dates, opening)
-    for block in found:
-        is_long = block.evidence is Evidence.HEADED and len(block.sample) >= SAMPLE_LINES
-        if block.evidence >= enough or is_long:
-            if block.may_be_settings and len(block.sample) < SAMPLE_LINES:
-                return _below_tables(scout, found, block, doubtful, enough)
-            later = [] if match else _later(scout, found, block)
-            plain = [each for each in later if block.is_under_banner and _is_plain_table(each)]
-            return [*plain[:1], block, *doubtful, *later]
-        if match and not doubtful:
-            end = block.line + len(block.sample) + REACH
-            scout.last = min(end, scout.last or end)
-        doubtful = sorted([*doubtful, block], key=lambda each: -each.evidence)[:CANDIDATES]
-    return doubtful
-
-
-def _below_tables(
-    scout: Lines, found: Iterator[Block], settings: Block, doubtful: list[Block], enough: Evidence
-) -> list[Block]:
-    """Rank what may be only settings below a table that soon follows, or a headed one before."""
-    end = settings.line + len(settings.sample)
-    last = end + REACH + SAMPLE_LINES
-    scout.last = min(last, scout.last or last)
-    others, rival = [settings], None
-    for block in itertools.islice(found, CANDIDATES):
-        if block.line > end + REACH:
-            break
-        if block.evidence >= enough and not block.may_be_settings:
-            return [block, *others, *doubtful]
-        if block.line >= end and block.is_headed:
-            others.append(block)
-        elif end <= block.line <= end + 1 and block.may_be_settings:
-            is_footer = len(block.sample) < len(settings.sample)
-            rival = rival or (None if is_footer else block)
-    blocks = sorted([*others, *doubtful], key=lambda each: each.evidence is not Evidence.HEADED)
-    if rival and blocks[0] is settings:
-        if (
-            len(settings.sample) == 1 < len(rival.sample)
-            and rival.layout.width > settings.layout.width
-        ):
-            return [rival, *blocks]
-        raise line_error(
-            rival.line,
-            rival.row,
-            f"does not begin as the other rows do, from line {settings.line} on, and either may "
-            "be settings. Put a header right above the rows, or choose them with after",
-        )
-    return blocks
-
-
-def _later(scout: Lines, found: Iterator[Block], block: Block) -> list[Block]:
-    """The tables soon after one that may be only a preamble's settings."""
-    if block.layout.kinds[0] is not Cell.TEXT or len(block.sample) >= SAMPLE_LINES:
-        return []
-    scout.last = scout.number + 3 * SAMPLE_LINES
-    end = block.line + len(block.sample)
-    return [each for each in itertools.islice(found, CANDIDATES) if each.line >= end]
-
-
-def _is_plain_table(block: Block) -> bool:
-    return block.layout.kinds[0] is Cell.NUMBER and len(block.sample) > 1
 
 
 def _chosen(blocks: list[Block], choose: Choose) -> tuple[Block, Wanted]:
@@ -263,18 +198,21 @@ def _headed(blocks: list[Block]) -> list[Block]:
 
 
 def _doubts(block: Block) -> list[str]:
-    """Of labelled rows under no header. Headings that are numbers are whole, and in order."""
+    """Of labelled rows under no header. Headings that are numbers are mostly in order."""
     if not block.may_be_settings:
         return []
-    numbers = [int(cell) for cell in block.sample[0][1:] if cell.isdecimal()]
-    is_in_order = sorted(set(numbers)) in (numbers, numbers[::-1])
-    is_like_header = is_in_order and len(numbers) == block.layout.width - 1 > 1
-    if all(block.names) or not (block.headed and is_like_header):
+    if all(block.names) or not block.headed:
+        return [UNHEADED]
+    (label, *cells), following = block.sample[:2]
+    numbers = [number for cell in cells if (number := parse_number(cell)) is not None]
+    is_in_order = len(numbers) == len(cells) and sorted(set(numbers)) in (numbers, numbers[::-1])
+    is_like_header = (is_in_order and len(cells) > 1) or all(map(str.isdecimal, cells))
+    if not is_like_header or form_of(label) == form_of(following[0]):
         return [UNHEADED]
     return [
         UNHEADED,
         f"Line {block.line} ({shorten(' '.join(block.row.split()), 60)}) was read as a row. If it "
-        f"is the header, name a column by it, as in `{block.sample[0][-1]}`.",
+        f"is the header, name a column by it, as in `{cells[-1]}`.",
     ]
 
 

@@ -25,7 +25,11 @@ _ALWAYS_OF_THE_RUN = (
     r"|warnings|threads|exit (?:code|status)"
 )
 # These also name parts and quantities: a chip's memory, a residual stress.
-_OFTEN_OF_THE_RUN = "cpu|time|duration|memory|residual|status|errors|seed|version"
+_OFTEN_OF_THE_RUN = (
+    "cpu|time|duration|memory|residual|status|errors|seed|version|cells|nodes|elements|equations"
+)
+# A nozzle's exit is a place, but with a bare 0 the word is more often the program's status.
+_EXIT_STATUS = re.compile(r"(?i)\s*exit[\s:=]+0\s*")
 _CLEARLY_OF_THE_RUN = re.compile(rf"(?<![^\W_])(?:{_ALWAYS_OF_THE_RUN})(?![^\W_])")
 _OF_THE_RUN = re.compile(rf"(?<![^\W_])(?:{_ALWAYS_OF_THE_RUN}|{_OFTEN_OF_THE_RUN})(?![^\W_])")
 # The words before a line's first number. A label with a digit in it, such as W12, names a row.
@@ -50,10 +54,11 @@ class Likeness(enum.Enum):
 
 def footer_label(line: str) -> str:
     """Empty if the line does not begin with words and a number, as a footer does."""
-    return match[1].strip() if (match := _LABEL.match(line)) else ""
+    label = match[1].strip() if (match := _LABEL.match(line)) else ""
+    return f"{label} status" if _EXIT_STATUS.fullmatch(line) else label
 
 
-def _is_clearly_of_the_run(line: str) -> bool:
+def is_clearly_of_the_run(line: str) -> bool:
     return bool(_CLEARLY_OF_THE_RUN.search(fold(footer_label(line))))
 
 
@@ -89,7 +94,8 @@ class Footers:
         is_apart = (held[0] if held else line).is_apart and not self.has_gaps
         likeness = self._likeness(line.text, is_apart=is_apart, is_past_text=is_past_text)
         if line.number == self._block.line:
-            likeness = Likeness.ROW
+            is_alone = len(self._block.sample) == 1 and is_clearly_of_the_run(line.text)
+            likeness = Likeness.DOUBTFUL if is_alone else Likeness.ROW
         # The rules for totals come first, but `Total time` is seldom one.
         if line.kind is RowKind.SUMMARY and not (
             likeness is Likeness.FOOTER and is_named_total(footer_label(line.text))
@@ -112,14 +118,14 @@ class Footers:
             each
             for each in self._doubtful
             if number - each.number < FOOTER_LINES
-            and (_is_clearly_of_the_run(each.text) or (each.is_apart and _is_of_the_run(each.text)))
+            and (is_clearly_of_the_run(each.text) or (each.is_apart and _is_of_the_run(each.text)))
         ]
 
     def may_end(self, batch: list[str]) -> bool:
         """Whether the last of some lines must be looked at one by one."""
         return (
             self._likeness(batch[-1]) is not Likeness.ROW
-            or any(map(_is_clearly_of_the_run, batch[-FOOTER_LINES:]))
+            or any(map(is_clearly_of_the_run, batch[-FOOTER_LINES:]))
             or self.shows_first_row_to_be_a_setting(batch[-1])
         )
 
@@ -150,7 +156,7 @@ class Footers:
         )
         signs = is_of_the_run + has_word_for_value + (is_apart or is_laid_out_otherwise)
         # Rows may come in groups, so a gap and a word that could name a place are not enough.
-        is_clear = is_laid_out_otherwise or _is_clearly_of_the_run(line)
+        is_clear = is_laid_out_otherwise or is_clearly_of_the_run(line)
         is_clear |= has_word_for_value and is_of_the_run
         # Rows with no header may themselves be settings, and these words the true table.
         if signs > 1 and is_clear and (is_of_the_run or block.is_headed):
@@ -162,7 +168,7 @@ class Footers:
         first = self._first
         if not self._is_first_in_doubt:
             return False
-        if self._block.is_under_banner and _is_clearly_of_the_run(first):
+        if self._block.is_under_banner and is_clearly_of_the_run(first):
             return not _is_of_the_run(line)
         if bool(_ASSIGNS.search(first)) != bool(_ASSIGNS.search(line)):
             return True

@@ -30,6 +30,8 @@ class Match(NamedTuple):
     """The line on which it begins, with single spaces."""
     is_repeat: bool
     """Whether it follows a form feed, on a line like that of the match before."""
+    above: str = ""
+    """The last line with any text before it, with single spaces."""
 
 
 class Matches(NamedTuple):
@@ -62,7 +64,7 @@ def find_matches(path: Path, after: str, *, every: bool) -> Matches:
                 is_repeat = is_repeat and _has_feed(text, start, line - found[-1].last)
                 if found and not (every or is_repeat or found[-1].is_repeat):
                     found.pop()
-                found.append(Match(line, last, shown, is_repeat))
+                found.append(Match(line, last, shown, is_repeat, _line_above(text, start)))
                 count += 1
                 if len(wordings) < 2:
                     wordings.setdefault(tuple(_NUMBER.sub(" ", shown).split()), found[-1])
@@ -143,6 +145,11 @@ def _has_feed(text: str, place: int, lines: int) -> bool:
     """Whether a form feed comes before a place, by fewer than so many lines."""
     feed = text.rfind("\f", max(0, place - PAGE_TOP), place)
     return feed >= 0 and text.count("\n", feed, place) < lines
+
+
+def _line_above(text: str, place: int) -> str:
+    end = text.rfind("\n", 0, place) + 1
+    return " ".join(text[max(0, end - PAGE_TOP) : end].rstrip().rpartition("\n")[2].split())
 
 
 def _line_at(text: str, place: int) -> str:

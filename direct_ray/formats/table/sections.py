@@ -1,80 +1,203 @@
-"""Whether the rows after a title are its own, or those of a later section of the report."""
+"""Where a report's section ends, and what it holds in place of rows."""
 
 import re
+from collections.abc import Collection
+from functools import cached_property
+from typing import NamedTuple
 
 from direct_ray.errors import shorten
 from direct_ray.formats.table.matches import Match
-from direct_ray.formats.tabular.kinds import is_wordless
+from direct_ray.formats.tabular import header
+from direct_ray.formats.tabular.blocks import Block
+from direct_ray.formats.tabular.kinds import (
+    has_value,
+    is_comment,
+    is_rule,
+    is_wordless,
+    may_be_units,
+)
 from direct_ray.formats.tabular.lines import NoRowsError
 
 # So many lines after a title are searched for the next one.
 SECTION_LINES = 200
 
-_SAYS_NONE = re.compile(r"\W*(?i:no|none|nothing|there (?:are|is|were|was) no)\b[^\d]*")
-_ALL_IS_WELL = re.compile(r"(?i)error|warning|problem|issue")
-_FRAME = re.compile(r"\s*([^\w\s\"'(\[|]{3})")
+_SAYS_NONE = re.compile(r"\W*(?i:no|none|nothing|there (?:are|is|were|was) no)\b.*")
+_TROUBLE = re.compile(r"(?i)\b(error|warning|problem|issue)")
+_FRAME = re.compile(r"\s*([^\w\s\"'(\[|]{2,3})")
+_BETWEEN_CELLS = re.compile(r"\S(  |\t|[,;]\S| ?\|)")
 
 
-def section_notes(match: Match, lines: list[str], *, may_be_empty: bool) -> list[str]:
-    """`lines` run from the one that matched to the one above the rows.
+class Style(NamedTuple):
+    """How a title is set off from other text."""
 
-    Two signs show that the rows are another section's: a title above them, and a sentence that
-    says that this one is empty. Both raise NoRowsError. One alone gives a note, unless the user has
-    said that the section `may_be_empty`.
+    frame: str
+    underline: str
+    has_colon: bool
+    is_upper: bool
+
+
+class Section:
+    """`lines` begin with the one that `after` matched, and places are counted from it.
+
+    `blocks` are the tables that may be meant, and `names` the headings that the user asks for.
     """
-    title, denial = _signs(lines)
-    if not (between := denial or title):
+
+    def __init__(
+        self, match: Match, lines: list[str], blocks: list[Block], names: Collection[str] = ()
+    ) -> None:
+        self.match, self.lines = match, lines
+        self._blocks = {block.line - match.last: block for block in blocks}
+        self._stop = min(len(lines), max(self._blocks, default=len(lines)))
+        self._headings = set(names)
+        self._names = {word for name in names for word in words_of(name)}
+
+    @cached_property
+    def next_title(self) -> int | None:
+        """The first line that is set as this section's title is, or that follows its end."""
+        if not self.match.last:
+            return None  # The section is a whole file.
+        has_ended = self.is_header(0)
+        for place in range(1, self._stop):
+            if self._is_title(place, has_ended=has_ended):
+                return place
+            has_ended = has_ended or self._is_denial(place) or self._is_bare_header(place)
+        return None
+
+    @cached_property
+    def denial(self) -> int | None:
+        """A sentence such as `No nodes were flooded.`, before any rows and the next title."""
+        return next(filter(self._is_denial, self.own_places), None)
+
+    @property
+    def own_places(self) -> range:
+        return range(1, min(self.next_title or self._stop, *self._blocks, len(self.lines)))
+
+    @property
+    def is_surely_over(self) -> bool:
+        """Whether the next title cannot be a subtitle or a header of this section instead."""
+        if self.next_title is None or self.denial:
+            return True
+        if self.is_header(0) or any(map(self._is_bare_header, self.own_places)):
+            return True
+        return self._is_set_alike(self.next_title) and not self._heads_rows(self.next_title)
+
+    def doubts(self) -> list[str]:
+        """On rows that were found after this section may have ended."""
+        title, style = self.next_title, self._style(0)
+        if title and self.denial and (style.frame or style.underline) and self._is_set_alike(title):
+            raise self.no_rows()
+        if between := self.denial or (title if self.is_surely_over else None):
+            return [
+                f"The rows may belong to a later section, since they come after "
+                f"{self.shown(between)}."
+            ]
         return []
-    if title and denial:
-        raise _only(match, lines, denial, " before the next section")
-    shown = _shown(match, lines, between)
-    if may_be_empty:
-        raise NoRowsError(f"has no rows between {_shown(match, lines, 0)} and {shown}")
-    return [f"The rows may belong to a later section, since they come after {shown}."]
+
+    def no_rows(self) -> NoRowsError:
+        if self.denial:
+            place = f" after {self.shown(0)}" * bool(self.match.last)
+            cause = f"has no table{place}, but only {self.shown(self.denial)}"
+            return NoRowsError(cause, is_stated=True)
+        if self.next_title:
+            return NoRowsError(
+                f"has no rows between {self.shown(0)} and {self.shown(self.next_title)}"
+            )
+        place = f" after line {self.match.last}" * bool(self.match.last)
+        return NoRowsError(f"has no rows of numbers{place}")
+
+    def shown(self, place: int) -> str:
+        text = " ".join(self.lines[place].split())
+        return f"line {self.match.last + place} ({shorten(text, 60)})"
+
+    def names_every_column(self, place: int) -> bool:
+        """Whether a line has all the headings that are asked for, though they may be numbers."""
+        return bool(self._headings) and self._headings.issubset(cells_of(self.lines[place]))
+
+    def is_header(self, place: int) -> bool:
+        """Whether a line has no numbers, and has a heading that is asked for or several cells."""
+        line = self.lines[place].strip()
+        words = words_of(line)
+        if len(words) < 2 or has_value(line.split()) or re.search(r"[:=]|\.$", line):
+            return False
+        if place == 0:
+            return self.match.first < self.match.last and bool(self._names.intersection(words))
+        return bool(self._names.intersection(words) or _BETWEEN_CELLS.search(line))
+
+    def _is_bare_header(self, place: int) -> bool:
+        """A header with no row under it. It may have more lines, and a rule."""
+        if not self.is_header(place):
+            return False
+        for below in range(place + 1, len(self.lines)):
+            if below in self._blocks:
+                return False
+            if not self.lines[below].strip() or (
+                self._style(0).frame and self._is_set_alike(below)
+            ):
+                break
+        return True
+
+    def _is_title(self, place: int, *, has_ended: bool) -> bool:
+        """`has_ended` says that a denial, or a header with no rows, has come before."""
+        line, above = self.lines[place].strip(), self.lines[place - 1]
+        if is_wordless(line) or _BETWEEN_CELLS.search(line) or self._is_denial(place):
+            return False
+        is_alike = self._is_set_alike(place)
+        if self._heads_rows(place):
+            is_named = bool(self._names.intersection(words_of(line))) or is_comment(line)
+            return is_alike and not is_named
+        if is_alike and self._style(0).frame:
+            # A frame that is open at its end may be only a comment sign.
+            return is_wordless(line[-1]) or not above.strip()
+        if is_alike:
+            return is_wordless(above)
+        if above.strip() or line.endswith(".") or has_value(line.split()):
+            return False
+        if has_ended:
+            return not may_be_units(line.split())
+        is_aligned = abs(_indent(self.lines[place]) - _indent(self.lines[0])) <= 2
+        return is_aligned and self._style(place) == self._style(0)
+
+    def _heads_rows(self, place: int) -> bool:
+        """Whether a line stands right over a table, with a word for each of its columns."""
+        below = range(place + 1, len(self.lines))
+        first = next((each for each in below if not is_wordless(self.lines[each])), 0)
+        if (block := self._blocks.get(first)) is None:
+            return False
+        return bool(header.counted(self.lines[place], block.layout.delimiter, block.layout.width))
+
+    def _is_set_alike(self, place: int) -> bool:
+        ours, theirs = self._style(0), self._style(place)
+        if ours.frame or ours.underline:
+            return (ours.frame, ours.underline) == (theirs.frame, theirs.underline)
+        return any(ours) and ours == theirs
+
+    def _style(self, place: int) -> Style:
+        line, rule = (text.strip() for text in [*self.lines[place : place + 2], "", ""][:2])
+        frame = _FRAME.match(line)
+        is_underlined = not frame and is_rule(rule) and len(set(rule)) == 1
+        underline = rule[0] if is_underlined and len(rule) == len(line) else ""
+        ends = f"{frame[1]} {line[-1] * is_wordless(line[-1])}" if frame else ""
+        return Style(ends, underline, line.endswith(":"), line.isupper())
+
+    def _is_denial(self, place: int) -> bool:
+        """Unlike a heading `No.` over its column, and `No errors` amid other results."""
+        line = self.lines[place].strip()
+        if "  " in line or not _SAYS_NONE.fullmatch(line):
+            return False
+        if _TROUBLE.search(line) and not _TROUBLE.search(self.lines[0]):
+            return False
+        is_sentence = line.endswith(".") and " " in line
+        is_alone = not "".join(self.lines[place + 1 : place + 2]).strip()
+        return is_sentence or (is_alone and not re.search(r"\d", line))
 
 
-def no_rows(match: Match, lines: list[str]) -> NoRowsError:
-    """The error for a section after which no rows were found. `lines` begin with its title."""
-    if denial := _signs([*lines, ""])[1]:
-        return _only(match, lines, denial)
-    return NoRowsError(f"has no rows of numbers after line {match.last}")
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[^\W\d]\w*", text.casefold())
 
 
-def _signs(lines: list[str]) -> tuple[int | None, int | None]:
-    """The places of the next title, and of a sentence before it that denies any rows."""
-    title = next((i for i in range(1, len(lines)) if _is_like_title(lines, i)), None)
-    return title, next((i for i in range(1, title or len(lines)) if _is_denial(lines, i)), None)
+def cells_of(line: str) -> list[str]:
+    return re.split(r"\s*[,;|]\s*|\s+", line.strip())
 
 
-def _only(match: Match, lines: list[str], denial: int, where: str = "") -> NoRowsError:
-    title, sentence = (_shown(match, lines, index) for index in (0, denial))
-    return NoRowsError(f"has no table after {title}, but only {sentence}{where}", is_stated=True)
-
-
-def _shown(match: Match, lines: list[str], index: int) -> str:
-    return f"line {match.last + index} ({shorten(' '.join(lines[index].split()), 60)})"
-
-
-def _is_denial(lines: list[str], index: int) -> bool:
-    """A sentence such as `No nodes were flooded.`, unlike a heading `No.` over its column."""
-    line = lines[index].strip()
-    is_alone = index + 1 < len(lines) and not lines[index + 1].strip()
-    is_denial = bool(_SAYS_NONE.fullmatch(line)) and not _ALL_IS_WELL.search(line)
-    return is_alone and "  " not in line and is_denial
-
-
-def _is_like_title(lines: list[str], index: int) -> bool:
-    """Whether a line is set as the first is: in the same frame, or underlined in the same way."""
-    line = lines[index].strip()
-    if is_wordless(line) or "  " in line or not is_wordless(lines[index - 1]):
-        return False
-    if frame := _FRAME.match(lines[0]):
-        return line.startswith(frame[1])
-    return bool(_underline(lines, 0)) and _underline(lines, index) == _underline(lines, 0)
-
-
-def _underline(lines: list[str], index: int) -> str:
-    """The character of a rule under a line, if the rule is just as long."""
-    rule = "".join(lines[index + 1 : index + 2]).strip()
-    is_rule = len(set(rule)) == 1 and is_wordless(rule)
-    return rule[0] if is_rule and len(rule) == len(lines[index].strip()) else ""
+def _indent(line: str) -> int:
+    return len(line) - len(line.lstrip())

@@ -16,6 +16,7 @@ from direct_ray.formats.tabular.kinds import (
     form_of,
     heads_labels,
     is_comment,
+    is_rule,
     is_wordless,
     kind_of,
     may_be_units,
@@ -74,6 +75,21 @@ def find_blocks(lines: Lines, dates: str | None, opening: str = "") -> Iterator[
         lines.advance(span)
 
 
+def lone_row(number: int, line: str, dates: str | None) -> Block | None:
+    """A table of one labelled row and no header, which `find_blocks` takes for a setting."""
+    layout, sample = infer([line], [], delimiter := delimiter_of(line, []), dates)
+    if not sample or Cell.NUMBER not in layout.kinds or re.search(r"[:=](\s|$)", line):
+        return None
+    label, *cells = sample[0]
+    wholes = [int(cell) for cell in cells if cell.isdecimal()]
+    is_like_header = len(wholes) == len(cells) > 1 and wholes == sorted(set(wholes))
+    is_like_prose = Cell.TEXT in layout.kinds[1:] and not (delimiter or is_padded(line))
+    if form_of(label) == label and (is_like_header or is_like_prose):
+        return None
+    names = [list[str]() for _ in layout.kinds]
+    return Block(number, line.strip(), layout, sample, [], names, Evidence.WEAK, [], dates)
+
+
 def _is_promising(line: str, above: Sequence[str]) -> bool:
     """A quick test: half of a line's words may be numbers, or it may be under a header."""
     if 2 * len(_NUMBER_START.findall(line)) >= len(_ANY_START.findall(line)):
@@ -130,6 +146,8 @@ def _may_begin(
     """Whether a line with labels may be a first row: it is under a header, or over its like."""
     if not VALUES.intersection(kinds) or {"=", ":"}.intersection(cells):
         return False
+    if _is_ruled_header(lines.ahead(4), delimiter) and not _has_header(above, delimiter, cells):
+        return False
     if not delimiter and any(
         itertools.starmap(_is_setting_over, itertools.pairwise(lines.ahead(2)))
     ):
@@ -148,6 +166,18 @@ def _may_begin(
         _pattern(row) == _pattern(trimmed(cells)) and not _is_numeric_header(cells, row)
         for row in following
     )
+
+
+def _is_ruled_header(lines: list[str], delimiter: str) -> bool:
+    """Whether a rule parts the first line from two more of its shape, which none parts."""
+    if len(lines) < 4 or not is_rule(lines[1]):
+        return False
+    first, second, third = (_pattern(Layout(delimiter).split(lines[i])) for i in (0, 2, 3))
+    return first == second == third
+
+
+def _has_header(above: Sequence[str], delimiter: str, cells: list[str]) -> bool:
+    return any(is_header(header.counted(t, delimiter, len(cells)), delimiter) for t in above)
 
 
 def _is_setting_over(line: str, row: str) -> bool:
@@ -199,7 +229,7 @@ def _sample(lines: Lines, first: str, delimiter: str, above: Sequence[str]) -> l
     plain, rows, size = Layout(delimiter), [first], len(first)
     cells = plain.split(first)
     is_labelled = kind_of(label_of(cells)) is Cell.TEXT
-    is_headed = any(is_header(header.counted(t, delimiter, len(cells)), delimiter) for t in above)
+    is_headed = _has_header(above, delimiter, cells)
     has_moments = Cell.MOMENT in map(kind_of, cells)
     is_past_gap = False
     for line in lines.ahead(SAMPLE_LINES)[1:]:
@@ -280,10 +310,10 @@ def _is_numeric_header(cells: list[str], row: list[str]) -> bool:
     numbers = [number for cell in cells if (number := parse_number(cell)) is not None]
     steps = {round(b - a, 9) for a, b in itertools.pairwise(numbers)}
     ours, theirs = _decimals(cells), _decimals(row)
-    if steps and theirs and max(ours) == 0 < min(theirs):
-        return True
     if not steps or min(steps) <= 0:
         return False
+    if len(numbers) > 2 and theirs and max(ours) == 0 < min(theirs):
+        return True
     if (len(steps) == 1 and len(numbers) > 2) or all(map(_YEAR.fullmatch, cells[-len(numbers) :])):
         return True
     # Readings too may rise from left to right, but they are not all rounder than the next row's.

@@ -87,6 +87,10 @@ def is_wordless(line: str) -> bool:
     return not re.search(r"[^\W_]", line)
 
 
+def is_rule(line: str) -> bool:
+    return bool(line.strip()) and is_wordless(line)
+
+
 def has_version(line: str) -> bool:
     """Whether a line is like `Solver v3.2.1`, which has as many words as a header may."""
     return bool(re.search(r"(?<!\S)v?\d+\.\d+\.\d+(?!\S)", line))

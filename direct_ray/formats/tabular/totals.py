@@ -19,8 +19,9 @@ SUMMARY_WORDS = (
     r"|(?P<max>max(imum)?)|(?P<count>count)|median|sd|st(an)?d(ard)?\W*(dev(iation)?)?|stdev)"
 )
 _SUMMARY = re.compile(SUMMARY_WORDS + r"( (of|all|value|result)\b.*| ?\(.*\))?\W*")
-# These may head a total, but as well a row of its own. pandas calls a table's margins All.
-MARGIN_WORDS = "all|overall"
+# These may head a total, but as well a row of its own. pandas calls a table's margins All, and
+# a capital sigma is folded to a small one.
+MARGIN_WORDS = r"all|overall|combined|tot\.?|\u03c3"
 _TOTAL_OF = re.compile(
     rf"((grand|sub|overall)\W?)?({_TOTALS})( [^\W\d]+){{1,3}}( ?[(\[].*[)\]])?|({MARGIN_WORDS}):?"
 )

@@ -24,7 +24,7 @@ from direct_ray.expressions.values import (
 )
 from direct_ray.formats.date_columns import Kind
 from direct_ray.study.fields import SettingError
-from direct_ray.study.goal.fit_table import FitTable
+from direct_ray.study.goal.fit_table import COLUMN, FitTable
 from direct_ray.study.goal.names import blame
 from direct_ray.study.goal.row_labels import RowLabels
 
@@ -37,13 +37,19 @@ _ROOTS = {
 
 
 class DataSet:
-    def __init__(self, table: FitTable, taken: Collection[str], inputs: Collection[str]) -> None:
-        """`taken` are all names that the study declares. Of them, `inputs` are no outputs."""
+    def __init__(
+        self, table: FitTable, taken: Collection[str], inputs: Collection[str], *, is_whole: bool
+    ) -> None:
+        """`taken` are all names that the study declares. Of them, `inputs` need no simulation.
+        `is_whole` says that all outputs are among them, as a command's are."""
         self.table, found = table, table.measurements
-        self._no_outputs = {*inputs, *found.labels}
         self._columns = {name: np.array(each, dtype=float) for name, each in found.columns.items()}
+        self._columns = {
+            COLUMN + name: each for name, each in self._columns.items()
+        } | self._columns
+        self._no_outputs = {*inputs, *found.labels}
         self.rows = len(next(iter(self._columns.values()), ()))
-        self.inputs, self.shared = self._columns_of_model(taken)
+        self.inputs, self.shared = self._columns_of_model(taken, is_whole=is_whole)
         """The model's names that are columns; and those that are so unless an output has them."""
         self.kept = self._complete_rows()
         nearest = np.searchsorted(self.kept, np.arange(self.rows)).clip(max=len(self.kept) - 1)
@@ -68,7 +74,11 @@ class DataSet:
         # Every model has an output, though its name may not be known for one yet.
         if self._no_outputs.union(columns).issuperset(self.table.tree("model").names):
             columns = self.inputs
-        return self._bound(self.table.tree("model"), columns, per_row=True)
+        try:
+            return self._bound(self.table.tree("model"), columns, per_row=True)
+        except ExpressionError:
+            # What cannot be computed from the columns, such as y[100], may be meant of outputs.
+            return self._bound(self.table.tree("model"), self.inputs, per_row=True)
 
     def paired(self, node: Node) -> Node:
         """A part of the model that names no column, with its elements in the rows' order."""
@@ -85,11 +95,6 @@ class DataSet:
             lacking = f"rows of {self.table.measured} have an empty cell"
             lacking = "numbers of the data are missing" if len(self.labels.axes) > 1 else lacking
             yield (f"{self.skipped:,} of the {self.rows:,} {lacking}, and were skipped.")
-        for name in self._stands_for_itself(roots):
-            yield (
-                f"There is no output {name}, so in {self.table.model} it is the measured column. "
-                "That is right only for an implicit model."
-            )
         for part in (node.args[0] for node in roots.walk() if node.kind == "paired"):
             yield from self.labels.notes(part.text, evaluate(part, scope))
 
@@ -106,7 +111,9 @@ class DataSet:
         values = values[:, self.kept] if self.skipped else values
         return _as_series((values - self.measured) / self.sigma)
 
-    def _columns_of_model(self, taken: Collection[str]) -> tuple[list[str], list[str]]:
+    def _columns_of_model(
+        self, taken: Collection[str], *, is_whole: bool
+    ) -> tuple[list[str], list[str]]:
         """An output is often named like the column that it is compared with."""
         model, measured = self.table.tree("model"), self.table.tree("measured")
         names = [name for name in model.names if name in self._columns]
@@ -115,13 +122,10 @@ class DataSet:
                 ("model",), f"{name!r} is a column and a name of the study. Rename one."
             )
         shared = [name for name in names if name in measured.names and name not in taken]
+        # A function that forgets an output must not be fitted with the measured column for it.
+        if not is_whole and len(compared := set(_names_per_row(measured)) - {"pi"}) == 1:
+            shared = [n for n in shared if n not in compared & set(_names_per_row(model))]
         return [name for name in names if name not in measured.names], shared
-
-    def _stands_for_itself(self, roots: Node) -> set[str]:
-        """The measured column, if the model uses it row by row because no output has its name."""
-        measured, model = ({*_names_per_row(self.table.tree(k))} for k in ("measured", "model"))
-        is_one_column = len(measured - {"pi"}) == 1
-        return measured & model & {*self.shared} - {*roots.names} if is_one_column else set()
 
     def _complete_rows(self) -> np.ndarray:
         table, labels = self.table, self.table.measurements.labels

@@ -32,6 +32,9 @@ from direct_ray.study.goal.names import blame
 
 log = logging.getLogger(__name__)
 
+COLUMN = "data."
+"""Before a name in a model, it means the column of that name, and never an output."""
+
 _ON_COLUMNS = ("measured", "sigma", "against")
 
 
@@ -182,6 +185,7 @@ class FitTable(Table):
         ids = [against.value] if against.kind == "name" and against.value in required else []
         ids = [name for name in ids if name not in (*labels, *self._trees["measured"].names)]
         optional = _without_lookups(model).names
+        optional = [*optional, *(n.removeprefix(COLUMN) for n in optional if n.startswith(COLUMN))]
         if path is None:
             given = {} if self.data is None else {str(n): each for n, each in self.data.items()}
             found = _given(given, required, optional, labels + ids, self.dates)

@@ -25,12 +25,15 @@ class Misfit:
             try:
                 if table.flaw and declared and table.model not in declared:
                     raise SettingError(("data",), table.flaw)
-                self.data.append(data := DataSet(table, taken, names.inputs))
+                data = DataSet(table, taken, {*names.inputs, *names.ahead}, is_whole=bool(declared))
+                self.data.append(data)
                 with blame("model"):
                     self._roots(data, declared)
             except SettingError as error:
                 raise SettingError(("goal", "fit", str(index), *error.key), str(error)) from None
-        self.open_names = {name for each in self.data for name in each.shared}
+        self.shared = sorted({name for each in self.data for name in each.shared})
+        """The columns that a model names, unless an output proves to have the same name."""
+        self.open_names = set(self.shared)
         """The texts that mean an output if there is one, and otherwise something else."""
         self.open_names |= {t.model for t in tables if t.tree("model").kind != "name"}
         self._nodes: dict[frozenset[str], tuple[list[Node], Node]] = {}

@@ -42,13 +42,17 @@ class Names:
         outputs: Collection[str] | None,
         *,
         may_have_labels: bool,
+        counts_tries: bool = True,
     ) -> None:
-        """`outputs` is None unless the study declares them."""
+        """`outputs` is None unless the study declares them. Without `counts_tries`, `attempt` is
+        a name like any other."""
         self.variables, self.cases, self.outputs = variables, cases, outputs
         self._may_have_labels, self._derived_names = may_have_labels, list(derived)
         self.case_values = list(next(iter(cases.values()), ()))
         self.inputs = {*variables, *self.case_values, *(() if "pi" in (outputs or ()) else ["pi"])}
-        self._per_try = {ATTEMPT} - {*self.inputs, *derived, *(outputs or ())}
+        self._per_try = (
+            {ATTEMPT} - {*self.inputs, *derived, *(outputs or ())} if counts_tries else set()
+        )
         """`attempt`, unless the study has taken that name."""
         self._check_cases()
         self.templates = self._case_templates()

@@ -40,7 +40,14 @@ class RowLabels:
         self._name, self._stand_ins = table.measured or "", stand_ins
         self.axes: Axes = tuple(a if isinstance(a, int) else tuple(a) for a in table.axes or ())
         self._spare = {name: tuple(each) for name, each in table.measurements.spare.items()}
-        self._against = table.against
+        self._kept = np.unique(stand_ins).tolist()
+        self._filled = {
+            name: labels
+            for name, column in self._spare.items()
+            if (labels := tuple(filter(None, (column[row] for row in self._kept))))
+        }
+        """Of each spare column, the labels beside readings. Only they show what it holds."""
+        self._against, self._place_of = table.against, table.row
         self._orders: dict[Axes, Indices | None] = {}
 
     @property
@@ -79,7 +86,9 @@ class RowLabels:
             return
         lead = f"{text} was paired with the rows of {self._name} by position, though"
         own = {"their index": self.index} if self.index else {}
-        known = own | {f"the column {name}": each for name, each in self._spare.items()}
+        known = own | {
+            f"the column {n}": each for n, each in self._filled.items() if self._is_full(n)
+        }
         for where, labels in known.items():
             if are_names(labels) or _runs_backwards(labels):
                 yield (
@@ -115,13 +124,23 @@ class RowLabels:
 
     def _spare_axes(self, axes: Axes) -> Axes:
         name = self._label_column(axes[0]) if len(axes) == 1 else None
-        return (len(self._stand_ins) if name is None else self._spare[name],)
+        if name is None:
+            return (len(self._stand_ins),)
+        for row in (row for row in self._kept if not self._spare[name][row]):
+            raise MistakeError(
+                f"{self._place_of(row)} has a reading, but no label in the column {name}. Fill it "
+                f"in or, to skip such rows, write u[{name}] for an output u."
+            )
+        return (self._spare[name],)
+
+    def _is_full(self, name: str) -> bool:
+        return len(self._filled[name]) == len(self._kept)
 
     def _label_column(self, theirs: Axis) -> str | None:
         """The sheet's column that holds a series' labels."""
         if isinstance(theirs, int) or is_row_numbers(theirs):
             return None
-        spare = {name: each for name, each in self._spare.items() if _may_label(each, theirs)}
+        spare = {n: each for n, each in self._filled.items() if self._may_label(n, theirs)}
         texts = {name: each for name, each in spare.items() if not _are_numbers(each)}
         shared = {name: shared_count(each, theirs) for name, each in texts.items()}
         if any(shared.values()):
@@ -133,53 +152,58 @@ class RowLabels:
         for name, labels in texts.items():
             if folded.issuperset(map(str.casefold, labels)):
                 return name
-        for name, labels in texts.items() if instant(theirs[0]) else ():
+        for name in filter(self._is_full, texts) if instant(theirs[0]) else ():
             try:
-                moments = read_moments(labels)
+                moments = read_moments(texts[name])
             except DateError as error:
                 raise MistakeError(f"the data's column {name}: {error}") from None
             if moments and moments.kind == "date":
                 return name
         return None
 
+    def _may_label(self, name: str, theirs: Labels) -> bool:
+        """Numbers, such as those of replicates, may be among a series' labels by chance. So may a
+        column's only text, and the date beside a day's times. They count where the lengths rule
+        out pairing by position. Numbers also do if they are all of the labels, or are headed as
+        labels and differ from each other."""
+        labels, has_other_length = self._filled[name], len(self._stand_ins) != len(theirs)
+        if _is_constant(labels):
+            is_shared = bool(shared_count(labels[:1], theirs))
+            return is_shared and has_other_length and not instant(labels[0])
+        if not _are_numbers(labels):
+            return True
+        is_all = shared_count(theirs, self._spare[name]) == len(theirs)
+        is_headed = heads_labels(name) and len(set(labels)) == len(labels)
+        is_likely = is_all or is_headed or (has_other_length and self._is_full(name))
+        return is_likely and shared_count(labels, theirs) == len(labels)
+
     def _numbered_column(self, names: list[str], theirs: Labels) -> str | None:
         """Many columns may hold the numbers 1 to n, so such a one must be headed as labels are."""
-        if self._against in names:
-            return self._against
         if _are_counted(theirs):
-            names = [name for name in names if heads_labels(name)]
-            names = [name for name in names if not is_count(self._spare[name])] or names
-        if len({tuple(map(identity, self._spare[name])) for name in names}) > 1:
+            names = [name for name in names if heads_labels(name) or name == self._against]
+            names = [name for name in names if not is_count(self._every_label(name))] or names
+        if len({tuple(map(identity, self._filled[name])) for name in names}) > 1:
             raise MistakeError(
                 f"the data's columns {' and '.join(names)} may each hold the model's labels. Say "
                 f"which, as in u[{names[0]}] for an output u."
             )
         return next(iter(names), None)
 
+    def _every_label(self, name: str) -> Labels:
+        return tuple(filter(None, self._spare[name]))
+
     def _doubtful_column(self, theirs: Axis, order: Indices) -> str | None:
         """The column of labels, if it may share them with the series by chance."""
         name = self._label_column(theirs)
-        if name is None or name == self._against or isinstance(theirs, int):
+        if name is None or isinstance(theirs, int):
             return None
-        labels = self._spare[name]
+        if name == self._against and not _are_counted(theirs):
+            return None
+        labels = self._every_label(name)
         if len(set(labels)) < len(theirs):
             return name if _are_numbers(labels) or _is_constant(labels) else None
         is_moved = (order != np.arange(len(order))).any()
         return name if is_moved and _are_counted(theirs) else None
-
-
-def _may_label(column: Labels, theirs: Labels) -> bool:
-    """Numbers, such as those of replicates, may be among a series' labels by chance. So they must
-    be all of its labels, or be some of them where the lengths rule out pairing by position. So may
-    a column's only text, and the date beside a day's times."""
-    has_other_length = len(column) != len(theirs)
-    if _is_constant(column):
-        is_shared = bool(shared_count(column[:1], theirs))
-        return is_shared and has_other_length and not instant(column[0])
-    if not _are_numbers(column):
-        return True
-    is_all = shared_count(theirs, column) == len(theirs)
-    return shared_count(column, theirs) == len(column) and (is_all or has_other_length)
 
 
 def _is_constant(labels: Labels) -> bool:

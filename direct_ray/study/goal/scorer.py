@@ -26,6 +26,7 @@ from direct_ray.expressions.values import Value as Numbers
 from direct_ray.objectives.outcome import Outcome, Outputs, Reading, Value
 from direct_ray.objectives.shown import as_dates, as_lists
 from direct_ray.search.base import FAILED, Score
+from direct_ray.study.goal.fit_table import COLUMN
 from direct_ray.study.goal.formulas import Formula, Formulas, Limit
 from direct_ray.study.goal.readings import (
     as_expression_value,
@@ -198,13 +199,17 @@ class Scorer:
                 found.setdefault(name, as_reading(evaluate(node, scope)))
         return {name: as_lists(each) for name, each in found.items()}
 
-    def for_people(self, name: str, value: Any) -> Any:
-        """An output, a derived value or a formula, with any dates written out."""
+    def is_date(self, name: str) -> bool:
+        """Of an output, a derived value or one of the goal's formulas."""
         if not self.dated:
-            return value
-        formulas = {each.text: each.meaning(self.dated) for each in self.formulas.all}
-        node = self.names.derived.get(name) or formulas.get(name) or name_node(name)
-        return as_dates(value) if gives_dates(node, self.dated) else value
+            return False
+        formula = next((each for each in self.formulas.all if each.text == name), None)
+        node = formula.meaning(self.seen | self.dated) if formula else name_node(name)
+        return gives_dates(self.names.derived.get(name) or node, self.dated)
+
+    def for_people(self, name: str, value: Any) -> Any:
+        """With any dates written out."""
+        return as_dates(value) if self.is_date(name) else value
 
     def margins(self, outputs: Mapping[str, Any], design: Design) -> list[Margin]:
         """From outputs as they are `shown`."""
@@ -381,6 +386,8 @@ class Scorer:
         if missing:
             name = formula.text if missing == names and not formula.evident else missing[0]
             hint = suggest(name, [*named, *self.names.variables, *self.names.derived])
+            if any(name in data.table.measurements.columns for data in self.formulas.data):
+                hint += f" For the data's column, write {COLUMN}{name}."
             why = f" Nor is it an expression: {formula.flaw}" * bool(formula.flaw)
             raise UnknownNameError(name, f"there is no output {name!r}. {hint}{why}")
         for data in self.formulas.data if formula is self.formulas.objective else ():
