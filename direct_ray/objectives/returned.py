@@ -3,11 +3,11 @@
 import dataclasses
 import math
 import numbers
+import re
 import reprlib
 import sys
 from collections.abc import Mapping
 from datetime import date
-from itertools import islice
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -21,8 +21,7 @@ from direct_ray.objectives.outcome import (
     size_of,
 )
 
-# So many elements are looked at to tell dates from numbers, since the first may be missing.
-_DATES_SAMPLE = 5
+_CLOCK = re.compile(r"\s*\d+:.*")
 
 
 class Wanted(NamedTuple):
@@ -117,14 +116,17 @@ def as_reading(value: Any) -> Reading | None:
 
 
 def holds_dates(value: Any) -> bool:
-    """Of what has been read as numbers: whether it was dates, or text, which can only be such."""
+    """Of what has been read as numbers: whether it was dates. Text can only be those or times."""
+    if isinstance(value, str):
+        return not _CLOCK.fullmatch(value)
     if isinstance(value, Mapping):
         value = list(value.values())
-    if (kind := getattr(getattr(value, "dtype", None), "kind", None)) not in (None, "O"):
-        return kind in ("M", "U")
+    if (kind := getattr(getattr(value, "dtype", None), "kind", None)) not in (None, "O", "U"):
+        return bool(kind == "M")
     if isinstance(value, list | tuple) or (kind and value.ndim):
-        return any(map(holds_dates, islice(value, _DATES_SAMPLE)))
-    return isinstance(value, date | str)
+        present = (each for each in value if each is not None and not isinstance(each, float))
+        return holds_dates(next(present, None))
+    return isinstance(value, date)
 
 
 def _reading(what: str, value: Any, notes: list[str] | None, *, is_wanted: bool) -> Reading | None:

@@ -34,6 +34,8 @@ XML = "<a><b at='2024-03-01' hz='1.7e9' id='x'/><b at='2024-03-02' hz='1.8e9' id
         (XML, {"xml": "b/@at", "labels": "b/@id"}, True),
         (XML, {"xml": "b/@hz", "labels": "b/@at"}, False),
         ('{"t": ["2024-03-01", "2024-03-02"]}', {"key": "t"}, True),
+        ('{"t": [null, null, null, null, null, "2024-03-01"]}', {"key": "t"}, True),
+        ('{"t": ["4000:00:00"]}', {"key": "t"}, False),
         ('{"t": "1.7e9"}', {"key": "t"}, False),
     ],
 )

@@ -540,6 +540,7 @@ def test_a_constant_column_does_not_label_as_many_rows_as_the_series_has(index, 
         ({"channel": [3, 1, 2]}, {}, [1, 2, 5], "by position"),
         ({"id": [1, 2, 3], "node": [3, 1, 2]}, {}, [5, 1, 2], "write u[node]"),
         ({"id": [1, 2, 3], "node": [3, 1, 2]}, {"against": "id"}, [5, 1, 2], "write u[node]"),
+        ({"id": [1, 2, 3], "storey": [2, 1, 3]}, {}, [1, 2, 5], "write u[id]"),
         ({"storey": [2, 1, 3]}, {"against": "storey"}, [2, 1, 5], "write u[storey]"),
     ],
 )

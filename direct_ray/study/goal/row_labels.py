@@ -203,7 +203,11 @@ class RowLabels:
         if len(set(labels)) < len(theirs):
             return name if _are_numbers(labels) or _is_constant(labels) else None
         is_moved = (order != np.arange(len(order))).any()
-        return name if is_moved and _are_counted(theirs) else None
+        has_rival = any(
+            set(each) == set(labels) and each != self._filled[name]
+            for each in self._filled.values()
+        )
+        return name if (is_moved or has_rival) and _are_counted(theirs) else None
 
 
 def _is_constant(labels: Labels) -> bool:
