@@ -12,7 +12,7 @@ from typing import NamedTuple
 from direct_ray.backends.base import Backend
 from direct_ray.backends.serial import Sandboxed
 from direct_ray.backends.tasks import RayTasks
-from direct_ray.drivers.coordinator.retries import check_machine
+from direct_ray.drivers.coordinator.retries import Retries, check_machine
 from direct_ray.drivers.coordinator.signals import Signals
 from direct_ray.engine.result import Evaluation, judged
 from direct_ray.engine.run import Run
@@ -57,26 +57,7 @@ def try_centre(study: Study, folder: Path | None = None) -> Tried | None:
         objective.external or study.objective.keep or not objective.inputs.is_empty
     ):
         folder = Path(tempfile.mkdtemp(prefix="direct-ray-check-"))
-    return _with_retries(study, objective, study.space.named(first[0].key), folder)
-
-
-def _with_retries(
-    study: Study, objective: Objective, design: dict[str, Value], folder: Path | None
-) -> Tried:
-    """As in a run, a case that fails is tried again, and the others keep their attempt."""
-    assert study.objective
-    attempts = dict.fromkeys(study.cases or [""], 1)
-    while True:
-        tried = _evaluate(study, objective, 0, design, folder, None, attempts)
-        whole = combined(tried.parts, study.cases) if study.cases else None
-        blamed = attempts.keys() - (sound_parts(whole) if whole else {})
-        is_spent = any(attempts[case] > study.objective.retries for case in blamed)
-        if tried.evaluation.status != "failed" or is_spent:
-            return tried
-        log.warning("An attempt failed, so it is tried again: %s", tried.evaluation.error)
-        attempts |= {case: attempts[case] + 1 for case in blamed}
-        for path in tried.folder.iterdir() if tried.folder else ():  # It was empty at first.
-            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+    return _evaluate(study, objective, 0, study.space.named(first[0].key), folder)
 
 
 def rerun(study: Study, record: Record, folder: Path) -> Tried:
@@ -98,42 +79,79 @@ def _evaluate(
     seed: int | None = None,
     attempts: Mapping[str, int] | None = None,
 ) -> Tried:
-    """Here, unless the study names a cluster; then the files come back as kept ones do."""
+    """Here, unless the study names a cluster; then the files come back as kept ones do.
+
+    With `attempts`, each case runs once, as that attempt. Without, it is retried as in a run.
+    """
     assert study.objective
     seed, objective.is_checked = seed or seed_of(study, trial), True
     folder = folder and _vacant(folder)
-    away, names, parts = runs_elsewhere(study), study.formulas.names, {}
+    away, names, goal = runs_elsewhere(study), study.formulas.names, study.scorer()
     if folder and objective.cwd and objective.inputs.is_empty and not study.objective.keep:
         objective.inputs = folder_bundle(objective.cwd)  # the function expects to be among these
     keep = ["*"] if away and folder else []
     payload = Payload.of(objective, keep, study.objective.timeout, study.cluster.cpus, away)
+
+    def has_failed(_: int, outcome: Outcome) -> bool:
+        goal.learn(outcome.outputs)
+        return goal.score(outcome.outputs, design).failed
+
+    retries, sound = (
+        Retries(has_failed, study.objective.retries, goal.needed_in),
+        dict[str, Outcome](),
+    )
     with Signals() as signals, contextlib.ExitStack() as stack:
         backend: Backend | None = None
-        for case in study.cases or [""]:
-            place = folder and folder / case
-            if backend is None or not away:
-                local = Sandboxed(dataclasses.replace(payload, workplace=place))
-                backend = RayTasks(payload, study.cluster, study.origin.folder) if away else local
-                stack.callback(backend.close)
-                with signals.interruptible():
-                    backend.start()
-            attempt = (attempts or {}).get(case, 1)
-            backend.submit(1, Request(names.settings(design, case, attempt), seed, attempt))
-            while not (ended := backend.wait(0.25)):
-                if signals.received:
-                    raise KeyboardInterrupt
-            check_machine(outcome := ended[0][1])
-            parts[case] = take_blindness(outcome)[0]
-            for name, content in (outcome.files or {}).items() if place else ():
-                (path := Path(place or "", name)).parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(content)
-    whole = combined(parts, study.cases) if study.cases else parts[""]
-    assert whole
+        while True:
+            parts = dict(sound)
+            for case in (case for case in study.cases or [""] if case not in sound):
+                place = folder and folder / case
+                if place and retries.failures(trial, case):
+                    _empty(place)
+                if backend is None or not away:
+                    local = Sandboxed(dataclasses.replace(payload, workplace=place))
+                    backend = (
+                        RayTasks(payload, study.cluster, study.origin.folder) if away else local
+                    )
+                    stack.callback(backend.close)
+                    with signals.interruptible():
+                        backend.start()
+                attempt = attempts.get(case, 1) if attempts else retries.next_attempt(trial, case)
+                request = Request(names.settings(design, case, attempt), seed, attempt)
+                parts[case] = _outcome(backend, request, signals, place)
+            whole = combined(parts, study.cases) if study.cases else parts[""]
+            assert whole
+            if attempts or retries.settle(trial, whole):
+                break
+            log.warning("An attempt failed, so it is tried again: %s", goal.failure(whole, design))
+            sound = sound_parts(whole, goal.needed_in)
     for notice in (whole.notice or "").splitlines():
         log.warning("%s", notice)
-    (goal := study.scorer()).learn(whole.outputs)
+    goal.learn(whole.outputs)
     goal.dated.update(whole.dated)
-    return Tried(judged(trial, design, design, whole, goal), parts, folder, goal)
+    return Tried(judged(trial, design, design, whole, goal), whole.cases or parts, folder, goal)
+
+
+def _outcome(backend: Backend, request: Request, signals: Signals, place: Path | None) -> Outcome:
+    """Of one attempt, whose files are left in `place`."""
+    backend.submit(1, request)
+    while not (ended := backend.wait(0.25)):
+        if signals.received:
+            raise KeyboardInterrupt
+    check_machine(outcome := ended[0][1])
+    for name, content in (outcome.files or {}).items() if place else ():
+        (path := Path(place or "", name)).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    return take_blindness(outcome)[0]
+
+
+def _empty(place: Path) -> None:
+    """Of what a failed attempt left. The folder was empty before it."""
+    for path in place.iterdir() if place.is_dir() else ():
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
 
 
 def _vacant(folder: Path) -> Path:

@@ -85,7 +85,7 @@ class Store:
                 seq > retry_before or not self.goal.score(outcome.outputs, key).failed
             ):
                 self.fill(self.add(key, source, trial), outcome)
-            elif parts := sound_parts(outcome):
+            elif parts := sound_parts(outcome, self.goal.needed_in):
                 self.add(key, source, trial).parts = parts
         self.outside = list(outside.values())
         if outside and not self._study.search.noise:

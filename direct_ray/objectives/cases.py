@@ -1,7 +1,7 @@
 """The outcomes of a design's cases, as one."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,9 @@ import numpy as np
 from direct_ray.objectives.outcome import ByCase, Outcome, Outputs
 
 _BARE = "value"
+
+Needs = Callable[[str], Collection[str]]
+"""For a case, the outputs that the goal takes from it."""
 
 
 def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | None:
@@ -33,18 +36,20 @@ def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | 
     )
 
 
-def sound_parts(outcome: Outcome) -> dict[str, Outcome]:
+def sound_parts(outcome: Outcome, needs: Needs | None = None) -> dict[str, Outcome]:
     """The cases that need not run again when a design does. If all ran, some must."""
     parts = outcome.cases or {}
     if outcome.outputs is None:
         return {case: part for case, part in parts.items() if part.outputs is not None}
-    sound = {case: part for case, part in parts.items() if _is_finite(part.outputs)}
+    sound = {c: part for c, part in parts.items() if _is_sound(part.outputs, needs and needs(c))}
     return sound if len(sound) < len(parts) else {}
 
 
-def _is_finite(outputs: Any) -> bool:
-    values = outputs.values() if isinstance(outputs, dict) else [outputs]
-    return all(np.isfinite(each).all() for each in values)
+def _is_sound(outputs: Any, needed: Collection[str] | None) -> bool:
+    """Whether the `needed` outputs are there and finite; or all are, if that is not known."""
+    named = outputs if isinstance(outputs, dict) else dict.fromkeys(needed or [_BARE], outputs)
+    names = named if needed is None else needed
+    return all(name in named and np.isfinite(named[name]).all() for name in names)
 
 
 def _by_case(parts: Mapping[str, Outcome]) -> Outputs:

@@ -32,7 +32,9 @@ def study_of(description: Mapping[str, Any]) -> Study:
     tables = {name: dict(description.get(name, {})) for name in kept}
     tables["goal"].pop("feasible", None)
     tables["search"].pop("initial", None)
-    origin = Origin(outputs=tuple(description.get("objective", {}).get("outputs", ())))
+    objective = description.get("objective", {})
+    is_command = bool(objective.get("command") or objective.get("steps"))
+    origin = Origin(outputs=tuple(objective.get("outputs", ())) if is_command else None)
     return Study.parse({"variables": description["variables"], **tables}, origin)
 
 

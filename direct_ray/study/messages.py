@@ -40,8 +40,9 @@ class Origin:
     as_array: bool = False
     spellings: Mapping[Place, str] = field(default_factory=dict)
     """The keyword or flag that set a key, where that was not the file."""
-    outputs: tuple[str, ...] = ()
-    """Of a stored study, which has no [objective]: the outputs that its command declared."""
+    outputs: tuple[str, ...] | None = None
+    """Of a stored study, which has no [objective]: the outputs that it declared, if it ran a
+    command."""
 
     def error(self, place: Place, message: str) -> ConfigError:
         for length in range(len(place), 0, -1):

@@ -46,11 +46,11 @@ class Study(Table):
     cluster: ClusterTable = ClusterTable()
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
-    _stored_outputs: tuple[str, ...] = PrivateAttr(default=())
+    _stored_outputs: tuple[str, ...] | None = PrivateAttr(default=None)
 
     def model_post_init(self, context: Any, /) -> None:
         """The formulas are read while the study is validated, before it has its origin."""
-        self._stored_outputs = (context or {}).get("outputs", ())
+        self._stored_outputs = (context or {}).get("outputs")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -101,7 +101,8 @@ class Study(Table):
 
     @cached_property
     def formulas(self) -> Formulas:
-        outputs, labelled = list(self._stored_outputs) or None, True
+        stored = self._stored_outputs
+        outputs, labelled = None if stored is None else list(stored), True
         if self.objective and self.objective.programs:
             outputs = list(self.objective.outputs)
             labelled = any(each.labels or each.key for each in self.objective.outputs.values())

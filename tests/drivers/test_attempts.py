@@ -98,6 +98,45 @@ def test_each_case_has_its_own_attempts_in_any_order(tmp_path, order, needs):
     assert [each.evaluations[0].attempts for each in (result, dr.load(tmp_path))] == [2, 2]
 
 
+@pytest.mark.parametrize("objective", ["max(v)", 'v["modal"] + w["static"]'])
+def test_the_case_that_lacks_what_the_goal_needs_is_the_one_retried(objective):
+    calls = []
+
+    def solve(d, attempt):
+        calls.append((d["kind"], attempt))
+        if d["kind"] == "modal":
+            return {"v": 1.0} if attempt > 1 else {"other": 0.0}
+        return {"w": 0.0, "unused": None} | ({"v": 0.0} if objective == "max(v)" else {})
+
+    cases = {kind: {"kind": kind} for kind in ("static", "modal")}
+    assert serial(solve, UNIT, cases=cases, objective=objective, retries=3, max_evals=1).fun == 1
+    assert calls == [("static", 1), ("modal", 1), ("modal", 2)]
+
+
+def test_check_makes_the_calls_that_a_run_makes(tmp_path):
+    script = """
+        echo $1 $2 >> $3
+        test $1 = killed && test $(grep -c killed $3) = 1 && kill -9 $$
+        test $1 = hard && test $2 = 1 && exit 1
+        echo $2
+        """
+    write(tmp_path, "solve.sh", script)
+    text = f"""
+        variables.a = [0, 1]
+        cases = {{ easy.k = "easy", killed.k = "killed", hard.k = "hard" }}
+        goal.minimize = "max(value) + a"
+        stop.max_evals = 1
+        cluster.backend = "serial"
+        objective.command = ["sh", "solve.sh", "{{{{k}}}}", "{{{{attempt}}}}", "{tmp_path}/calls"]
+        objective.retries = 1
+        """
+    for command in ("check", "run"):
+        cli(command, write(tmp_path, "s.toml", text))
+        calls = sorted((tmp_path / "calls").read_text().splitlines())
+        assert calls == ["easy 1", "hard 1", "hard 2", "killed 1", "killed 1"]
+        (tmp_path / "calls").unlink()
+
+
 def test_a_case_whose_worker_was_lost_is_not_stored_as_the_cause():
     parts = {"a": Outcome(None, "lost", fault=Fault.LOST), "b": Outcome(None, "diverged")}
     final = Retries(lambda *_: True, 0).settle(1, combined(parts, parts))

@@ -129,3 +129,9 @@ def test_a_number_that_heads_no_column_is_not_read_as_itself(tmp_path):
 def test_whole_numbers_make_no_header_but_a_rule_under_them_does(tmp_path, text, most):
     after = None if text.startswith("inlet") else text.partition("\n")[0]
     assert read(tmp_path, text, "max(c2)", after=after).value == most
+
+
+def test_the_numbers_of_an_array_s_columns_are_no_row(tmp_path):
+    text = "HEAD IN LAYER 1\n\n        1     2     3\n ......................\n"
+    text += "  1   9.1   9.5   9.0\n  2   8.1   8.5   8.0\n"
+    assert read(tmp_path, text, "c3", after="HEAD").value.tolist() == [9.5, 8.5]

@@ -161,6 +161,22 @@ def test_a_footer_a_setting_or_a_header_is_not_an_empty_table_s_row(tmp_path, te
     assert read(tmp_path, text, **keys).value == 0
 
 
+def test_the_time_stamps_after_an_empty_last_section_are_no_rows(tmp_path):
+    stamps = "Run begun on:  Thu Dec 24 22:50:01 2026\nRun ended on:  Thu Dec 24 22:50:02 2026\n"
+    assert read(tmp_path, report(DRY, stamps), after="Flooding", table="max(c6)").value == 0
+
+
+def test_titles_that_end_with_their_time_end_a_section(tmp_path):
+    def step(time, rows):
+        titles = (f" {name} for set A and time {time}\n\n" for name in ("contact (p,t)", "u (x,y)"))
+        return f"{next(titles)}{rows}\n{next(titles)}  1  0.5  0.5\n  2  0.5  0.5\n\n"
+
+    text = step("0.1E+01", "") + step("0.2E+01", "  7  30.0\n  8  40.0\n")
+    keys = {"after": "contact", "table": "c2"}
+    assert read(tmp_path, step("0.1E+01", ""), **keys).value.tolist() == [0]
+    assert read(tmp_path, text, all=True, **keys).value.tolist() == [30, 40]
+
+
 def test_a_line_that_may_be_a_subtitle_is_an_error_that_a_longer_after_settles(tmp_path):
     dry, wet = (f"Flooding\n\n{line}\n\n{FLOODED}" for line in ("Outfalls", "By node"))
     with pytest.raises(EvaluationError, match="may or may not begin another section"):

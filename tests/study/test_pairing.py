@@ -460,6 +460,29 @@ def test_data_before_a_name_means_the_column_and_a_forgotten_output_is_not_repla
     assert "write data.y" in told({"r": 2}, data, model="10 - y * r").evaluations[0].error
 
 
+def test_the_prefix_settles_a_clash_and_gives_way_to_an_output_of_its_whole_name():
+    data = {"y": [0, 0], "t": [1, 2], "a": [2, 4]}
+    curve = {"t": [0, 4], "v": [0, 8]}
+    assert told(curve, data, model="interp(data.t, t, v)").fit.residuals.tolist() == [2, 4]
+    assert told({"g": 3}, data, model="g * a * data.a").fit.residuals.tolist() == [3, 6]
+    assert told({"data.y": [5, 6], "g": 1}, data, model="g * data.y").fit.residuals.tolist() == [
+        5,
+        6,
+    ]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"site": ["W3", "W3", "W1"], "y": [3, 3, None]},
+        {"where": ["W3", "W3", "W1"], "y": [3, 3, None]},
+        {"note": ["W3", None, None], "y": [1, 2, 3]},
+    ],
+)
+def test_one_well_s_readings_pair_by_label_but_one_remark_is_no_label(data):
+    assert not told({"h": {"W1": 1, "W2": 2, "W3": 3}}, data, model="h").fit.residuals.any()
+
+
 def test_a_derived_value_is_not_taken_for_the_model_s_output():
     fit = {"data": {"y": [1, 2], "t": [1, 1]}, "measured": "y / t", "model": "gain * y"}
     tables = {"variables": {"a": [0, 1]}, "derived": {"gain": "2 * a"}, "goal": {"fit": fit}}
@@ -506,14 +529,16 @@ def test_readers_know_of_an_output_that_the_first_and_last_results_lack(tmp_path
     assert [each.status for each in dr.load(tmp_path).evaluations] == ["failed", "ok", "failed"]
 
 
-def test_readers_take_an_implicit_model_as_its_run_did(tmp_path):
+@pytest.mark.parametrize("outputs", ["", "objective.outputs.r.pattern = '(.+)'"])
+def test_readers_take_an_implicit_model_as_its_run_did(tmp_path, outputs):
     text = """
         variables.a = [1, 3]
         stop.max_evals = 1
         cluster.backend = "serial"
         goal.fit = { data = { amps = [1, 2] }, measured = "amps", model = "10 - amps * r" }
-        objective = { command = ["echo", "{{a}}"], outputs.r.pattern = '(.+)' }
+        objective.command = ["echo", "{{a}}"]
         """
+    text = text + outputs if outputs else text.replace("* r", "* value")
     assert cli_json("run", study := write(tmp_path, "s.toml", text))["fun"] == 65
     assert "misfit  65" in cli("show", study, 1).stdout
 

@@ -34,7 +34,7 @@ class Cases(Backend):
         entry, cases = self._run.store.out.get(trial), self._names.cases
         parts = dict(entry.parts or {}) if entry else {}
         if whole := combined(parts, cases):  # it is tried again for want of a score
-            parts = sound_parts(whole)
+            parts = sound_parts(whole, self._run.store.goal.needed_in)
         self._parts[trial] = parts
         self._waiting += ((trial, case, design, alone) for case in cases if case not in parts)
         self._send()

@@ -47,7 +47,7 @@ class Coordinator:
         self._run, self._signals, self._watcher = run, signals, watcher
         self._serial = run.study.cluster.backend == "serial"
         self._tasks = backend if self._serial else Turns(backend)
-        self._retries = Retries(self._has_failed, objective.retries)
+        self._retries = Retries(self._has_failed, objective.retries, run.store.goal.needed_in)
         self._cases = Cases(self._tasks, run, self._retries) if run.study.cases else None
         self._backend = self._cases or self._tasks
         self._is_checked = False

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection
 
 from direct_ray.errors import RunError
-from direct_ray.objectives.cases import combined, sound_parts
+from direct_ray.objectives.cases import Needs, combined, sound_parts
 from direct_ray.objectives.outcome import Fault, Outcome
 
 Tries = Counter[Fault | None]
@@ -50,7 +50,10 @@ def check_machine(outcome: Outcome) -> None:
 class Retries:
     """Each case of a design has its own count, so that none depends on the order of the cases."""
 
-    def __init__(self, has_failed: Callable[[int, Outcome], bool], retries: int) -> None:
+    def __init__(
+        self, has_failed: Callable[[int, Outcome], bool], retries: int, needs: Needs | None = None
+    ) -> None:
+        self._needs = needs
         self._has_failed, self._retries = has_failed, retries
         self._tries: dict[int, dict[str, Tries]] = {}
         """By trial and case. A study without cases has the one case ""."""
@@ -66,7 +69,7 @@ class Retries:
         self._rounds[trial] += 1
         if outcome.fault is None and not self._has_failed(trial, outcome):
             return outcome._replace(attempts=self.forget(trial))
-        parts, sound = outcome.cases or {"": outcome}, sound_parts(outcome)
+        parts, sound = outcome.cases or {"": outcome}, sound_parts(outcome, self._needs)
         blamed = {case: part for case, part in parts.items() if case not in sound}
         spent = [case for case, part in blamed.items() if not self._count(trial, case, part)]
         if not spent:

@@ -11,7 +11,7 @@ from direct_ray.formats.table.columns import line_error
 from direct_ray.formats.table.footers import is_clearly_of_the_run
 from direct_ray.formats.table.matches import Match
 from direct_ray.formats.table.sections import Section, cells_of, words_of
-from direct_ray.formats.tabular.blocks import Block
+from direct_ray.formats.tabular.blocks import Block, has_colon
 from direct_ray.formats.tabular.finding import lone_row
 from direct_ray.formats.tabular.kinds import form_of, is_comment, is_rule, is_wordless, may_be_units
 from direct_ray.formats.tabular.lines import TableError
@@ -28,6 +28,9 @@ def own_blocks(
 ) -> list[Block]:
     """Those of `blocks` that lie in the section. Raises NoRowsError if it is empty."""
     blocks = [block for block in blocks if not _is_no_table(block, match, lines)]
+    if Section(match, lines, blocks, names).denial:
+        # What follows the last section's denial, such as `Analysis ended on: ...`, is a footer.
+        blocks = [block for block in blocks if not has_colon(block.row.split())]
     section = Section(match, lines, blocks, names)
     end = section.next_title
     if own := [block for block in blocks if end is None or block.line < match.last + end]:

@@ -79,6 +79,8 @@ class Section:
             return True
         if self.is_header(0) or any(map(self._is_bare_header, self.own_places)):
             return True
+        if self._ends_alike(self.next_title):
+            return True
         return self._is_set_alike(self.next_title) and not self._heads_rows(self.next_title)
 
     def doubts(self) -> list[str]:
@@ -139,6 +141,8 @@ class Section:
     def _is_title(self, place: int, *, has_ended: bool) -> bool:
         """`has_ended` says that a denial, or a header with no rows, has come before."""
         line, above = self.lines[place].strip(), self.lines[place - 1]
+        if not above.strip() and self._ends_alike(place):
+            return True
         if is_wordless(line) or _BETWEEN_CELLS.search(line) or self._is_denial(place):
             return False
         is_alike = self._is_set_alike(place)
@@ -170,6 +174,12 @@ class Section:
         if ours.frame or ours.underline:
             return (ours.frame, ours.underline) == (theirs.frame, theirs.underline)
         return any(ours) and ours == theirs
+
+    def _ends_alike(self, place: int) -> bool:
+        """Whether a line and the title both end with such words as `and time 0.1E+01`."""
+        ours, theirs = (self.lines[each].split()[-3:] for each in (0, place))
+        is_stamped = len(ours) == 3 and has_value(ours[2:]) and not has_value(ours[:2])
+        return is_stamped and ours[:2] == theirs[:2] and has_value(theirs[2:])
 
     def _style(self, place: int) -> Style:
         line, rule = (text.strip() for text in [*self.lines[place : place + 2], "", ""][:2])

@@ -108,9 +108,19 @@ def _opening_delimiter(lines: Lines, line: str, above: list[str]) -> str | None:
     cells = Layout(delimiter).split(line)
     if cells and not cells[-1] and not _is_under_header(above, delimiter, len(cells)):
         cells.pop()  # some programs end each row with a delimiter
+    if _numbers_the_columns(cells, lines):
+        return None
     kinds = [kind_of(cell) for cell in cells]
     is_row = leads_with_numbers(kinds) or _may_begin(lines, cells, kinds, delimiter, above)
     return delimiter if is_row else None
+
+
+def _numbers_the_columns(cells: list[str], lines: Lines) -> bool:
+    """Whether a line is the `1 2 3` that heads an array: a rule and rows of numbers follow it."""
+    if len(cells) < 2 or cells != [str(number + 1) for number in range(len(cells))]:
+        return False
+    _, rule, row = [*lines.ahead(3), "", ""][:3]
+    return is_rule(rule) and bool(_NUMBER_START.match(row.strip()))
 
 
 def _block_of(

@@ -117,15 +117,18 @@ class DataSet:
         """An output is often named like the column that it is compared with."""
         model, measured = self.table.tree("model"), self.table.tree("measured")
         names = [name for name in model.names if name in self._columns]
-        for name in (name for name in names if name in taken and name not in measured.names):
+        # Where the model has `data.t`, a plain `t` is free to mean something else.
+        prefixed = {name for name in names if name not in self.table.measurements.columns}
+        either = {*measured.names, *prefixed, *(name.removeprefix(COLUMN) for name in prefixed)}
+        for name in (name for name in names if name in taken and name not in either):
             raise SettingError(
                 ("model",), f"{name!r} is a column and a name of the study. Rename one."
             )
-        shared = [name for name in names if name in measured.names and name not in taken]
+        shared = [name for name in names if name in either and name not in taken]
         # A function that forgets an output must not be fitted with the measured column for it.
         if not is_whole and len(compared := set(_names_per_row(measured)) - {"pi"}) == 1:
             shared = [n for n in shared if n not in compared & set(_names_per_row(model))]
-        return [name for name in names if name not in measured.names], shared
+        return [name for name in names if name not in either], shared
 
     def _complete_rows(self) -> np.ndarray:
         table, labels = self.table, self.table.measurements.labels

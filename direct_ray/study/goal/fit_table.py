@@ -33,7 +33,7 @@ from direct_ray.study.goal.names import blame
 log = logging.getLogger(__name__)
 
 COLUMN = "data."
-"""Before a name in a model, it means the column of that name, and never an output."""
+"""Before a name in a model, it means the column of that name, though an output has it too."""
 
 _ON_COLUMNS = ("measured", "sigma", "against")
 

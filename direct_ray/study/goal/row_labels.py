@@ -164,14 +164,15 @@ class RowLabels:
     def _may_label(self, name: str, theirs: Labels) -> bool:
         """Numbers, such as those of replicates, may be among a series' labels by chance. So may a
         column's only text, and the date beside a day's times. They count where the lengths rule
-        out pairing by position. Numbers also do if they are all of the labels, or are headed as
-        labels and differ from each other."""
+        out pairing by position. Text also does if it is headed as labels. Numbers also do if they
+        are all of the labels, or are so headed and differ from each other."""
         labels, has_other_length = self._filled[name], len(self._stand_ins) != len(theirs)
-        if _is_constant(labels):
-            is_shared = bool(shared_count(labels[:1], theirs))
-            return is_shared and has_other_length and not instant(labels[0])
+        is_headed_text = heads_labels(name) and not _are_numbers(labels)
+        if _is_constant(self._every_label(name)):
+            is_shared = bool(shared_count(labels[:1], theirs)) and not instant(labels[0])
+            return is_shared and (has_other_length or is_headed_text)
         if not _are_numbers(labels):
-            return True
+            return is_headed_text or 2 * len(labels) >= len(self._kept)  # Remarks are few.
         is_all = shared_count(theirs, self._spare[name]) == len(theirs)
         is_headed = heads_labels(name) and len(set(labels)) == len(labels)
         is_likely = is_all or is_headed or (has_other_length and self._is_full(name))

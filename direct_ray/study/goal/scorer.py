@@ -108,6 +108,17 @@ class Scorer:
             names += [each.text] if whole and not each.plain else parts
         return list(dict.fromkeys(names))
 
+    def needed_in(self, case: str) -> set[str]:
+        """Of the `needed` outputs, those that the goal does not take from other cases alone."""
+
+        def names(node: Node) -> set[str]:
+            if node.kind == "index" and node.value in self.names.cases and node.value != case:
+                return set()
+            return {node.value} if node.kind == "name" else set().union(*map(names, node.args))
+
+        used = set().union(*(names(each.meaning(self.seen)) for each in self.formulas.all))
+        return used - (self.names.inputs - self.seen)
+
     def named(self, outputs: Outputs | None) -> dict[str, Reading]:
         if outputs is None:
             return {}
