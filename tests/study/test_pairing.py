@@ -620,6 +620,11 @@ def test_only_the_rows_with_readings_show_which_column_holds_labels(tmp_path, te
     assert told(model, str(sheet), model="u").fit.residuals.tolist() == [0, 0, 0]
 
 
+def test_numbered_gauges_pair_by_label_beside_one_that_the_model_lacks_and_that_has_no_reading():
+    data = {"gauge": [307, 101, 999], "y": [3, 1, None]}
+    assert told({"u": {101: 1, 205: 2, 307: 3}}, data, model="u").fit.residuals.tolist() == [0, 0]
+
+
 def test_a_column_of_other_dates_with_blanks_labels_nothing():
     data = {"checked": ["2024-07-01", None, "2024-07-02"], "y": [0, 0, 0]}
     fit = told({"u": pd.Series([1.0, 2, 5], DAYS[:3])}, data, model="u").fit

@@ -165,7 +165,8 @@ class RowLabels:
         """Numbers, such as those of replicates, may be among a series' labels by chance. So may a
         column's only text, and the date beside a day's times. They count where the lengths rule
         out pairing by position. Text also does if it is headed as labels. Numbers also do if they
-        are all of the labels, or are so headed and differ from each other."""
+        are all of the labels, or if they differ from each other and either are so headed or match
+        labels that are more than a count."""
         labels, has_other_length = self._filled[name], len(self._stand_ins) != len(theirs)
         is_headed_text = heads_labels(name) and not _are_numbers(labels)
         if _is_constant(self._every_label(name)):
@@ -174,8 +175,9 @@ class RowLabels:
         if not _are_numbers(labels):
             return is_headed_text or 2 * len(labels) >= len(self._kept)  # Remarks are few.
         is_all = shared_count(theirs, self._spare[name]) == len(theirs)
-        is_headed = heads_labels(name) and len(set(labels)) == len(labels)
-        is_likely = is_all or is_headed or (has_other_length and self._is_full(name))
+        is_telling = heads_labels(name) or (len(labels) > 1 and not _are_counted(theirs))
+        is_distinct = is_telling and len(set(labels)) == len(labels)
+        is_likely = is_all or is_distinct or (has_other_length and self._is_full(name))
         return is_likely and shared_count(labels, theirs) == len(labels)
 
     def _numbered_column(self, names: list[str], theirs: Labels) -> str | None:
