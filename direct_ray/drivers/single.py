@@ -96,10 +96,8 @@ def _evaluate(
         goal.learn(outcome.outputs)
         return goal.score(outcome.outputs, design).failed
 
-    retries, sound = (
-        Retries(has_failed, study.objective.retries, goal.needed_in),
-        dict[str, Outcome](),
-    )
+    retries = Retries(has_failed, study.objective.retries, goal.needed_in)
+    sound: dict[str, Outcome] = {}
     with Signals() as signals, contextlib.ExitStack() as stack:
         backend: Backend | None = None
         while True:

@@ -87,8 +87,10 @@ def failures_by_cause(entries: Iterable[Entry], goal: Scorer) -> list[list[Entry
 
 def _on_dates(store: Store) -> Iterator[str]:
     goal, best = store.goal, store.best()
-    for place, name in enumerate(goal.objectives if best and not best.score.failed else ()):
-        if best and goal.is_date(name):
+    if best is None or best.score.failed:
+        return
+    for place, name in enumerate(goal.objectives):
+        if goal.is_date(name):
             seconds = goal.formulas.signs[place] * best.score.values[place]
             yield (
                 f"{name} is a date, in seconds since 1970, and the search's tolerances are shares "

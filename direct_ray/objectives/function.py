@@ -82,10 +82,10 @@ def _as_call(function: Callable[..., object], args: tuple[object, ...], owner: O
     """It gets `seed` and `attempt` if it has such parameters that `args` does not fill. A variable
     of either name wins."""
     names = [name for name in ("seed", "attempt") if _takes(function, args, name)]
-    if "attempt" in names and not owner.is_retried and _own_attempt(function) is not None:
+    default = _own_attempt(function) if "attempt" in names else None
+    if default is not None and not owner.is_retried:
         names.remove("attempt")
-    wanted = owner.wanted
-    notices = _overridden(_own_attempt(function)) if "attempt" in names else []
+    wanted, notices = owner.wanted, _overridden(default) if owner.is_retried else []
 
     def call(given: Any) -> object:
         design = given.design if type(given) is Request else given

@@ -141,11 +141,11 @@ def _block_of(
 
 def _with_other_reading(block: Block, lines: Lines, rows: list[str], delimiter: str) -> Block:
     """`basin,2,10,100` is shaped just like a row, so only a name that is asked for can tell."""
-    ahead = lines.ahead(SAMPLE_LINES)
     if not (block.may_be_settings and len(block.sample) > 1 and block.line == lines.number + 1):
         return block
-    second, above = block.line + ahead.index(rows[1], 1), [*block.above, rows[0]]
-    headed = _described(second, rows[1:], above[-header.HEADER_LINES :], delimiter, block.dates)
+    second = block.line + lines.ahead(SAMPLE_LINES).index(rows[1], 1)
+    above = [*block.above, rows[0]][-header.HEADER_LINES :]
+    headed = _described(second, rows[1:], above, delimiter, block.dates)
     is_alike = headed is not None and headed.layout.width == block.layout.width
     return replace(block, headed=headed) if is_alike else block
 

@@ -43,10 +43,8 @@ class DataSet:
         """`taken` are all names that the study declares. Of them, `inputs` need no simulation.
         `is_whole` says that all outputs are among them, as a command's are."""
         self.table, found = table, table.measurements
-        self._columns = {name: np.array(each, dtype=float) for name, each in found.columns.items()}
-        self._columns = {
-            COLUMN + name: each for name, each in self._columns.items()
-        } | self._columns
+        columns = {name: np.array(each, dtype=float) for name, each in found.columns.items()}
+        self._columns = {COLUMN + name: each for name, each in columns.items()} | columns
         self._no_outputs = {*inputs, *found.labels}
         self.rows = len(next(iter(self._columns.values()), ()))
         self.inputs, self.shared = self._columns_of_model(taken, is_whole=is_whole)
