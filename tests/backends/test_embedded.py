@@ -43,7 +43,7 @@ def test_it_listens_on_loopback_alone_and_leaves_nothing(tmp_path, descendants, 
     wait_until(lambda: len(bowl_calls(study)) > 4)
     processes = descendants()
     sockets = [each for each in psutil.net_connections() if each.pid in {p.pid for p in processes}]
-    (raylet,) = (each for each in processes if each.name() == "raylet")
+    (raylet,) = (each for each in processes if command_of(each).split(" ")[0].endswith("/raylet"))
     scratch = raylet.environ()["HOME"]
     assert not [p for p in processes if re.search(r"(monitor|dashboard)\.py", command_of(p))]
     assert run.wait() == 0

@@ -120,8 +120,9 @@ def test_a_killed_worker_is_no_bad_design_and_its_simulator_ends(tmp_path):
             (tmp_path / "pids").write_text(f"{child.pid}\n{os.getpid()}")
             mine = os.environ["RAY_RAYLET_PID"]
             for worker in psutil.Process(int(mine)).children():
-                if worker.name().startswith("ray::evaluate"):
-                    worker.send_signal(signal.SIGKILL)
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    if worker.name().startswith("ray::evaluate"):
+                        worker.send_signal(signal.SIGKILL)
             child.wait()
         return branin(x)
 

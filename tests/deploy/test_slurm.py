@@ -80,13 +80,14 @@ MPI_PROGRAM = r"""
     }
     """
 
-# This reads Ray's sizes from the command lines of this job's raylets.
+# This reads Ray's sizes from the command lines of this job's raylets. Those of other tests may end
+# at any moment, and psutil then skips them or gives None.
 RAYLETS = """
     import os, re, psutil
-    for process in psutil.process_iter(["name"]):
+    for process in psutil.process_iter(["name", "environ", "cmdline"]):
         if process.info["name"] == "raylet":
-            if process.environ().get("HOSTS_MARK") == os.environ["HOSTS_MARK"]:
-                line = " ".join(process.cmdline())
+            if (process.info["environ"] or {}).get("HOSTS_MARK") == os.environ["HOSTS_MARK"]:
+                line = " ".join(process.info["cmdline"])
                 role = "worker" if ",CPU," in line.replace("=", ",") else "head"
                 for name in ("memory", "object_store_memory"):
                     print(f"{role}_{name}", re.search(rf"[,=]{name},([0-9]+)", line)[1])
