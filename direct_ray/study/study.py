@@ -17,7 +17,7 @@ from direct_ray.limits import TOO_DEEP
 from direct_ray.study.fields import Name, SettingError, Table
 from direct_ray.study.goal.equalities import Slice
 from direct_ray.study.goal.formulas import Formulas, has_equality
-from direct_ray.study.goal.names import ATTEMPT, Names, blame
+from direct_ray.study.goal.names import Names, blame
 from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.goal.table import Goal, listed
 from direct_ray.study.messages import Origin, explain, too_deep
@@ -110,10 +110,7 @@ class Study(Table):
         if outputs == []:
             # The last line has the objective's name, unless the goal computes with its value.
             outputs = [Formulas(self.goal, names(None)).bare_name]
-        formulas = Formulas(self.goal, names(outputs))
-        if ATTEMPT in formulas.mentioned:  # A goal can only mean a function's output of that name.
-            return Formulas(self.goal, names(outputs, counts_tries=False))
-        return formulas
+        return Formulas(self.goal, names(outputs))
 
     def scorer(self) -> Scorer:
         """Each learns from the results that it is shown, so a run has its own."""

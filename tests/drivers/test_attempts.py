@@ -39,22 +39,15 @@ def test_retries_replace_a_function_s_own_default_with_a_warning(caplog, default
     assert caplog.text.count("not its default of 0") == is_warned
 
 
-def test_a_derived_value_can_follow_the_attempt():
-    seen = []
+@pytest.mark.parametrize("retries", [0, 1])
+@pytest.mark.parametrize(("objective", "value"), [("twice", 14), ("y", 0.5)])
+def test_in_a_function_s_formulas_attempt_is_an_output(objective, value, retries):
+    def solve(a):
+        return {"y": a, "attempt": 7.0}
 
-    def solve(d):
-        seen.append(d)
-        return d["cells"] if d["cells"] > 250 else None
-
-    assert (
-        serial(solve, UNIT, derived={"cells": "100 * attempt"}, retries=2, max_evals=1).fun == 300
-    )
-    assert seen == [{"a": 0.5, "cells": cells} for cells in (100, 200, 300)]
-
-
-def test_an_output_named_attempt_is_still_the_goal_s():
-    keywords = {"derived": {"twice": "2 * attempt"}, "objective": "twice", "max_evals": 1}
-    assert serial(lambda d: {"attempt": 6.0 + len(d)}, UNIT, **keywords).fun == 14
+    keywords = {"derived": {"twice": "2 * attempt"}, "objective": objective, "retries": retries}
+    result = serial(lambda d: solve(**d), UNIT, max_evals=1, **keywords)
+    assert (result.fun, result.outputs["twice"]) == (value, 14)
 
 
 RELAXED = """

@@ -42,18 +42,16 @@ class Names:
         outputs: Collection[str] | None,
         *,
         may_have_labels: bool,
-        counts_tries: bool = True,
     ) -> None:
-        """`outputs` is None unless the study declares them. Without `counts_tries`, `attempt` is
-        a name like any other."""
+        """`outputs` is None unless the study declares them."""
         self.variables, self.cases, self.outputs = variables, cases, outputs
         self._may_have_labels, self._derived_names = may_have_labels, list(derived)
         self.case_values = list(next(iter(cases.values()), ()))
         self.inputs = {*variables, *self.case_values, *(() if "pi" in (outputs or ()) else ["pi"])}
-        self._per_try = (
-            {ATTEMPT} - {*self.inputs, *derived, *(outputs or ())} if counts_tries else set()
-        )
+        self._per_try = {ATTEMPT} - {*self.inputs, *derived, *(outputs or ())}
         """`attempt`, unless the study has taken that name."""
+        self._per_try_in_formulas = set() if outputs is None else self._per_try
+        """Where outputs are not declared, any name that is not an input's may be one of theirs."""
         self._check_cases()
         self.templates = self._case_templates()
         """By name and case, the case values that hold placeholders, each after those it uses."""
@@ -123,7 +121,7 @@ class Names:
         return {name: value for name, value in settings.items() if name not in self._per_try}
 
     def _is_setting(self, node: Node) -> bool:
-        is_known = (self.inputs | self._per_try).issuperset(node.names)
+        is_known = (self.inputs | self._per_try_in_formulas).issuperset(node.names)
         return is_known and not self.form(node).is_series
 
     def _expanded(self, node: Node) -> Node:
@@ -136,8 +134,7 @@ class Names:
         return node.replaced(lambda n: self._written_out.get(n.value) if n.kind == "name" else None)
 
     def _not_per_try(self, node: Node) -> Node:
-        """A function's outputs are not declared, so `attempt` may yet prove to be one of them."""
-        if self.outputs is not None and self._per_try.intersection(node.names):
+        if self._per_try_in_formulas.intersection(node.names):
             raise ExpressionError(
                 f"depends on {ATTEMPT}, which only the objective's inputs can. A design's score "
                 "must not change with the try that gave it."
