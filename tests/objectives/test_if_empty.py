@@ -38,7 +38,11 @@ def test_a_section_that_says_that_it_is_empty_needs_no_warning(tmp_path, table, 
 @pytest.mark.parametrize(
     ("text", "keys"),
     [
-        (report(""), {"after": "Flooding", "table": "max(c2)"}),
+        (report(""), {"after": "Flooding", "table": "max(Rate)"}),
+        (
+            report(DRY, "=== Outfalls ===\n\n" + FLOODED),
+            {"after": "Flooding", "table": "max(Rate)"},
+        ),
         (report("Node   Rate\n-----------\n\n"), {"after": "Flooding", "table": "max(Rate)"}),
         (OUTFALLS, {"after": "Flooding", "table": "max(c2)"}),
         ("node,rate\n", {"table": "max(rate)"}),
@@ -113,11 +117,10 @@ def test_nor_is_a_line_that_a_pattern_misses_for_its_broken_value(tmp_path, ever
     "section",
     [
         "Flooding\n\nNo nodes exceeded 5 m.\n\nOutfalls\n",
+        "-- Flooding --\nTHE NETWORK IS NOT FLOODED\n\n-- Outfalls --\n\n",
         "Flooding\nNode  Rate\n\nOutfalls\n",
         "Flooding\n\nNode  Rate\n      m3/s\n----------\n\nOutfall loading\n\n",
-        "Flooding:\n\nOutfalls:\n",
-        "== Flooding ==\nNode Rate\n== Outfalls ==\n",
-        "Flooding\n========\n\nOutfalls\n========\n",
+        "== Flooding ==\nNode  Rate\n== Outfalls ==\n",
     ],
 )
 @pytest.mark.parametrize("table", ["max(Rate)", "max(c2)"])
@@ -177,12 +180,35 @@ def test_titles_that_end_with_their_time_end_a_section(tmp_path):
     assert read(tmp_path, text, all=True, **keys).value.tolist() == [30, 40]
 
 
-def test_a_line_that_may_be_a_subtitle_is_an_error_that_a_longer_after_settles(tmp_path):
-    dry, wet = (f"Flooding\n\n{line}\n\n{FLOODED}" for line in ("Outfalls", "By node"))
-    with pytest.raises(EvaluationError, match="may or may not begin another section"):
-        read(tmp_path, dry, after="Flooding", table="max(Rate)")
-    keys = {"after": r"Flooding\s+By node\s+Node", "table": "max(Rate)"}
+@pytest.mark.parametrize(
+    "style",
+    [
+        "Flooding\n\n{}\n",
+        "Flooding:\n\n{}:\n",
+        "Flooding\n========\n\n{}\n========\n",
+        "=== Flooding ===\n\n=== {} ===\n",
+        "=== Flooding ===\n\nNo ponding is allowed.\n\n=== {} ===\n",
+    ],
+)
+@pytest.mark.parametrize("table", ["max(Rate)", "max(c2)"])
+def test_a_line_that_may_be_a_subtitle_is_an_error_that_a_longer_after_settles(
+    tmp_path, style, table
+):
+    dry, wet = (f"{style.format(line)}\n{FLOODED}" for line in ("Outfalls", "By nodes"))
+    for text in (dry, wet):
+        with pytest.raises(EvaluationError, match="may or may not begin another section"):
+            read(tmp_path, text, after="Flooding", table=table)
+    keys = {"after": r"By nodes\W+Node", "table": table}
     assert [read(tmp_path, text, **keys).value for text in (dry, wet)] == [0, 0.75]
+    assert read(tmp_path, wet, after="Flooding", table=table, if_empty=None).value == 0.75
+
+
+@pytest.mark.parametrize(
+    "titles", ["Flooding:\n\nOutfalls:", "Flooding\n========\n\nOutfalls\n========"]
+)
+def test_a_title_is_no_subtitle_if_its_table_lacks_the_heading(tmp_path, titles):
+    text = f"{titles}\nNode  Load\nO1    9.5\n"
+    assert read(tmp_path, text, after="Flooding", table="max(Rate)").value == 0
 
 
 def test_a_file_that_was_never_written_is_not_empty(tmp_path):

@@ -22,7 +22,11 @@ from direct_ray.formats.tabular.lines import NoRowsError
 SECTION_LINES = 200
 
 _SAYS_NONE = re.compile(r"\W*(?i:no|none|nothing|there (?:are|is|were|was) no)\b.*")
+_IS_NOT = re.compile(r"[a-z ]+ (?:is|are|was|were) not ([a-z]{4})[a-z]*\.?")
 _TROUBLE = re.compile(r"(?i)\b(error|warning|problem|issue)")
+_OF_A_SETTING = re.compile(
+    r"(?i)\b(allowed|permitted|assumed|used|applied|model+ed|considered|included|set|specified)\b"
+)
 _FRAME = re.compile(r"\s*([^\w\s\"'(\[|]{2,3})")
 _BETWEEN_CELLS = re.compile(r"\S(  |\t|[,;]\S| ?\|)")
 
@@ -73,22 +77,47 @@ class Section:
         return range(1, min(self.next_title or self._stop, *self._blocks, len(self.lines)))
 
     @property
-    def is_surely_over(self) -> bool:
-        """Whether the next title cannot be a subtitle or a header of this section instead."""
-        if self.next_title is None or self.denial:
-            return True
-        if self.is_header(0) or any(map(self._is_bare_header, self.own_places)):
-            return True
-        if self._ends_alike(self.next_title):
+    def seems_over(self) -> bool:
+        """Whether the next title looks like no subtitle or header of this section."""
+        if self.next_title is None or self.denial or self._shows_its_end:
             return True
         return self._is_set_alike(self.next_title) and not self._heads_rows(self.next_title)
+
+    @property
+    def is_surely_over(self) -> bool:
+        """A subtitle may be set just like a title. So where the rows after one could be those that
+        are asked for, the section must itself show that it has none."""
+        return (
+            self._says_it_is_empty
+            or self._shows_its_end
+            or (self.seems_over and not self._has_rival)
+        )
+
+    @property
+    def _says_it_is_empty(self) -> bool:
+        """Unlike `No ponding is allowed.`, which may only be about the model."""
+        return self.denial is not None and not _OF_A_SETTING.search(self.lines[self.denial])
+
+    @property
+    def _shows_its_end(self) -> bool:
+        """By a header with no rows, or by a next title that has this one's time stamp."""
+        if self.is_header(0) or any(map(self._is_bare_header, self.own_places)):
+            return True
+        return self.next_title is not None and self._ends_alike(self.next_title)
+
+    @property
+    def _has_rival(self) -> bool:
+        """Whether a table after the next title has all the headings that are asked for."""
+        tops = (" ".join([*block.above, block.row]) for block in self._blocks.values())
+        return bool(self.next_title) and any(self._names.issubset(words_of(top)) for top in tops)
 
     def doubts(self) -> list[str]:
         """On rows that were found after this section may have ended."""
         title, style = self.next_title, self._style(0)
-        if title and self.denial and (style.frame or style.underline) and self._is_set_alike(title):
+        is_set_off = style.frame or style.underline
+        if title and is_set_off and self._says_it_is_empty and self._is_set_alike(title):
             raise self.no_rows()
-        if between := self.denial or (title if self.is_surely_over else None):
+        if between := self.denial or (title if self.seems_over else None):
             return [
                 f"The rows may belong to a later section, since they come after "
                 f"{self.shown(between)}."
@@ -99,6 +128,9 @@ class Section:
         if self.denial:
             place = f" after {self.shown(0)}" * bool(self.match.last)
             cause = f"has no table{place}, but only {self.shown(self.denial)}"
+            if self.next_title and self._names and self._has_rival:
+                rival = f"the table after {self.shown(self.next_title)}"
+                return NoRowsError(f"{cause}, so {rival} was taken for another section's")
             return NoRowsError(cause, is_stated=True)
         if self.next_title:
             return NoRowsError(
@@ -192,13 +224,18 @@ class Section:
     def _is_denial(self, place: int) -> bool:
         """Unlike a heading `No.` over its column, and `No errors` amid other results."""
         line = self.lines[place].strip()
-        if "  " in line or not _SAYS_NONE.fullmatch(line):
+        if "  " in line or not (_SAYS_NONE.fullmatch(line) or self._negates_title(line)):
             return False
         if _TROUBLE.search(line) and not _TROUBLE.search(self.lines[0]):
             return False
         is_sentence = line.endswith(".") and " " in line
         is_alone = not "".join(self.lines[place + 1 : place + 2]).strip()
         return is_sentence or (is_alone and not re.search(r"\d", line))
+
+    def _negates_title(self, line: str) -> bool:
+        """As `The structure is not loaded` does under `Loading`."""
+        found = _IS_NOT.fullmatch(line.casefold())
+        return bool(found and any(word.startswith(found[1]) for word in words_of(self.lines[0])))
 
 
 def words_of(text: str) -> list[str]:
