@@ -35,6 +35,7 @@ class Setup(NamedTuple):
     constrained: bool
     budget: int
     goals: int
+    has_zero: Callable[[], bool]
 
 
 def follower_for(study: Study, store: Store, start: Start, by_hand: bool) -> Follower:
@@ -52,8 +53,14 @@ def build_search(study: Study, store: Store) -> Search:
 
 
 def _setup(study: Study, store: Store) -> Setup:
+    goal = store.goal
     return Setup(
-        study.search, store.chart.axes, bool(store.goal.limits), budget_of(study), store.goal.goals
+        study.search,
+        store.chart.axes,
+        bool(goal.limits),
+        budget_of(study),
+        goal.goals,
+        goal.has_zero,
     )
 
 
@@ -76,12 +83,16 @@ def _partition_search(setup: Setup, measure: Measure, select: selection.Selectio
 
 
 def _direct(setup: Setup) -> Search:
-    select = selection.PotentiallyOptimal(setup.options.eps, with_ties=setup.options.split == "all")
+    select = selection.PotentiallyOptimal(
+        setup.options.eps, setup.options.split == "all", setup.has_zero
+    )
     return _partition_search(setup, half_diagonal, select)
 
 
 def _direct_l(setup: Setup) -> Direct:
-    select = selection.PotentiallyOptimal(setup.options.eps, with_ties=False)
+    select = selection.PotentiallyOptimal(
+        setup.options.eps, with_ties=False, has_zero=setup.has_zero
+    )
     return _partition_search(setup, half_longest_side, select)
 
 

@@ -58,7 +58,6 @@ class Notes:
         ):
             self._count = count
             self._notes = [*_on_values(store), *_on_failures(store), *_on_nodes(store.finished)]
-            self._notes += _on_dates(store)
             self._notes += () if self._is_noisy else _on_scatter(store)
         fit = self._fitted[2]
         return self._notes + (fit.notes if fit and final else [])
@@ -83,19 +82,6 @@ def failures_by_cause(entries: Iterable[Entry], goal: Scorer) -> list[list[Entry
                 entry
             )
     return sorted(groups.values(), key=len, reverse=True)
-
-
-def _on_dates(store: Store) -> Iterator[str]:
-    goal, best = store.goal, store.best()
-    if best is None or best.score.failed:
-        return
-    for place, name in enumerate(goal.objectives):
-        if goal.is_date(name):
-            seconds = goal.formulas.signs[place] * best.score.values[place]
-            yield (
-                f"{name} is a date, in seconds since 1970, and the search's tolerances are shares "
-                f"of that. For a finer search, use {name} - {seconds // 86_400 * 86_400:.0f}."
-            )
 
 
 def _on_values(store: Store) -> Iterator[str]:

@@ -27,7 +27,7 @@ class Iteration(NamedTuple):
 class Progress:
     def __init__(self, study: Study, store: Store, given: Sequence[Entry]) -> None:
         """The results that were `given` count for the best, and cost nothing."""
-        self.rules = Rules(study)
+        self.rules = Rules(study, store.goal.has_zero)
         self.counted: list[Entry] = []
         self.history: list[Iteration] = []
         self.stop: StopReason | None = None

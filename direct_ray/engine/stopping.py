@@ -3,6 +3,7 @@
 import enum
 import math
 import time
+from collections.abc import Callable
 
 from direct_ray.search.base import Score, Search
 from direct_ray.study.study import Study, budget_of
@@ -58,7 +59,8 @@ _MESSAGES = {
 
 
 class Rules:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, has_zero: Callable[[], bool]) -> None:
+        self._has_zero = has_zero
         self.stop, self.budget = study.stop, budget_of(study)
         self._sign, self._gap_tol = study.goal.sign, study.search.gap_tol
         self._deadline: float | None = None
@@ -78,7 +80,9 @@ class Rules:
         if stop.target is not None and best.value <= self._sign * stop.target:
             return StopReason.TARGET
         if stop.f_min is not None:
-            tolerance = stop.f_min_rtol * (abs(stop.f_min) or 1.0)
+            tolerance = stop.f_min_rtol * (
+                abs(stop.f_min) if stop.f_min and self._has_zero() else 1.0
+            )
             if best.value - self._sign * stop.f_min <= tolerance:
                 return StopReason.F_MIN
         return None

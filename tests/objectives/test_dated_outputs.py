@@ -1,6 +1,7 @@
 """An output that was read from dates is computed with as seconds, and shown as dates."""
 
 import datetime as dt
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 from direct_ray.objectives.base import noted
 from direct_ray.objectives.readers import Reader
 from direct_ray.objectives.returned import Wanted
-from tests.support import cli, cli_json, write
+from tests.support import cli, cli_json, serial, write
 
 TABLE = "Date Time hz\n2024-03-01 06:00 1.7e9\n2024-03-02 18:30 1.8e9\n"
 XML = "<a><b at='2024-03-01' hz='1.7e9' id='x'/><b at='2024-03-02' hz='1.8e9' id='y'/></a>"
@@ -97,6 +98,30 @@ def test_an_objective_that_is_a_date_is_shown_as_one_from_a_sheet_too(tmp_path):
     cli("tell", study, sheet)
     shown = cli("status", study).stdout
     assert "done  2024-03-01 06:00:00" in shown
-    assert "use done - 1709251200" in shown
     cli("report", study, "--to", page := tmp_path / "report.html")
     assert "<b>2024-03-01 06:00:00</b>" in page.read_text()
+
+
+START = dt.datetime(2024, 3, 4, 6, tzinfo=dt.UTC)
+
+
+def finish(x):
+    delay = round(3600 * (40 * (x[0] - 0.63) ** 2 + 60 * (x[1] - 0.21) ** 2))
+    return {"done": START + dt.timedelta(seconds=delay), "delay": delay}
+
+
+@pytest.mark.parametrize("method", ["direct", "direct-l"])
+@pytest.mark.parametrize("constraints", [[], ["delay <= 9000"]])
+def test_a_date_is_found_as_closely_as_a_duration_even_after_a_resume(
+    tmp_path, method, constraints
+):
+    run = partial(serial, finish, [(0, 1)] * 2, method=method, constraints=constraints)
+    whole = run(objective="done", max_evals=80)
+    assert whole.outputs["delay"] == run(objective="delay", max_evals=80).fun < 20
+    run(objective="done", max_evals=50, journal=tmp_path)
+    assert run(objective="done", max_evals=80, journal=tmp_path).history == whole.history
+
+
+def test_a_known_earliest_date_is_not_reached_two_days_late():
+    result = serial(finish, [(0, 1)] * 2, objective="done", f_min=START.timestamp(), max_evals=400)
+    assert (result.outputs["delay"], result.stop_reason) == (0, "f_min")

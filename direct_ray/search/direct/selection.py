@@ -1,7 +1,7 @@
 """Rules for which rectangles to divide next. Each removes its choice from the partition."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
@@ -25,10 +25,17 @@ class PotentiallyOptimal:
 
     eps: float
     with_ties: bool
+    has_zero: Callable[[], bool] = lambda: True
+    """Whether the values have a true zero. Dates have none, so a share of one means nothing, and
+    `eps` is then a share of the hull's height."""
 
     def __call__(self, partition: Partition, max_slope: float) -> list[Rectangle]:
-        hull = lower_hull(partition.lowest())
-        sizes = _promising(hull, partition.merit.threshold(self.eps), max_slope)
+        hull, merit = lower_hull(partition.lowest()), partition.merit
+        if self.has_zero() or not hull:
+            threshold = merit.threshold(self.eps)
+        else:
+            threshold = merit.threshold(0) - self.eps * (hull[0][1] - hull[-1][1])
+        sizes = _promising(hull, threshold, max_slope)
         return [
             rectangle
             for size in sizes

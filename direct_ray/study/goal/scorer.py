@@ -218,6 +218,10 @@ class Scorer:
         node = formula.meaning(self.seen | self.dated) if formula else name_node(name)
         return gives_dates(self.names.derived.get(name) or node, self.dated)
 
+    def has_zero(self) -> bool:
+        """Whether a tolerance can be a share of the objective. The first results tell."""
+        return not (self.dated and any(map(self.is_date, self.objectives)))
+
     def for_people(self, name: str, value: Any) -> Any:
         """With any dates written out."""
         return as_dates(value) if self.is_date(name) else value
