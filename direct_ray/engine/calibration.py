@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from direct_ray.engine.fit_slopes import FitSlopes
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
 from direct_ray.expressions.values import Array
-from direct_ray.model.jacobian import HIDDEN, Jacobian, jacobian, neighbours
-from direct_ray.search.axes import Interval
+from direct_ray.model.jacobian import HIDDEN, Jacobian
+from direct_ray.search.axes import Grid
 
 FLAT = 1e-9  # a slope this small beside the largest may be none
 SURE = 0.1  # slopes that are known to this share of the largest show that a flat direction is real
 INVOLVED = 1e-3  # the least part that a variable has in such a direction
 EDGE, NEAR_EDGE = 1e-9, 0.01  # of a range: on its bound; and pressing on it, if the fit leads past
 APART = 0.05  # of a range, for another basin
+BLURRED = 0.5  # of its own error: a slope along steps that is above this may well be real
 BINDING = 1e-3  # of a constraint's typical size
 
 
@@ -27,7 +29,7 @@ class Fit:
 
     stderr: Any
     """In the form of `x`. Infinite where the data do not determine a variable or it is on a bound;
-    NaN for a discrete one, or if too few designs lie near the best one to tell."""
+    NaN for a choice or a coarsely stepped one, or if too few designs lie near the best one."""
     correlation: Array = field(repr=False)
     """In the order of the variables."""
     residuals: Array = field(repr=False)
@@ -39,18 +41,12 @@ class Fit:
 class Calibration:
     def __init__(self, store: Store, best: Entry) -> None:
         self._store, self._best, self._names = store, best, store.space.names
-        self._reals = [
-            side for side, axis in enumerate(store.chart.axes) if isinstance(axis, Interval)
-        ]
-        self._centre = np.array(store.chart.point(best.key))
-        self._roots = self._roots_of(best)
-        self._others = [
-            e for e in store.finished if not e.score.failed and store.chart.holds(e.key)
-        ]
-        points = np.array([store.chart.point(e.key) for e in self._others]).reshape(
-            len(self._others), -1
-        )
-        self._offsets = points - self._centre
+        self._near = FitSlopes(store, best)
+        with np.errstate(all="ignore"):
+            self._sides, self._found = self._near.find()
+        moved = {self._names[i] for i in np.flatnonzero(self._slopes_of_values().any(axis=1))}
+        self._held = store.space.discrete - moved
+        """The discrete variables that the errors take as known."""
         self._notes = list(self._on_data())
 
     def fit(self, *, as_array: bool) -> Fit:
@@ -59,17 +55,17 @@ class Calibration:
         with np.errstate(all="ignore"):
             covariance, lost = np.full((n, n), np.nan), np.zeros(n, dtype=bool)
             try:
-                if found := self._jacobian() if self._reals else None:
+                if found := self._found:
                     covariance, lost = self._covariance(found)
             except np.linalg.LinAlgError:
                 found = None
-            if self._reals and not found:
+            if self._sides and not found:
                 self._notes.append(_TOO_FEW)
             errors = np.sqrt(covariance.diagonal())
             correlation = (covariance / np.outer(errors, errors)).clip(-1, 1)
         correlation[lost], correlation[:, lost] = np.nan, np.nan
         stderr = {
-            name: math.nan if name in store.space.discrete else math.inf if gone else error
+            name: math.nan if name in self._held else math.inf if gone else error
             for name, error, gone in zip(self._names, errors.tolist(), lost, strict=True)
         }
         self._notes += self._on_wide(stderr) + self._on_steps(stderr)
@@ -79,25 +75,9 @@ class Calibration:
             shaped, correlation, residuals, float(np.sqrt(np.mean(residuals**2))), self._notes
         )
 
-    def _roots_of(self, entry: Entry) -> Array:
-        return self._store.goal.residuals(
-            entry.outcome and entry.outcome.outputs, entry.key, roots=True
-        )
-
-    def _jacobian(self) -> Jacobian | None:
-        assert self._best.outcome
-        alike = np.flatnonzero(~np.delete(self._offsets, self._reals, axis=1).any(axis=1))
-        near = alike[neighbours(self._offsets[alike][:, self._reals])]
-        rows = {
-            i: r for i in near if (r := self._roots_of(self._others[i])).shape == self._roots.shape
-        }
-        self._noise = self._store.goal.rounding(self._best.outcome.outputs, self._best.key)
-        changes = np.reshape(list(rows.values()), (len(rows), len(self._roots))) - self._roots
-        return jacobian(self._offsets[list(rows)][:, self._reals], changes, self._noise)
-
     def _covariance(self, found: Jacobian) -> tuple[Array, Any]:
         """Of all variables in their own units; and which of them have no error to give."""
-        n, sizes = len(self._reals), np.linalg.norm(found.slopes, axis=0)
+        n, sizes = len(self._sides), np.linalg.norm(found.slopes, axis=0)
         own_errors = found.errors(np.eye(n))
         found = found._replace(slopes=found.slopes * (sizes > HIDDEN * own_errors))
         scales = np.maximum(sizes, HIDDEN * own_errors) + 1e-300
@@ -106,12 +86,17 @@ class Calibration:
         )
         errors = found.errors(directions := axes / scales)
         flat = singular < np.maximum(HIDDEN * errors, FLAT) * (1 + 1e-9)
+        # A whole step is a long difference, and its doubt counts curvature that mostly cancels.
+        has_steps = (np.abs(axes[:, self._near.cells[self._sides] > 0]) > SURE).any(axis=1)
+        blurred = flat & has_steps & (singular > np.maximum(BLURRED * errors, FLAT))
+        flat &= ~blurred
+        self._notes += [_BLURRED] * bool(blurred.any())
         to_values = self._slopes_of_values()
         if flat.any() and errors[flat].max() > SURE and own_errors.max() > SURE * sizes.max():
             self._notes.append(_TOO_FEW)
             return np.full((len(to_values),) * 2, np.nan), np.zeros(len(to_values), dtype=bool)
-        spare = len(self._roots) - (~flat).sum()
-        variance = self._roots @ self._roots / max(spare, 1)
+        spare = len(self._near.roots) - (~flat).sum()
+        variance = self._near.roots @ self._near.roots / max(spare, 1)
         inverse = (directions[~flat].T / singular[~flat] ** 2) @ directions[~flat]
         # A flat direction is known only as well as the slopes are, beside the next flattest.
         least = max(
@@ -126,24 +111,34 @@ class Calibration:
                 "There are no more data than parameters, so there are no errors to give."
             )
             lost |= to_values.any(axis=1)
-        step = -inverse @ (found.slopes.T @ self._roots)
+        step = -inverse @ (found.slopes.T @ self._near.roots)
         pressed = self._on_limits(step)
-        floor = max(float(variance), (HIDDEN * self._noise) ** 2, float(1e-7 * sizes.max()) ** 2)
+        floor = max(
+            float(variance), (HIDDEN * self._near.noise) ** 2, float(1e-7 * sizes.max()) ** 2
+        )
         if not (pressed.any() or self._on_constraints(to_values @ step)):
-            self._notes += [_UNSETTLED] * bool(np.sum((found.slopes @ step) ** 2) > floor)
+            self._notes += [_UNSETTLED] * (self._gain(found, step, inverse) > floor)
         if not flat.any():
             self._on_rivals(found, floor)
         return variance * to_values @ inverse @ to_values.T, lost | pressed
 
+    def _gain(self, found: Jacobian, step: Array, inverse: Array) -> float:
+        """What a Gauss-Newton step promises, less the cost of rounding it to whole steps."""
+        cells = self._near.cells[self._sides]
+        at = np.flatnonzero(cells)
+        rounding = cells[at] * np.round(step[at] / cells[at]) - step[at]
+        detour = inverse[:, at] @ np.linalg.lstsq(inverse[np.ix_(at, at)], rounding, rcond=None)[0]
+        return float(np.sum((found.slopes @ step) ** 2) - np.sum((found.slopes @ detour) ** 2))
+
     def _values(self, moves: Array) -> Array:
-        points = np.tile(self._centre, (len(moves), 1))
-        points[:, self._reals] += moves
+        points = np.tile(self._near.centre, (len(moves), 1))
+        points[:, self._sides] += moves
         values = self._store.chart.relaxed(points)
         columns = (np.broadcast_to(values.get(name, 0.0), (len(moves), 1)) for name in self._names)
         return np.asarray(np.nan_to_num(np.hstack(list(columns))))
 
     def _slopes_of_values(self) -> Array:
-        nudges = 1e-6 * np.eye(len(self._reals))
+        nudges = 1e-6 * np.eye(len(self._sides))
         return (self._values(nudges) - self._values(-nudges)).T / 2e-6
 
     def _on_data(self) -> Iterator[str]:
@@ -170,11 +165,13 @@ class Calibration:
         space, pressed = self._store.space, np.zeros(len(self._names), dtype=bool)
         here, there = self._values(np.array([0 * step, step]))
         for index, name in enumerate(self._names):
-            if name in space.free and name not in space.discrete:
+            if name in space.free and name not in self._held:
                 scale = space.scales[name]
                 at, (low, high) = scale.place(here[index]), scale.relaxed(np.array([0.0, 1.0]))
                 past = there[index] < low if at < 0.5 else there[index] > high
-                pressed[index] = min(at, 1 - at) < (NEAR_EDGE if past else EDGE)
+                # The first and last steps lie half a cell inside the unit interval.
+                inset = 0.5 / scale.axis.count if isinstance(scale.axis, Grid) else 0
+                pressed[index] = min(at, 1 - at) - inset < (NEAR_EDGE if past else EDGE)
         if names := [name for name, yes in zip(self._names, pressed, strict=True) if yes]:
             self._notes.append(
                 f"{shorten(', '.join(names))} ended on a bound, which holds the fit back, so "
@@ -185,8 +182,8 @@ class Calibration:
     def _on_constraints(self, move: Array) -> bool:
         """Whether one binds."""
         store, best = self._store, self._best
-        excess = np.array([entry.score.excess for entry in self._others]).reshape(
-            len(self._others), -1
+        excess = np.array([entry.score.excess for entry in self._near.others]).reshape(
+            len(self._near.others), -1
         )
         near = np.array(best.score.excess) > -BINDING * np.abs(excess).mean(axis=0)
         design = {
@@ -199,15 +196,15 @@ class Calibration:
 
     def _on_rivals(self, found: Jacobian, variance: float) -> None:
         """Within the 95% confidence region by its sum, and far outside it by the slopes here."""
-        n = len(self._reals)
+        n = len(self._sides)
         room = variance * (n + 2 * math.sqrt(2 * n) + 1)
-        moves = self._offsets[:, self._reals]
+        moves = self._near.offsets[:, self._sides]
         expected = np.einsum("ki,ij,kj->k", moves, found.slopes.T @ found.slopes, moves)
-        elsewhere = np.delete(self._offsets, self._reals, axis=1).any(axis=1)
+        elsewhere = np.delete(self._near.offsets, self._sides, axis=1).any(axis=1)
         elsewhere |= (expected > 25 * room) & (np.abs(moves).max(axis=1) > APART)
         rivals = [
             entry
-            for entry, far in zip(self._others, elsewhere, strict=True)
+            for entry, far in zip(self._near.others, elsewhere, strict=True)
             if far and entry.score.feasible and entry.id not in self._store.barred
             if entry.score.value <= self._best.score.value + room
         ]
@@ -218,8 +215,8 @@ class Calibration:
                 for k, v in design.items()
             )
             found_at = f"about as well, with {rival.score.value:.6g} at id {rival.id}"
-            space, best = self._store.space, self._store.space.named(self._best.key)
-            stepped = [n for n in space.names if n in space.discrete and design[n] != best[n]]
+            best = self._store.space.named(self._best.key)
+            stepped = [n for n in self._names if n in self._held and design[n] != best[n]]
             self._notes.append(
                 f"Another value of {shorten(', '.join(stepped))} fits {found_at}: "
                 f"{shorten(shown)}. The errors hold only for the best design's."
@@ -230,16 +227,16 @@ class Calibration:
 
     def _on_steps(self, stderr: dict[str, float]) -> list[str]:
         space, variables = self._store.space, self._store.goal.names.variables
-        stepped = [n for n in space.free if n in space.discrete and not variables[n].choices]
+        stepped = [n for n in space.free if n in self._held and not variables[n].choices]
         text = (
-            f"The errors take {shorten(', '.join(stepped))} as known exactly, so they are too "
-            "small for any parameter that can make up for a step. A fit without steps shows them."
+            f"The errors take {shorten(', '.join(stepped))} as known exactly. If the truth "
+            "lies between two steps they are too small, and a fit without steps shows them."
         )
         return [text] * bool(stepped and any(map(math.isfinite, stderr.values())))
 
     def _on_wide(self, stderr: dict[str, float]) -> list[str]:
         scales = self._store.space.scales
-        ranges = {n: getattr(s, "high", math.inf) - getattr(s, "low", 0) for n, s in scales.items()}
+        ranges = {n: np.ptp(scale.relaxed(np.array([0.0, 1.0]))) for n, scale in scales.items()}
         wide = [name for name, error in stderr.items() if ranges[name] / 2 < error < math.inf]
         text = (
             f"The data hardly determine {shorten(', '.join(wide))}: the error spans the "
@@ -250,6 +247,10 @@ class Calibration:
 
 _UNSETTLED = (
     "The fit has not settled: a better one lies over a standard error away. Raise max_evals."
+)
+_BLURRED = (
+    "One parameter nearly makes up for another, and the steps are too coarse to tell how nearly. "
+    "So the errors may be too small. A fit without steps shows them."
 )
 _TOO_FEW = (
     "Too few designs lie near the best one to give standard errors. Raise max_evals. "

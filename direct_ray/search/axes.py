@@ -44,6 +44,8 @@ class Grid:
 
     count: int
     ordered: bool = True
+    is_stepped: bool = False
+    """Whether the values are steps of a range, and not a list of choices."""
 
     @property
     def centre(self) -> float:

@@ -115,7 +115,7 @@ class Stepped(Discrete):
         self._low, self._step, self._high = Decimal(repr(low)), Decimal(repr(step)), high
         self._kind = int if integer else float
         steps = _EXACT.divide(_EXACT.subtract(Decimal(repr(high)), self._low), self._step)
-        self.axis = Grid(int(_EXACT.add(steps, Decimal("1e-9"))) + 1)
+        self.axis = Grid(int(_EXACT.add(steps, Decimal("1e-9"))) + 1, is_stepped=True)
 
     def value(self, code: float) -> Value:
         return self._kind(min(float(_EXACT.fma(int(code), self._step, self._low)), self._high))

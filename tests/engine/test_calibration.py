@@ -93,11 +93,55 @@ def test_another_basin_that_fits_as_well_is_named():
     assert "Another basin" in said(result)
 
 
-def test_the_next_step_of_a_variable_is_no_other_basin():
-    result = fit(bounds=BOX | {"a": dr.Real(2.9, 3.1, step=0.01)}, max_evals=120)
+@pytest.mark.parametrize(
+    "steps",
+    [
+        {"a": dr.Real(2.9, 3.1, step=0.01)},
+        {"k": dr.Real(0.1, 5, step=0.001)},
+        {"a": dr.Real(0.5, 10, step=0.001), "k": dr.Real(0.1, 5, step=0.001)},
+    ],
+)
+def test_fine_steps_leave_the_errors_as_they_are(steps):
+    covariance = curve_fit(lambda t, a, k: a * np.exp(-k * t), T, DATA)[1]
+    result = fit(bounds=BOX | steps, max_evals=120)
+    errors = list(result.fit.stderr.values())
+    assert errors == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.03)
+    assert result.fit.notes == []
+
+
+@pytest.mark.parametrize("budget", [25, 60])
+def test_so_they_do_in_a_narrow_curved_valley(budget):
+    kelvin = np.linspace(300, 360, len(T))
+
+    def rate(t, level, energy):
+        return np.exp(level - energy / t)
+
+    data, bounds = (
+        rate(kelvin, 12, 4000) + NOISE,
+        {"level": (10, 14), "energy": dr.Real(3000, 5000, step=10)},
+    )
+    covariance = curve_fit(rate, kelvin, data, (12, 4000))[1]
+    result = fit(lambda d: rate(kelvin, **d), bounds, data, max_evals=budget)
+    errors = list(result.fit.stderr.values())
+    assert errors == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.06)
+
+
+def test_a_fine_step_that_another_parameter_makes_up_for_is_not_determined():
+    result = fit(lambda d: d["n"] * decay(d), BOX | {"n": dr.Real(1, 5, step=0.01)})
+    assert (result.fit.stderr["a"], result.fit.stderr["n"]) == (math.inf, math.inf)
+    assert "The data do not determine a, n" in said(result)
+
+
+def test_a_fine_step_on_its_bound_has_no_error():
+    result = fit(bounds=BOX | {"a": dr.Real(1, 2.9, step=0.001)})
+    assert (result.x["a"], result.fit.stderr["a"]) == (2.9, math.inf)
+    assert "a ended on a bound" in said(result)
+
+
+def test_the_next_choice_of_a_variable_is_no_other_basin():
+    result = fit(bounds=BOX | {"a": dr.Choice([2.98, 2.99, 3.0, 3.01, 3.02])}, max_evals=120)
     assert "Another value of a fits about as well" in said(result)
     assert "basin" not in said(result)
-    assert "The errors take a as known exactly" in said(result)
 
 
 def test_the_right_frequency_is_found_among_many():
@@ -140,11 +184,12 @@ def test_other_methods_minimise_the_sum(method):
     assert fit(method=method, max_evals=400).fun == pytest.approx(fit().fun, rel=0.02)
 
 
-def test_a_discrete_parameter_has_no_error():
+def test_a_coarsely_stepped_parameter_has_no_error():
     result = fit(bounds=BOX | {"a": dr.Integer(1, 9)})
     assert result.x["a"] == 3
     assert math.isnan(result.fit.stderr["a"])
     assert 0 < result.fit.stderr["k"] < 0.01
+    assert "The errors take a as known exactly" in said(result)
 
 
 def test_a_gap_in_the_data_is_skipped_and_counted():
