@@ -59,7 +59,7 @@ class Explanation:
         findings = self.findings
         if findings.goal.goals > 1 or not self._own or not (cut := self.cut(name)):
             return []
-        if findings.goal.is_date(findings.output):
+        if not findings.goal.has_zero():
             return []  # A share of a date means nothing.
         room = TOLERANCE * abs(findings.status["fun"])
         over = findings.goal.sign * (cut.means - cut.means[cut.best]) > room

@@ -1,5 +1,6 @@
 """A run's evaluations as CSV, a workbook or JSON Lines."""
 
+import contextlib
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,6 +23,7 @@ from direct_ray.formats.sheet.grid import open_grid
 from direct_ray.formats.text import has_content, replacing
 from direct_ray.formats.workbook import SUFFIX, attachments, is_workbook, worksheets, write_workbook
 from direct_ray.inputs.rows import shows
+from direct_ray.objectives.arrays import iso_text
 from direct_ray.objectives.outcome import ByCase, ByLabel, Flattened
 from direct_ray.objectives.shown import outputs_of
 
@@ -82,10 +84,20 @@ def _table(
 def _outputs(row: Mapping[str, Any], run: StoredRun) -> dict[str, Any]:
     """Several objectives each have a column, even if they are expressions."""
     outputs = outputs_of(row, list(run.study.cases))
+    outputs |= {name: _as_date(each) for name, each in outputs.items() if run.goal.is_date(name)}
     if run.goal.goals == 1:
         return outputs
     funs = zip(run.goal.objectives, row["fun"], strict=True)
     return {name: fun for name, fun in funs if name not in row["x"]} | outputs
+
+
+def _as_date(value: Any) -> Any:
+    """So that a run which starts from the export knows it for one. A series stays seconds."""
+    if isinstance(value, ByCase):
+        return ByCase({case: _as_date(each) for case, each in value.items()})
+    with contextlib.suppress(OverflowError):
+        return iso_text(value) if isinstance(value, float) else value
+    return value
 
 
 def _as_cells(outputs: Mapping[str, Any]) -> dict[str, Any]:

@@ -31,7 +31,7 @@ class Price(NamedTuple):
     margin: float
     binds: bool
     relaxed_by: float
-    """1% of the limit; for a limit of 0, of its usual distance from the designs."""
+    """1% of the limit; for a limit of 0 or on dates, of its usual distance from the designs."""
     gain: float | None
     """None if the stored designs do not tell."""
 
@@ -51,6 +51,7 @@ def prices(findings: Findings) -> list[Price]:
         size = float(
             np.abs(flat(evaluate(limit.right.meaning(goal.seen), _scope(findings, best)))).max()
         )
+        size *= goal.has_zero(node)
         binds = excess > -max(NEAR * min(size or usual, usual or size), 2 * error) - 1e-300
         found.append(Price(limit, 0 - float(excess), bool(binds), RELAXED * (size or usual), None))
     binding = [each for each in found if each.binds]

@@ -115,8 +115,9 @@ def rerun(
     study = Study.load(study_file)
     with StoredRun.open(out or default_run_directory(study_file)) as stored:
         record = stored.record(trial)
+        retries = stored.description.get("objective", {}).get("retries")
     with stdout_reserved():
-        tried = single.rerun(study, record, to)
+        tried = single.rerun(study, record, to, had_retries=bool(retries))
     say(tried_text(f"Evaluation {record.id}", tried))
     if changed := differences(stored.goal.shown(record.outcome.outputs, record.design), tried):
         complain(f"These differ from what is stored, which stays as it is: {changed}.")

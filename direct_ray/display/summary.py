@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from direct_ray.display import words
-from direct_ray.objectives.shown import outputs_of
+from direct_ray.objectives.shown import as_dates, outputs_of
 from direct_ray.study.goal.scorer import Scorer
 
 COLUMNS = 7
@@ -36,6 +36,7 @@ def state_line(status: Mapping[str, Any]) -> str:
 
 def counts(summary: Mapping[str, Any]) -> str:
     infeasible = summary["x"] is not None and not summary["feasible"]
+    best = as_dates(summary["fun"]) if summary.get("fun_is_date") else summary["fun"]
     parts = [
         f"{summary['nfev']:,}/{summary['max_evals']:,} evaluations",
         f"{summary.get('running', 0):,} running",
@@ -43,7 +44,7 @@ def counts(summary: Mapping[str, Any]) -> str:
         f"{len(summary['front_ids']):,} on the front, hypervolume "
         f"{words.value(summary['hypervolume'])}"
         if "front_ids" in summary
-        else f"best {words.value(summary['fun'])}" + " (infeasible)" * infeasible,
+        else f"best {words.value(best)}" + " (infeasible)" * infeasible,
     ]
     if summary.get("time_left") is not None:
         parts.append(f"{words.duration(summary['time_left'])} left")

@@ -60,13 +60,15 @@ def try_centre(study: Study, folder: Path | None = None) -> Tried | None:
     return _evaluate(study, objective, 0, study.space.named(first[0].key), folder)
 
 
-def rerun(study: Study, record: Record, folder: Path) -> Tried:
+def rerun(study: Study, record: Record, folder: Path, *, had_retries: bool) -> Tried:
+    """`had_retries` is of the stored run. It decides whether a function keeps its own default."""
     trial, design = record.id, record.design
     if odd := design.keys() ^ study.variables.keys():
         raise study.error(("variables", min(odd)), f"is in only one of the study and id {trial}.")
     parts = record.outcome.cases or {"": record.outcome}
     attempts = {case: part.attempt for case, part in parts.items()}
     objective = prepare_objective(study)
+    objective.is_retried = had_retries or max(attempts.values()) > 1
     return _evaluate(study, objective, trial, dict(design), folder, record.seed, attempts)
 
 

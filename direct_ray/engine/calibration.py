@@ -44,9 +44,14 @@ class Calibration:
         self._near = FitSlopes(store, best)
         with np.errstate(all="ignore"):
             self._sides, self._found = self._near.find()
-        moved = {self._names[i] for i in np.flatnonzero(self._slopes_of_values().any(axis=1))}
-        self._held = store.space.discrete - moved
+            pressing = self._near.pressing(self._sides)
+        variables = store.goal.names.variables
+        self._held = store.space.discrete - {
+            name for name in self._moved_by(self._sides) if not variables[name].choices
+        }
         """The discrete variables that the errors take as known."""
+        self._pressed = self._moved_by(pressing) & store.space.discrete
+        """The variables that a bound holds back. The real ones are added with the errors."""
         self._notes = list(self._on_data())
 
     def fit(self, *, as_array: bool) -> Fit:
@@ -63,9 +68,16 @@ class Calibration:
                 self._notes.append(_TOO_FEW)
             errors = np.sqrt(covariance.diagonal())
             correlation = (covariance / np.outer(errors, errors)).clip(-1, 1)
+        if pressed := [name for name in self._names if name in self._pressed]:
+            lost = lost | np.isin(self._names, pressed)
+            self._notes.append(
+                f"{shorten(', '.join(pressed))} ended on a bound, which holds the fit back, so "
+                "there is no error for it. Widen the range."
+            )
         correlation[lost], correlation[:, lost] = np.nan, np.nan
+        known = self._held - self._pressed
         stderr = {
-            name: math.nan if name in self._held else math.inf if gone else error
+            name: math.nan if name in known else math.inf if gone else error
             for name, error, gone in zip(self._names, errors.tolist(), lost, strict=True)
         }
         self._notes += self._on_wide(stderr) + self._on_steps(stderr)
@@ -91,7 +103,7 @@ class Calibration:
         blurred = flat & has_steps & (singular > np.maximum(BLURRED * errors, FLAT))
         flat &= ~blurred
         self._notes += [_BLURRED] * bool(blurred.any())
-        to_values = self._slopes_of_values()
+        to_values = self._slopes_of_values(self._sides)
         if flat.any() and errors[flat].max() > SURE and own_errors.max() > SURE * sizes.max():
             self._notes.append(_TOO_FEW)
             return np.full((len(to_values),) * 2, np.nan), np.zeros(len(to_values), dtype=bool)
@@ -112,15 +124,15 @@ class Calibration:
             )
             lost |= to_values.any(axis=1)
         step = -inverse @ (found.slopes.T @ self._near.roots)
-        pressed = self._on_limits(step)
+        self._pressed |= self._on_bounds(step)
         floor = max(
             float(variance), (HIDDEN * self._near.noise) ** 2, float(1e-7 * sizes.max()) ** 2
         )
-        if not (pressed.any() or self._on_constraints(to_values @ step)):
+        if not (self._pressed or self._on_constraints(to_values @ step)):
             self._notes += [_UNSETTLED] * (self._gain(found, step, inverse) > floor)
         if not flat.any():
             self._on_rivals(found, floor)
-        return variance * to_values @ inverse @ to_values.T, lost | pressed
+        return variance * to_values @ inverse @ to_values.T, lost
 
     def _gain(self, found: Jacobian, step: Array, inverse: Array) -> float:
         """What a Gauss-Newton step promises, less the cost of rounding it to whole steps."""
@@ -130,16 +142,27 @@ class Calibration:
         detour = inverse[:, at] @ np.linalg.lstsq(inverse[np.ix_(at, at)], rounding, rcond=None)[0]
         return float(np.sum((found.slopes @ step) ** 2) - np.sum((found.slopes @ detour) ** 2))
 
-    def _values(self, moves: Array) -> Array:
+    def _values(self, sides: list[int], moves: Array) -> Array:
         points = np.tile(self._near.centre, (len(moves), 1))
-        points[:, self._sides] += moves
-        values = self._store.chart.relaxed(points)
+        points[:, sides] += moves
+        with np.errstate(all="ignore"):
+            values = self._store.chart.relaxed(points)
         columns = (np.broadcast_to(values.get(name, 0.0), (len(moves), 1)) for name in self._names)
         return np.asarray(np.nan_to_num(np.hstack(list(columns))))
 
-    def _slopes_of_values(self) -> Array:
-        nudges = 1e-6 * np.eye(len(self._sides))
-        return (self._values(nudges) - self._values(-nudges)).T / 2e-6
+    def _slopes_of_values(self, sides: list[int]) -> Array:
+        """Far from zero a short difference is lost to rounding, so a straight scale gets a long
+        one."""
+
+        def over(length: float) -> Array:
+            moves = length / 2 * np.eye(len(sides))
+            return (self._values(sides, moves) - self._values(sides, -moves)).T / length
+
+        long = over(1.0)
+        return np.where(np.isclose(long, over(0.5), rtol=1e-4, atol=0), long, over(2e-6))
+
+    def _moved_by(self, sides: list[int]) -> set[str]:
+        return {self._names[i] for i in np.flatnonzero(self._slopes_of_values(sides).any(axis=1))}
 
     def _on_data(self) -> Iterator[str]:
         goal, best = self._store.goal, self._best
@@ -161,9 +184,9 @@ class Calibration:
             "measure more."
         )
 
-    def _on_limits(self, step: Array) -> Any:
-        space, pressed = self._store.space, np.zeros(len(self._names), dtype=bool)
-        here, there = self._values(np.array([0 * step, step]))
+    def _on_bounds(self, step: Array) -> set[str]:
+        space, pressed = self._store.space, set[str]()
+        here, there = self._values(self._sides, np.array([0 * step, step]))
         for index, name in enumerate(self._names):
             if name in space.free and name not in self._held:
                 scale = space.scales[name]
@@ -171,12 +194,8 @@ class Calibration:
                 past = there[index] < low if at < 0.5 else there[index] > high
                 # The first and last steps lie half a cell inside the unit interval.
                 inset = 0.5 / scale.axis.count if isinstance(scale.axis, Grid) else 0
-                pressed[index] = min(at, 1 - at) - inset < (NEAR_EDGE if past else EDGE)
-        if names := [name for name, yes in zip(self._names, pressed, strict=True) if yes]:
-            self._notes.append(
-                f"{shorten(', '.join(names))} ended on a bound, which holds the fit back, so "
-                "there is no error for it. Widen the range."
-            )
+                if min(at, 1 - at) - inset < (NEAR_EDGE if past else EDGE):
+                    pressed.add(name)
         return pressed
 
     def _on_constraints(self, move: Array) -> bool:
@@ -227,7 +246,8 @@ class Calibration:
 
     def _on_steps(self, stderr: dict[str, float]) -> list[str]:
         space, variables = self._store.space, self._store.goal.names.variables
-        stepped = [n for n in space.free if n in self._held and not variables[n].choices]
+        known = self._held - self._pressed
+        stepped = [n for n in space.free if n in known and not variables[n].choices]
         text = (
             f"The errors take {shorten(', '.join(stepped))} as known exactly. If the truth "
             "lies between two steps they are too small, and a fit without steps shows them."

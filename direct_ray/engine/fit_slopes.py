@@ -10,7 +10,7 @@ import numpy as np
 
 from direct_ray.engine.store import Entry, Store
 from direct_ray.expressions.values import Array
-from direct_ray.model.jacobian import Jacobian, jacobian, neighbours
+from direct_ray.model.jacobian import HIDDEN, Jacobian, jacobian, neighbours
 from direct_ray.search.axes import Grid, Interval
 
 FINE = 3.0  # a step of up to so many standard errors is one that the data cannot be sure of
@@ -34,11 +34,13 @@ class FitSlopes:
         )
         """The length of a step along each side of the unit cube; 0 where there are no steps."""
         self._reals = [side for side, axis in enumerate(chart.axes) if isinstance(axis, Interval)]
+        varied = np.flatnonzero((self.cells > 0) & self.offsets.any(axis=0)).tolist()
+        self._stepped: list[int] = sorted(varied, key=lambda side: self.cells[side])
 
     def find(self) -> tuple[list[int], Jacobian | None]:
         """The sides that should have slopes, and the slopes if the designs give them."""
-        varied = np.flatnonzero((self.cells > 0) & self.offsets.any(axis=0)).tolist()
-        stepped = sorted(varied, key=lambda side: self.cells[side])
+        # A switch of two values is always on a bound, and has no error to give.
+        stepped = [side for side in self._stepped if self.cells[side] < 1 / 2]
         while stepped:
             found = self._along(sides := [*self._reals, *stepped])
             coarse = [
@@ -51,6 +53,25 @@ class FitSlopes:
             # A coarse side's far points blur the other slopes, so the finer half get another try.
             stepped = [side for side in stepped if side not in coarse[len(coarse) // 2 :]]
         return self._reals, self._along(self._reals) if self._reals else None
+
+    def pressing(self, free: list[int]) -> list[int]:
+        """The other stepped sides that are at an end, where a step past it would fit better."""
+        at_ends = [
+            side
+            for side in self._stepped
+            if side not in free and min(self.centre[side], 1 - self.centre[side]) < self.cells[side]
+        ]
+        return [side for side in at_ends if self._leads_past(side, self._along([*free, side]))]
+
+    def _leads_past(self, side: int, found: Jacobian | None) -> bool:
+        if found is None or not np.isfinite(found.slopes).all():
+            return False
+        rows, n = found.slopes.shape
+        move = -np.linalg.lstsq(found.slopes, self.roots, rcond=None)[0]
+        outward = move[-1] * np.sign(self.centre[side] - 0.5)
+        scatter = np.linalg.norm(self.roots + found.slopes @ move) / math.sqrt(max(rows - n, 1))
+        is_clear = outward * _unmatched(found.slopes, n - 1) > FINE * scatter
+        return bool(is_clear and outward > self.cells[side] / 2)
 
     def _roots_of(self, entry: Entry) -> Array:
         return self._goal.residuals(entry.outcome and entry.outcome.outputs, entry.key, roots=True)
@@ -77,11 +98,17 @@ class FitSlopes:
 
     def _is_fine(self, found: Jacobian, column: int, cell: float) -> bool:
         """Whether the next step fits about as well, once the other sides have made up for it."""
-        rows, n = found.slopes.shape
-        own, others = found.slopes[:, column], np.delete(found.slopes, column, axis=1)
-        is_known = found.errors(np.eye(n))[column] < KNOWN * np.linalg.norm(own)
-        if not (is_known and np.isfinite(found.slopes).all()):
+        if not np.isfinite(found.slopes).all():
             return False
-        left = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+        rows, n = found.slopes.shape
+        size, doubt = np.linalg.norm(found.slopes[:, column]), found.errors(np.eye(n))[column]
         scatter = np.linalg.norm(self.roots) / math.sqrt(max(rows - n, 1))
-        return bool(cell * np.linalg.norm(left) <= FINE * scatter)
+        is_idle = size + HIDDEN * doubt <= scatter  # over its whole range
+        is_slight = cell * _unmatched(found.slopes, column) <= FINE * scatter
+        return bool(is_idle or (is_slight and doubt < KNOWN * size))
+
+
+def _unmatched(slopes: Array, column: int) -> float:
+    """The length of that part of a column which the others cannot make up for."""
+    own, others = slopes[:, column], np.delete(slopes, column, axis=1)
+    return float(np.linalg.norm(own - others @ np.linalg.lstsq(others, own, rcond=None)[0]))

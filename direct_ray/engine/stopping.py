@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 
+from direct_ray.objectives.shown import as_dates
 from direct_ray.search.base import Score, Search
 from direct_ray.study.study import Study, budget_of
 
@@ -33,7 +34,7 @@ class StopReason(enum.StrEnum):
 UNFINISHED = (StopReason.ALL_FAILED, StopReason.INTERRUPTED, StopReason.ERROR, None)
 
 _MESSAGES = {
-    StopReason.TARGET: "Reached the target, {stop.target:g}.",
+    StopReason.TARGET: "Reached the target, {target}.",
     StopReason.F_MIN: "Came within {stop.f_min_rtol:g} of f_min.",
     StopReason.GAP_TOL: "The best value is within gap_tol of the proven bound.",
     StopReason.VOL_TOL: "The best design's rectangle has a volume below vol_tol.",
@@ -80,9 +81,8 @@ class Rules:
         if stop.target is not None and best.value <= self._sign * stop.target:
             return StopReason.TARGET
         if stop.f_min is not None:
-            tolerance = stop.f_min_rtol * (
-                abs(stop.f_min) if stop.f_min and self._has_zero() else 1.0
-            )
+            size = abs(stop.f_min) or 1.0
+            tolerance = stop.f_min_rtol * (size if self._has_zero() else min(size, 1.0))
             if best.value - self._sign * stop.f_min <= tolerance:
                 return StopReason.F_MIN
         return None
@@ -111,5 +111,7 @@ class Rules:
             return StopReason.MAX_ITERS
         return StopReason.MAX_TIME if self.time_left() <= 0 else None
 
-    def message(self, reason: StopReason) -> str:
-        return _MESSAGES[reason].format(stop=self.stop, budget=self.budget)
+    def message(self, reason: StopReason, *, is_date: bool) -> str:
+        target = self.stop.target or 0.0
+        shown = as_dates(float(target)) if is_date else f"{target:g}"
+        return _MESSAGES[reason].format(stop=self.stop, budget=self.budget, target=shown)

@@ -85,6 +85,7 @@ class Summary(NamedTuple):
             facts["model_outputs"] = sorted(seen)
         if store.goal.dated:
             facts["dated"] = sorted(store.goal.dated)
+            facts["fun_is_date"] = store.goal.objective_is_date
         facts |= labels_for_json(facts["outputs"])
         if estimated:
             facts["estimate"] = self._of_estimate(estimated)
@@ -211,7 +212,9 @@ class Summary(NamedTuple):
             return "The run has not ended."
         if self.effort.error:
             return str(self.effort.error).partition("\n")[0] or type(self.effort.error).__name__
-        message = self.follower.progress.rules.message(reason)
+        message = self.follower.progress.rules.message(
+            reason, is_date=self.store.goal.objective_is_date
+        )
         if best is None and (failure := self.first_failure()):
             lead = message if reason in UNFINISHED else "Every evaluation failed."
             return f"{lead} The first error, at {failure.x}: {failure.error}"

@@ -42,6 +42,8 @@ class EarlierResults:
         self._chart, self._has_models = study.chart, METHODS[study.search.method].stream
         self._cases = list(study.cases)
         self.others: list[Other] = []
+        self.dated: set[str] = set()
+        """The outputs that the rows give as dates."""
         self._names = {heading: name for name in outputs for heading in self._headings(name)}
         """The outputs that the study knows of, by heading."""
         self._needed = [heading for name in needed for heading in self._headings(name)]
@@ -159,6 +161,7 @@ class EarlierResults:
         if outcome is None or not isinstance(outcome.outputs, dict):
             return outcome and self._whole(None)
         outputs = dict(outcome.outputs)
+        self.dated.update(self._names[heading] for heading in outcome.dated)
         # A goal that names no output can have only one.
         for heading in (h for h in self._further if row[h] and self._goal.output):
             if (

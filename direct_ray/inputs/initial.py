@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from direct_ray.errors import ConfigError
@@ -19,6 +19,7 @@ class Initial(NamedTuple):
     designs: dict[Key, Outcome | None]
     """Each with its result, if that is known."""
     others: Sequence[Other] = ()
+    dated: Collection[str] = ()
 
 
 def load_initial(study: Study) -> Initial:
@@ -31,7 +32,7 @@ def load_initial(study: Study) -> Initial:
             found = sheet.read()
         except ConfigError as error:
             raise study.error(("search", "initial"), str(error)) from None
-        return Initial(found, sheet.others)
+        return Initial(found, sheet.others, sheet.dated)
     if not given:
         return Initial({})
     single = isinstance(given, dict) or not isinstance(given[0], dict | list)

@@ -111,8 +111,10 @@ class Plane:
         """By rank, since values crowd near the optimum; the bar is labelled with values."""
         distinct, ranks = np.unique(values, return_inverse=True)
         ticks = list(thinned(range(len(distinct)), 5))
-        labels = [words.value(self._findings.goal.sign * float(distinct[t]), 4) for t in ticks]
-        title = {"text": literal(self._findings.output), "side": "right"}
+        goal, name = self._findings.goal, self._findings.output
+        shown = (goal.for_people(name, goal.sign * float(distinct[tick])) for tick in ticks)
+        labels = [words.value(each, 4) for each in shown]
+        title = {"text": literal(name), "side": "right"}
         bar = {
             "tickvals": ticks,
             "ticktext": labels,

@@ -106,7 +106,14 @@ class Study(Table):
         if self.objective and self.objective.programs:
             outputs = list(self.objective.outputs)
             labelled = any(each.labels or each.key for each in self.objective.outputs.values())
-        names = partial(Names, self.variables, self.derived, self.cases, may_have_labels=labelled)
+        names = partial(
+            Names,
+            self.variables,
+            self.derived,
+            self.cases,
+            may_have_labels=labelled,
+            is_command=outputs is not None,
+        )
         if outputs == []:
             # The last line has the objective's name, unless the goal computes with its value.
             outputs = [Formulas(self.goal, names(None)).bare_name]

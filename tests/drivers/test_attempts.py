@@ -73,6 +73,41 @@ def test_a_deck_s_derived_value_follows_each_case_s_attempt_in_every_reader(tmp_
     assert (tmp_path / "check" / "easy").is_dir()
 
 
+def test_so_it_does_for_a_command_that_declares_no_outputs(tmp_path):
+    text = """
+        variables.a = [0, 1]
+        derived.steps = "10^attempt"
+        cases.only.option = "steps={{steps:d}}"
+        goal.minimize = "max(n)"
+        stop.max_evals = 1
+        cluster.backend = "serial"
+        objective.command = ["sh", "-c", "{{option}}; test $steps = 100 && echo $steps", "{{a}}"]
+        objective.retries = 1
+        """
+    assert cli_json("run", write(tmp_path, "s.toml", text))["fun"] == 100
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "needs", "given"), [(2, 0, 3, 3), (2, 0, 1, 1), (0, 2, 1, 7)]
+)
+def test_a_rerun_gives_a_function_what_the_run_gave_it(tmp_path, then, now, needs, given):
+    write(
+        tmp_path,
+        "f.py",
+        f"def f(d, attempt=7): return 111.0 * attempt if attempt >= {needs} else None",
+    )
+    text = """
+        variables.a = [0, 1]
+        stop.max_evals = 1
+        cluster.backend = "serial"
+        objective.function = "f.py:f"
+        objective.retries = %d
+        """
+    assert cli_json("run", write(tmp_path, "s.toml", text % then))["fun"] == 111 * given
+    shown = cli("rerun", write(tmp_path, "s.toml", text % now), "--to", tmp_path / "again").stdout
+    assert (f" {111 * given}" in shown, "differ" in shown) == (True, False)
+
+
 @pytest.mark.parametrize("formula", ["max(n) + attempt", "max(n / steps)"])
 def test_a_goal_cannot_depend_on_the_attempt(tmp_path, formula):
     study = write(tmp_path, "s.toml", RELAXED + f'[goal]\nminimize = "{formula}"')

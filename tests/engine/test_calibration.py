@@ -138,6 +138,40 @@ def test_a_fine_step_on_its_bound_has_no_error():
     assert "a ended on a bound" in said(result)
 
 
+@pytest.mark.parametrize(("top", "is_held_back"), [(2, True), (3, False)])
+def test_so_has_a_coarse_one_if_the_next_step_would_fit_better(top, is_held_back):
+    result = fit(bounds=BOX | {"a": dr.Integer(0, top)})
+    assert (result.x["a"], "a ended on a bound" in said(result)) == (top, is_held_back)
+    assert math.isinf(result.fit.stderr["a"]) == is_held_back
+
+
+@pytest.mark.parametrize("idle", [dr.Integer(0, 20), dr.Integer(0, 20_000)])
+def test_a_stepped_parameter_with_no_effect_leaves_the_others_their_errors(idle):
+    result = fit(bounds=BOX | {"a": dr.Real(0.5, 10, step=0.01), "n": idle}, max_evals=100)
+    assert result.fit.stderr == pytest.approx(fit().fit.stderr | {"n": math.inf}, rel=0.03)
+    assert "The data do not determine n" in said(result)
+
+
+def test_a_switch_with_little_effect_is_on_no_bound():
+    result = fit(lambda d: decay(d) + 0.005 * d["on"], BOX | {"on": dr.Integer(0, 1)}, max_evals=90)
+    assert "Another value of on fits about as well" in said(result)
+    assert "bound" not in said(result)
+
+
+@pytest.mark.parametrize("step", [None, 0.01])
+def test_a_range_far_from_zero_has_the_same_errors(step):
+    bounds = BOX | {"a": dr.Real(1.7e9 + 2.9, 1.7e9 + 3.1, step=step)}
+    result = fit(lambda d: decay(d | {"a": d["a"] - 1.7e9}), bounds, max_evals=100)
+    assert result.fit.stderr == pytest.approx(fit().fit.stderr, rel=0.03)
+
+
+def test_a_choice_that_an_equality_gives_has_no_error():
+    bounds = {"a": dr.Real(2.9, 3.1, step=0.02), "c": dr.Choice([1.07, 1.08, 1.09, 1.1, 1.11])}
+    result = fit(bounds=BOX | bounds, constraints=["a + c == 4.1"], max_evals=100)
+    assert result.x["a"] + result.x["c"] == pytest.approx(4.1)
+    assert math.isnan(result.fit.stderr["c"])
+
+
 def test_the_next_choice_of_a_variable_is_no_other_basin():
     result = fit(bounds=BOX | {"a": dr.Choice([2.98, 2.99, 3.0, 3.01, 3.02])}, max_evals=120)
     assert "Another value of a fits about as well" in said(result)

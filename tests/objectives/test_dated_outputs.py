@@ -1,12 +1,14 @@
 """An output that was read from dates is computed with as seconds, and shown as dates."""
 
 import datetime as dt
+import re
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from direct_ray.display.summary import counts
 from direct_ray.objectives.base import noted
 from direct_ray.objectives.readers import Reader
 from direct_ray.objectives.returned import Wanted
@@ -122,6 +124,45 @@ def test_a_date_is_found_as_closely_as_a_duration_even_after_a_resume(
     assert run(objective="done", max_evals=80, journal=tmp_path).history == whole.history
 
 
-def test_a_known_earliest_date_is_not_reached_two_days_late():
-    result = serial(finish, [(0, 1)] * 2, objective="done", f_min=START.timestamp(), max_evals=400)
+@pytest.mark.parametrize(
+    ("objective", "factor"),
+    [("done", 1), ("round(done)", 1), ("max(done, 1e9)", 1), ("2 * done - delay", 2)],
+)
+def test_a_known_earliest_date_is_not_reached_two_days_late(objective, factor):
+    f_min = factor * START.timestamp()
+    result = serial(finish, [(0, 1)] * 2, objective=objective, f_min=f_min, max_evals=400)
     assert (result.outputs["delay"], result.stop_reason) == (0, "f_min")
+
+
+@pytest.mark.parametrize("name", ["old.csv", "old.xlsx"])
+@pytest.mark.parametrize("cases", [{}, {"hot": {"c": 1}, "cold": {"c": 2}}])
+def test_nor_in_a_run_that_starts_from_an_export(tmp_path, name, cases):
+    def solve(d):
+        return finish([d["a"], d["b"]])
+
+    run = partial(serial, solve, {"a": (0, 1), "b": (0, 1)}, objective="max(done)", cases=cases)
+    run(max_evals=3, journal=tmp_path / "run")
+    for _ in range(2):
+        cli("export", tmp_path / "run", "--to", tmp_path / name)
+    result = run(initial=str(tmp_path / name), f_min=START.timestamp(), method="auto", max_evals=60)
+    assert (result.fun, result.stop_reason) == (START.timestamp(), "f_min")
+
+
+def test_the_target_the_progress_and_the_colour_bar_show_dates(tmp_path):
+    target = START.timestamp() + 60
+    result = serial(finish, [(0, 1)] * 2, objective="done", target=target, journal=tmp_path)
+    assert result.message == "Reached the target, 2024-03-04 06:01:00."
+    best = f"{START + dt.timedelta(seconds=result.outputs['delay']):%Y-%m-%d %H:%M:%S}"
+    assert counts(cli_json("status", tmp_path)).endswith(f"best {best}")
+    cli("report", tmp_path, "--to", page := tmp_path / "report.html")
+    assert re.search(rf'"ticktext": ?\["{best}", ?"2024-03-0', page.read_text())
+
+
+def test_a_deadline_is_priced_as_the_same_limit_on_a_duration_is(tmp_path):
+    found = []
+    for limit in (f"done <= {START.timestamp() + 7200}", "delay - 7200 <= 0"):
+        keywords = {"objective": "a", "constraints": [limit], "method": "auto", "max_evals": 40}
+        folder = tmp_path / limit[:4]
+        serial(lambda d: finish([d["a"], 0.21]), {"a": (0, 1)}, journal=folder, **keywords)
+        found.append(re.search(r"relaxing it by (\S+) would", cli("explain", folder).stdout)[1])
+    assert float(found[0]) == pytest.approx(float(found[1]), rel=0.5)

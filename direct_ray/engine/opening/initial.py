@@ -81,7 +81,7 @@ def load_start(
 
 def _fill(store: Store, initial: Initial, journal: Writer | None) -> list[Entry]:
     known = {key: outcome for key, outcome in initial.designs.items() if outcome}
-    store.goal.dated.update(name for outcome in known.values() for name in outcome.dated)
+    store.goal.dated.update(initial.dated)
     if journal:
         store.load(journal.records(), journal.meta("retry_before", 0), revised=known)
         store.load_pending(journal.pending())

@@ -22,10 +22,10 @@ from direct_ray.formats.tabular.lines import NoRowsError
 SECTION_LINES = 200
 
 _SAYS_NONE = re.compile(r"\W*(?i:no|none|nothing|there (?:are|is|were|was) no)\b.*")
-_IS_NOT = re.compile(r"[a-z ]+ (?:is|are|was|were) not ([a-z]{4})[a-z]*\.?")
 _TROUBLE = re.compile(r"(?i)\b(error|warning|problem|issue)")
 _OF_A_SETTING = re.compile(
-    r"(?i)\b(allowed|permitted|assumed|used|applied|model+ed|considered|included|set|specified)\b"
+    r"(?i)\b(is|are|was|were) "
+    r"(allowed|permitted|assumed|used|applied|model+ed|considered|included|set|specified)\b"
 )
 _FRAME = re.compile(r"\s*([^\w\s\"'(\[|]{2,3})")
 _BETWEEN_CELLS = re.compile(r"\S(  |\t|[,;]\S| ?\|)")
@@ -87,11 +87,12 @@ class Section:
     def is_surely_over(self) -> bool:
         """A subtitle may be set just like a title. So where the rows after one could be those that
         are asked for, the section must itself show that it has none."""
-        return (
-            self._says_it_is_empty
-            or self._shows_its_end
-            or (self.seems_over and not self._has_rival)
-        )
+        if self._says_it_is_empty or self._shows_its_end:
+            return True
+        # Any table has a `c2`, so there a remark such as `All links are stable.` must do.
+        own = (self.lines[place] for place in self.own_places if place != self.denial)
+        has_remark = not self._names and not all(map(is_wordless, own))
+        return self.seems_over and (has_remark or not self._has_rival)
 
     @property
     def _says_it_is_empty(self) -> bool:
@@ -128,7 +129,8 @@ class Section:
         if self.denial:
             place = f" after {self.shown(0)}" * bool(self.match.last)
             cause = f"has no table{place}, but only {self.shown(self.denial)}"
-            if self.next_title and self._names and self._has_rival:
+            is_apt = not self._names and _stems(self.lines[0]) & _stems(self.lines[self.denial])
+            if self.next_title and self._has_rival and not is_apt:
                 rival = f"the table after {self.shown(self.next_title)}"
                 return NoRowsError(f"{cause}, so {rival} was taken for another section's")
             return NoRowsError(cause, is_stated=True)
@@ -224,18 +226,13 @@ class Section:
     def _is_denial(self, place: int) -> bool:
         """Unlike a heading `No.` over its column, and `No errors` amid other results."""
         line = self.lines[place].strip()
-        if "  " in line or not (_SAYS_NONE.fullmatch(line) or self._negates_title(line)):
+        if "  " in line or not _SAYS_NONE.fullmatch(line):
             return False
         if _TROUBLE.search(line) and not _TROUBLE.search(self.lines[0]):
             return False
         is_sentence = line.endswith(".") and " " in line
         is_alone = not "".join(self.lines[place + 1 : place + 2]).strip()
         return is_sentence or (is_alone and not re.search(r"\d", line))
-
-    def _negates_title(self, line: str) -> bool:
-        """As `The structure is not loaded` does under `Loading`."""
-        found = _IS_NOT.fullmatch(line.casefold())
-        return bool(found and any(word.startswith(found[1]) for word in words_of(self.lines[0])))
 
 
 def words_of(text: str) -> list[str]:
@@ -244,6 +241,11 @@ def words_of(text: str) -> list[str]:
 
 def cells_of(line: str) -> list[str]:
     return re.split(r"\s*[,;|]\s*|\s+", line.strip())
+
+
+def _stems(line: str) -> set[str]:
+    """Enough of each long word to match `flooded` with `Flooding`."""
+    return {word[:5] for word in words_of(line) if len(word) >= 5}
 
 
 def _indent(line: str) -> int:

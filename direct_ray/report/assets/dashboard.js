@@ -26,6 +26,11 @@ function duration(seconds) {
 }
 
 // Rebuilding what has not changed would drop the user's selection and focus.
+function objectiveText(study, fun) {
+  const moment = new Date(study.fun_is_date && fun != null ? 1000 * fun : NaN);
+  return Number.isNaN(moment.getTime()) ? value(fun) : moment.toISOString().replace("T", " ").replace(/(\.000)?Z$/, "");
+}
+
 function changed(part, state) {
   const text = JSON.stringify(state);
   return shown.get(part) !== text && Boolean(shown.set(part, text));
@@ -42,7 +47,7 @@ function showList(studies, chosen) {
       cell(badge(study.state)),
       cell(study.max_evals ? done : "–"),
       cell(count(study.failed), "wide"),
-      cell(value(study.fun), "number strong"));
+      cell(objectiveText(study, study.fun), "number strong"));
   }));
 }
 
@@ -58,7 +63,7 @@ function showStatus(study) {
   byId("report").hidden = byId("results").hidden = study.updated == null;
   byId("report").href = `studies${pathOf(study)}/report?token=${encodeURIComponent(token)}`;
   byId("best-label").textContent = study.x && !study.feasible ? "Best (infeasible)" : study.front_ids ? "Balanced" : study.estimate ? "Estimated best" : "Best";
-  byId("best").textContent = value(study.fun) + (study.estimate && !study.front_ids ? ` ± ${study.fun_error.toPrecision(2)}` : "");
+  byId("best").textContent = objectiveText(study, study.fun) + (study.estimate && !study.front_ids ? ` ± ${study.fun_error.toPrecision(2)}` : "");
   byId("nfev").textContent = count(study.nfev);
   byId("out-label").textContent = study.kind === "ask-tell" ? "Pending" : "Running";
   byId("out").textContent = count(study.kind === "ask-tell" ? study.pending : study.running);
@@ -75,7 +80,7 @@ async function showResults(study) {
   byId("latest").replaceChildren(...latest.evaluations.reverse().map((each) => element("tr", {},
     cell(String(each.id)),
     cell(each.status, { ok: "good", infeasible: "warn", failed: "bad" }[each.status]),
-    cell(value(each.fun), "number"),
+    cell(objectiveText(study, each.fun), "number"),
     cell(each.error ?? Object.entries(each.x).slice(0, 20).map(([n, v]) => `${n} = ${value(v)}`).join(", "), "note"))));
 }
 

@@ -42,6 +42,7 @@ class Names:
         outputs: Collection[str] | None,
         *,
         may_have_labels: bool,
+        is_command: bool,
     ) -> None:
         """`outputs` is None unless the study declares them."""
         self.variables, self.cases, self.outputs = variables, cases, outputs
@@ -50,8 +51,8 @@ class Names:
         self.inputs = {*variables, *self.case_values, *(() if "pi" in (outputs or ()) else ["pi"])}
         self._per_try = {ATTEMPT} - {*self.inputs, *derived, *(outputs or ())}
         """`attempt`, unless the study has taken that name."""
-        self._per_try_in_formulas = set() if outputs is None else self._per_try
-        """Where outputs are not declared, any name that is not an input's may be one of theirs."""
+        self._per_try_in_formulas = self._per_try if is_command else set()
+        """A function's outputs are not declared, so there it may be the name of one."""
         self._check_cases()
         self.templates = self._case_templates()
         """By name and case, the case values that hold placeholders, each after those it uses."""

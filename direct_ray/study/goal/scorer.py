@@ -218,9 +218,19 @@ class Scorer:
         node = formula.meaning(self.seen | self.dated) if formula else name_node(name)
         return gives_dates(self.names.derived.get(name) or node, self.dated)
 
-    def has_zero(self) -> bool:
-        """Whether a tolerance can be a share of the objective. The first results tell."""
-        return not (self.dated and any(map(self.is_date, self.objectives)))
+    @property
+    def objective_is_date(self) -> bool:
+        """Where there is one objective. If it has no name, it is the only output."""
+        return self.goals == 1 and any(map(self.is_date, self.objectives or self.dated))
+
+    def has_zero(self, node: Node | None = None) -> bool:
+        """Whether a tolerance can be a share of a formula's value, or by default the objective's.
+        It cannot if dates go into that, which the first results tell."""
+        if not self.dated or (node is None and self.formulas.fit):
+            return True
+        seen = self.seen | self.dated
+        nodes = [node] if node else [each.meaning(seen) for each in self.formulas.objectives]
+        return bool(nodes) and all(self.dated.isdisjoint(each.names) for each in nodes)
 
     def for_people(self, name: str, value: Any) -> Any:
         """With any dates written out."""
