@@ -20,6 +20,7 @@ INVOLVED = 1e-3  # the least part that a variable has in such a direction
 EDGE, NEAR_EDGE = 1e-9, 0.01  # of a range: on its bound; and pressing on it, if the fit leads past
 APART = 0.05  # of a range, for another basin
 BLURRED = 0.5  # of its own error: a slope along steps that is above this may well be real
+ROUGH = 0.125  # of a slope along steps: with more doubt than this, the errors may be a third off
 BINDING = 1e-3  # of a constraint's typical size
 
 
@@ -100,9 +101,8 @@ class Calibration:
         flat = singular < np.maximum(HIDDEN * errors, FLAT) * (1 + 1e-9)
         # A whole step is a long difference, and its doubt counts curvature that mostly cancels.
         has_steps = (np.abs(axes[:, self._near.cells[self._sides] > 0]) > SURE).any(axis=1)
-        blurred = flat & has_steps & (singular > np.maximum(BLURRED * errors, FLAT))
-        flat &= ~blurred
-        self._notes += [_BLURRED] * bool(blurred.any())
+        flat &= ~has_steps | (singular <= np.maximum(BLURRED * errors, FLAT))
+        self._notes += [_ROUGH] * bool((has_steps & ~flat & (errors > ROUGH * singular)).any())
         to_values = self._slopes_of_values(self._sides)
         if flat.any() and errors[flat].max() > SURE and own_errors.max() > SURE * sizes.max():
             self._notes.append(_TOO_FEW)
@@ -268,9 +268,9 @@ class Calibration:
 _UNSETTLED = (
     "The fit has not settled: a better one lies over a standard error away. Raise max_evals."
 )
-_BLURRED = (
-    "One parameter nearly makes up for another, and the steps are too coarse to tell how nearly. "
-    "So the errors may be too small. A fit without steps shows them."
+_ROUGH = (
+    "The errors are rough: one parameter nearly makes up for another, and the steps are too coarse "
+    "to tell how nearly. A fit without steps shows them."
 )
 _TOO_FEW = (
     "Too few designs lie near the best one to give standard errors. Raise max_evals. "

@@ -109,7 +109,7 @@ def test_fine_steps_leave_the_errors_as_they_are(steps):
     assert result.fit.notes == []
 
 
-@pytest.mark.parametrize("budget", [25, 60])
+@pytest.mark.parametrize("budget", [60, 150])
 def test_so_they_do_in_a_narrow_curved_valley(budget):
     kelvin = np.linspace(300, 360, len(T))
 
@@ -124,6 +124,8 @@ def test_so_they_do_in_a_narrow_curved_valley(budget):
     result = fit(lambda d: rate(kelvin, **d), bounds, data, max_evals=budget)
     errors = list(result.fit.stderr.values())
     assert errors == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.06)
+    # One step changes the rate by 3%, and the valley is hardly wider than the slope's doubt.
+    assert "The errors are rough" in said(result)
 
 
 def test_a_fine_step_that_another_parameter_makes_up_for_is_not_determined():

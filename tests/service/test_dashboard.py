@@ -57,3 +57,18 @@ def test_results_are_typed_in_or_uploaded_and_the_front_is_drawn(server, page, t
         [1.5, 2],
     ]
     expect(page.locator("#front .point")).to_have_count(3, timeout=60_000)
+
+
+@pytest.mark.slow
+def test_an_objective_that_is_a_date_is_shown_as_one(server, page, tmp_path):
+    study = {"name": "plan", "variables": {"x": [0, 1]}, "goal": {"minimize": "done"}}
+    study["search"] = {"method": "auto"}
+    server.api.post("/studies", json=study).raise_for_status()
+    (trial,) = server.api.post("/studies/plan/ask", json={"n": 1}).json()["trials"]
+    (sheet := tmp_path / "p.csv").write_text(f"id,x,done\n1,{trial['x']['x']},2024-03-04 06:30\n")
+    page.goto(server.link)
+    expect(page.locator("#pending input")).to_have_count(1)
+    page.set_input_files("#sheet", sheet)
+    expect(page.locator("#receipt")).to_have_text("Stored 1.")
+    expect(page.locator("#best")).to_have_text("2024-03-04 06:30:00")
+    expect(page.locator("#latest")).to_contain_text("2024-03-04 06:30:00")
