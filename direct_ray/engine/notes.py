@@ -10,6 +10,7 @@ import numpy as np
 
 from direct_ray.engine.store import Entry, Store
 from direct_ray.errors import shorten
+from direct_ray.formats.date_columns import SERIAL_DATES
 from direct_ray.model.threads import one_blas_thread
 from direct_ray.objectives.outcome import same_outputs
 from direct_ray.study.goal.scorer import Scorer
@@ -58,6 +59,7 @@ class Notes:
         ):
             self._count = count
             self._notes = [*_on_values(store), *_on_failures(store), *_on_nodes(store.finished)]
+            self._notes += _on_serial_dates(store)
             self._notes += () if self._is_noisy else _on_scatter(store)
         fit = self._fitted[2]
         return self._notes + (fit.notes if fit and final else [])
@@ -82,6 +84,22 @@ def failures_by_cause(entries: Iterable[Entry], goal: Scorer) -> list[list[Entry
                 entry
             )
     return sorted(groups.values(), key=len, reverse=True)
+
+
+def _on_serial_dates(store: Store) -> Iterator[str]:
+    """A sheet alone cannot show that its numbers were dates, but the other results can."""
+    first, last = SERIAL_DATES
+    for name in sorted(store.goal.dated):
+        results = ((e.id, e.outcome.outputs) for e in store.finished if e.outcome)
+        values = {trial: each.get(name) for trial, each in results if isinstance(each, dict)}
+        numbers = {trial: each for trial, each in values.items() if isinstance(each, float)}
+        days = [trial for trial, each in numbers.items() if first <= each < last]
+        # A time of day is a number of that size too, but is never as large as a date.
+        if days and any(each > 1e8 for each in numbers.values()):
+            yield (
+                f"{name} is a date, but {numbers[days[0]]:.6g} at id {days[0]}, which counts as "
+                "1970. If a spreadsheet made a number of it, give its cell a date format."
+            )
 
 
 def _on_values(store: Store) -> Iterator[str]:

@@ -19,7 +19,9 @@ from direct_ray.formats.headings import (
     no_column,
     output_heading,
 )
+from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
+from direct_ray.formats.sheet.clocks import warn_of_serial_dates
 from direct_ray.inputs import rows
 from direct_ray.objectives.cases import combined
 from direct_ray.objectives.outcome import ByCase, Labelled, Outcome, Reading, same_outputs
@@ -89,8 +91,18 @@ class EarlierResults:
                 merged[key] = self._merge(key, results)
         if not self._rows:
             self._sheet.remarks.warn("has no designs under its header.")
+        self._warn_of_serial_dates()
         self._sheet.remarks.settle()
         return merged
+
+    def _warn_of_serial_dates(self) -> None:
+        """Where an export's own time stamps have become numbers, so may the results' dates."""
+        ended = [h for h in self._sheet.others if fold(h).lstrip("_") == "ended"]
+        is_suspect = any(readings(row[heading]) for heading in ended for row in self._rows)
+        for heading in self._names if is_suspect else ():
+            cells = (readings(row[heading]) for row in self._rows)
+            numbers = [float(meanings[0]) if meanings else None for meanings in cells]
+            warn_of_serial_dates(self._rows, heading, numbers, is_suspect=True)
 
     def _place(self, row: Row, design: dict[str, Any], outcome: Outcome | None) -> Key | None:
         """The key of a row that is a whole evaluation. Others may still inform the models."""
@@ -242,6 +254,9 @@ def _spare_columns(sheet: Sheet) -> set[int]:
     """The columns that are neither the study's nor there to identify or describe a row."""
     if is_export(sheet.header):
         return set(range(len(EXPORT_FIRST), len(sheet.header) - len(EXPORT_LAST))) - sheet.named
-    ours = {i for heading, i in sheet.others.items() if fold(heading).lstrip("_") in EXPORT_FIRST}
+    folded = {index: fold(heading).lstrip("_") for heading, index in sheet.others.items()}
+    # An export keeps all its details when its columns are moved or others are added.
+    details = EXPORT_LAST if set(folded.values()).issuperset(EXPORT_LAST) else ()
+    ours = {index for index, heading in folded.items() if heading in (*EXPORT_FIRST, *details)}
     width = max((len(row.cells) for row in sheet.rows), default=0)
     return set(range(width)) - sheet.named - ours

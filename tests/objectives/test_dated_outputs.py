@@ -166,3 +166,19 @@ def test_a_deadline_is_priced_as_the_same_limit_on_a_duration_is(tmp_path):
         serial(lambda d: finish([d["a"], 0.21]), {"a": (0, 1)}, journal=folder, **keywords)
         found.append(re.search(r"relaxing it by (\S+) would", cli("explain", folder).stdout)[1])
     assert float(found[0]) == pytest.approx(float(found[1]), rel=0.5)
+
+
+def test_dates_that_a_spreadsheet_made_numbers_of_are_named(tmp_path, caplog):
+    run = partial(serial, lambda d: finish([d["a"], 0.2]), {"a": (0, 1)}, objective="done")
+    run(max_evals=3, journal=tmp_path / "run")
+    cli("export", tmp_path / "run", "--to", sheet := tmp_path / "old.csv")
+    export = pd.read_csv(sheet)
+
+    export[export.columns[::-1]].to_csv(sheet, index=False)
+    assert set(run(initial=str(sheet), max_evals=3).evaluations[0].outputs) == {"done", "delay"}
+    assert "spreadsheet" not in caplog.text
+
+    export.assign(done=45355.3, ended=46381.1).to_csv(sheet, index=False)
+    run(initial=str(sheet), max_evals=9)
+    assert "may be a spreadsheet's dates" in caplog.text
+    assert "done is a date, but 45355.3 at id 1" in caplog.text

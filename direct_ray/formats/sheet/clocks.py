@@ -95,11 +95,15 @@ def warn_of_lost_hours(rows: Sequence[Row], name: str, seconds: Sequence[float])
         )
 
 
-def warn_of_serial_dates(rows: Sequence[Row], name: str, numbers: Sequence[float | None]) -> None:
-    """A spreadsheet's date that has lost its format is a count of days since 1900."""
+def warn_of_serial_dates(
+    rows: Sequence[Row], name: str, numbers: Sequence[float | None], *, is_suspect: bool = False
+) -> None:
+    """A spreadsheet's date that has lost its format is a count of days since 1900. Only a column
+    that is headed as a date is judged, unless it `is_suspect` for another reason."""
     filled = [(row, each) for row, each in zip(rows, numbers, strict=True) if each is not None]
     first, last = SERIAL_DATES
-    if filled and HEADS_MOMENTS.search(name) and all(first <= n < last for _, n in filled):
+    may_be_dates = is_suspect or HEADS_MOMENTS.search(name)
+    if filled and may_be_dates and all(first <= n < last for _, n in filled):
         filled[0][0].warn(
             "numbers that may be a spreadsheet's dates were read as plain numbers. If they are "
             "dates, give the cells a date format and save again.",
