@@ -25,12 +25,12 @@ function duration(seconds) {
   return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
-// Rebuilding what has not changed would drop the user's selection and focus.
 function objectiveText(study, fun) {
   const moment = new Date(study.fun_is_date && fun != null ? 1000 * fun : NaN);
   return Number.isNaN(moment.getTime()) ? value(fun) : moment.toISOString().replace("T", " ").replace(/(\.000)?Z$/, "");
 }
 
+// Rebuilding what has not changed would drop the user's selection and focus.
 function changed(part, state) {
   const text = JSON.stringify(state);
   return shown.get(part) !== text && Boolean(shown.set(part, text));
