@@ -20,7 +20,7 @@ from benchmarks.support.tables import geometric_mean, in_parallel, show
 from direct_ray.drivers.coordinator.loop import Coordinator
 from direct_ray.drivers.coordinator.signals import Signals
 from direct_ray.engine.run import Run
-from direct_ray.study.fit_keywords import fit_tables
+from direct_ray.goal.fit.keywords import fit_tables
 from direct_ray.study.keywords import study_from_keywords
 
 Model = Callable[[np.ndarray], np.ndarray]

@@ -18,7 +18,7 @@ import direct_ray as dr
 from benchmarks.support.tables import in_parallel, show
 from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.run import Run
-from direct_ray.engine.surfaces import Surfaces
+from direct_ray.inference.sensitivity import OutputModels
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.keywords import study_from_keywords
 
@@ -80,7 +80,7 @@ def row(name: str, method: str) -> list[str]:
     errors = (np.abs(each - truth).mean() for each in (ours, optunas(result, bounds)))
     shares = (
         np.mean(abs(mean - true) <= 2 * deviation),
-        Surfaces(study_from_keywords(None, bounds, {}), result.evaluations).of(None).quality,
+        OutputModels(study_from_keywords(None, bounds, {}), result.evaluations).of(None).quality,
     )
     shares += (max(0, 1 - np.mean((mean - true) ** 2) / true.var()),)
     cells = [*(f"{each:.3f}" for each in (*errors, ours[-1])), *(f"{each:.0%}" for each in shares)]

@@ -12,7 +12,7 @@ import numpy as np
 
 import direct_ray as dr
 from benchmarks.support.tables import geometric_mean, in_parallel, show
-from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.outputs.readers import Reader
 
 CASES, SIZES, SEEDS, BUDGET, GAP = 5, (2, 4, 8), range(1, 9), 150, 1e-3
 
@@ -58,7 +58,7 @@ def minimax(n: int) -> list[object]:
 
 _PEAK = """
 import sys, pathlib
-from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.outputs.readers import Reader
 Reader("t.dat", table=sys.argv[2]).read(folder := pathlib.Path(sys.argv[1]), folder, {})
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """

@@ -9,12 +9,14 @@ import logging
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
 
 import direct_ray as dr
+from benchmarks.support.fits import CURVES
 from benchmarks.support.tables import SHORT_NAMES, in_parallel, show
 from direct_ray.problems import CLASSIC
 
@@ -151,16 +153,100 @@ def cost() -> None:
     show("Opening a study of 8 variables, and asking for 96", ["Stored", "Time"], rows[1:])
 
 
+def fit_error(index: int, seed: int, batch: int) -> list[float]:
+    """The distance from the true curve in noise deviations, and the share of errors that hold."""
+    curve, rng = CURVES[index], np.random.default_rng(seed)
+    model, _, truth = curve.instance(seed)
+    noise = 0.03 * (clean := model(truth)).std()
+    keywords = {"noise": True, "max_evals": 40, "options": {"batch": batch, "seed": seed}}
+    result = dr.calibrate(
+        lambda x: model(x) + noise * rng.standard_normal(len(clean)),
+        curve.bounds,
+        clean,
+        backend="serial",
+        **keywords,
+    )
+    distance = np.sqrt(np.mean((model(result.x) - clean) ** 2)) / noise
+    holds = (abs(result.x - truth) <= 2 * result.fit.stderr) & np.isfinite(result.fit.stderr)
+    return [distance, holds.mean()]
+
+
+def fits() -> None:
+    four = [i for i, curve in enumerate(CURVES) if len(curve.bounds) == 4 and not curve.multimodal]
+
+    def row(batch: int) -> list[object]:
+        cases = [(index, seed, batch) for index in four for seed in range(11, 21)]
+        distances, holds = np.array(in_parallel(fit_error, cases)).T
+        close = f"{np.sum(distances < 0.5)} of {len(cases)}"
+        return [batch, f"{np.median(distances):.2f}", close, f"{holds.mean():.0%}"]
+
+    header = ["Batch", "Median distance", "Within 0.5", "Within two errors"]
+    show(
+        "A noisy model of 4 parameters and 40 points, after 40 evaluations",
+        header,
+        map(row, (1, 8)),
+    )
+
+
+def telling(study: dr.Study, function: Callable, stored: int, journal: str | None) -> float:
+    """The seconds that 48 tells take, once so many results are stored."""
+    with dr.Optimizer(study, journal=journal) as optimizer:
+        for _ in range(1 + stored // 48):
+            results = [
+                (trial, function(np.array([*trial.x.values()]))) for trial in optimizer.ask(48)
+            ]
+            began = time.perf_counter()
+            for trial, value in results:
+                optimizer.tell(trial, value)
+        return time.perf_counter() - began
+
+
+def tells() -> None:
+    model, data, _ = CURVES[1].instance(1)
+    fit = {"data": {"y": data.tolist()}, "measured": "y", "model": "value"}
+    kinds = {
+        "noise": ([(0, 1)] * 4, {"search": {"noise": True}}, Response(2), (48, 240)),
+        "a fit": (CURVES[1].bounds, {"goal": {"fit": [fit]}}, model, (48, 960)),
+    }
+    rows = []
+    for name, (bounds, tables, function, counts) in kinds.items():
+        study = dr.Study.from_dict(
+            {"variables": dict(zip("abcd", map(list, bounds), strict=True))} | tables
+        )
+        for stored in counts:
+            pairs = []
+            for _ in range(5):
+                with tempfile.TemporaryDirectory() as folder:
+                    pairs.append(
+                        [telling(study, function, stored, each) for each in (None, folder)]
+                    )
+            without, with_journal = 1000 * np.median(pairs, axis=0)
+            rows.append(
+                [
+                    name,
+                    stored,
+                    f"{without:.0f}",
+                    f"{with_journal:.0f}",
+                    f"{with_journal / without:.1f}",
+                ]
+            )
+    show("48 tells, in ms", ["Study", "Stored", "No journal", "Journal", "Ratio"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=["plates", "earlier", "exact", "cost"])
+    parser.add_argument(
+        "tables", nargs="*", default=["plates", "earlier", "exact", "fits", "cost", "tells"]
+    )
     parser.add_argument("--only", nargs="+", default=SOLVERS, help="these solvers")
     arguments = parser.parse_args()
     tables = {
         "plates": lambda: plates(arguments.only),
         "earlier": earlier,
         "exact": exact,
+        "fits": fits,
         "cost": cost,
+        "tells": tells,
     }
     for name in arguments.tables:
         tables[name]()

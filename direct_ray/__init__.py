@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from direct_ray.analysis.loading import load
     from direct_ray.api import calibrate, minimize, run
     from direct_ray.drivers.optimizer import Optimizer, Trial
-    from direct_ray.engine.calibration import Fit
     from direct_ray.engine.progress import Iteration
-    from direct_ray.engine.result import Evaluation, Result, Usage
+    from direct_ray.engine.result import Result, Usage
     from direct_ray.engine.stopping import StopReason
+    from direct_ray.inference.calibration import Fit
     from direct_ray.integrations.scipy import direct
+    from direct_ray.store.evaluations import Evaluation
     from direct_ray.study.study import Study
     from direct_ray.study.variables import Choice, Integer, Real
 
@@ -51,16 +52,17 @@ __all__ = [
 _MODULES = {
     "analysis.loading": ("load",),
     "api": ("calibrate", "minimize", "run"),
-    "engine.calibration": ("Fit",),
+    "inference.calibration": ("Fit",),
     "engine.progress": ("Iteration",),
     "drivers.optimizer": ("Optimizer", "Trial"),
-    "engine.result": ("Evaluation", "Result", "Usage"),
+    "engine.result": ("Result", "Usage"),
+    "store.evaluations": ("Evaluation",),
     "engine.stopping": ("StopReason",),
     "integrations.scipy": ("direct",),
     "study.study": ("Study",),
     "study.variables": ("Choice", "Integer", "Real"),
 }
-_PORTABLE = ("problems", "study.model", "study.variables")
+_PORTABLE = ("problems", "study.variables")
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ from direct_ray.drivers.launch import Callback, check_ending, launch
 from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.result import Result
 from direct_ray.errors import ConfigError
-from direct_ray.study.fit_keywords import fit_tables
+from direct_ray.goal.fit.keywords import fit_tables
 from direct_ray.study.keywords import override, study_from_keywords
 from direct_ray.study.study import Study
 

@@ -12,7 +12,7 @@ from direct_ray.drivers.coordinator.loop import Coordinator
 from direct_ray.drivers.coordinator.signals import Signals
 from direct_ray.engine.result import Result
 from direct_ray.engine.run import Run
-from direct_ray.objectives.base import Request, attempt
+from direct_ray.objectives.base import Arguments, attempt
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.keywords import study_from_keywords
 
@@ -21,7 +21,7 @@ SIGMA = 0.75
 
 def duration(design: Any, sigma: float, seed: int) -> float:
     """Lognormal with median 1, and the same for a design whoever asks for it."""
-    design = Request.of(design).design
+    design = Arguments.of(design).design
     values = design if isinstance(design, dict) else [float(each) for each in design]
     return random.Random(f"{seed} {values}").lognormvariate(0, sigma)
 

@@ -40,4 +40,4 @@ def in_parallel(function: Callable[..., T], cases: Sequence[tuple[Any, ...]]) ->
 def _prepare_worker() -> None:
     threadpool_limits(1)
     # Notes on plateaus and failures are expected here, and would break up the tables.
-    logging.getLogger("direct_ray.engine.notes").disabled = True
+    logging.getLogger("direct_ray.inference.notes").disabled = True

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from direct_ray.analysis.findings import Findings
-from direct_ray.analysis.prices import prices
-from direct_ray.engine.surfaces import doubt
 from direct_ray.errors import ConfigError
-from direct_ray.model import Array
+from direct_ray.inference.sensitivity import warning_about
+from direct_ray.inference.shadow_prices import shadow_prices
+from direct_ray.numerics import Array
 from direct_ray.objectives.outcome import Value
-from direct_ray.search.axes import Grid
+from direct_ray.space.axes import Grid
 
 EDGE, TOLERANCE = 1e-3, 0.01
 POINTS = 81
@@ -36,7 +36,7 @@ class Effects(NamedTuple):
 class Explanation:
     def __init__(self, findings: Findings, output: str | None = None) -> None:
         """Of each objective, or of one `output`."""
-        self.findings, self.prices = findings, prices(findings)
+        self.findings, self.prices = findings, shadow_prices(findings.recommendation)
         self._own = output is None
         if output is not None:
             findings.surfaces.of(output)  # which refuses a wrong name
@@ -57,7 +57,7 @@ class Explanation:
         """The ends of the range within which the objective is predicted to worsen by under 1%,
         whatever becomes of the constraints; of choices, each. Empty if the model cannot tell."""
         findings = self.findings
-        if findings.goal.goals > 1 or not self._own or not (cut := self.cut(name)):
+        if len(self.effects) > 1 or not self._own or not (cut := self.cut(name)):
             return []
         if not findings.goal.has_zero():
             return []  # A share of a date means nothing.
@@ -87,13 +87,13 @@ class Explanation:
         output = self.effects[0].output if findings.goal.objectives or not self._own else None
         best = int(np.abs(points[:, side] - centre[side]).argmin())
         return Cut(
-            list(map(scale.value, codes)), *findings.surfaces.of(output).predict(points), best
+            list(map(scale.value, codes)), *findings.surfaces.at_points(points, output), best
         )
 
     def _effects(self, output: str | None) -> Effects:
         surfaces, name = self.findings.surfaces, output or self.findings.output
         try:
-            flaw = doubt(surface := surfaces.of(output))
+            flaw = warning_about(surface := surfaces.of(output))
             return Effects(name, surface.quality, flaw, {} if flaw else surfaces.importance(output))
         except ConfigError as error:
             return Effects(name, None, str(error), {})

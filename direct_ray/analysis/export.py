@@ -3,7 +3,7 @@
 import contextlib
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
@@ -22,10 +22,11 @@ from direct_ray.formats.headings import (
 from direct_ray.formats.sheet.grid import open_grid
 from direct_ray.formats.text import has_content, replacing
 from direct_ray.formats.workbook import SUFFIX, attachments, is_workbook, worksheets, write_workbook
+from direct_ray.goal.cases import columns
 from direct_ray.inputs.rows import shows
-from direct_ray.objectives.arrays import iso_text
-from direct_ray.objectives.outcome import ByCase, ByLabel, Flattened
-from direct_ray.objectives.shown import outputs_of
+from direct_ray.objectives.outcome import ByLabel, Flattened, in_each_case
+from direct_ray.objectives.outputs.arrays import iso_text
+from direct_ray.objectives.outputs.shown import outputs_of
 
 CELL = 32_000
 """Characters."""
@@ -41,12 +42,12 @@ def export(run: StoredRun, path: Path, *, front: bool = False) -> int:
             f"{path}: the name must end in .csv, .xlsx or .jsonl, to say which to write."
         )
     rows = run.rows()
-    chosen = {row["id"]: place for place, row in enumerate(run.front() if front else rows)}
+    on_front = run.front() if front else []
     if suffix in (".csv", SUFFIX):
-        rows = [row | {"outputs": _as_cells(_outputs(row, run))} for row in rows]
+        rows, on_front = ([_with_cells(row, run) for row in each] for each in (rows, on_front))
     if has_content(path) and (loss := _loss(path, rows)):
         raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
-    rows = sorted((row for row in rows if row["id"] in chosen), key=lambda row: chosen[row["id"]])
+    rows = on_front if front else rows
     if suffix == SUFFIX:
         write_workbook(path, *_table(rows, run.study.space.names))
         return len(rows)
@@ -81,34 +82,23 @@ def _table(
     return [*first, *own, *last], cells
 
 
-def _outputs(row: Mapping[str, Any], run: StoredRun) -> dict[str, Any]:
-    """Several objectives each have a column, even if they are expressions."""
+def _with_cells(row: dict[str, Any], run: StoredRun) -> dict[str, Any]:
+    """An output has a column for each case. Several objectives each have one too."""
     outputs = outputs_of(row, list(run.study.cases))
-    outputs |= {name: _as_date(each) for name, each in outputs.items() if run.goal.is_date(name)}
-    if run.goal.goals == 1:
-        return outputs
-    funs = zip(run.goal.objectives, row["fun"], strict=True)
-    return {name: fun for name, fun in funs if name not in row["x"]} | outputs
+    dated = (name for name in outputs if run.goal.is_date(name))
+    outputs |= {name: in_each_case(_as_date, outputs[name]) for name in dated}
+    funs = {name: fun for name, fun in run.goal.by_name(row["fun"]).items() if name not in row["x"]}
+    cells = (
+        cell for name, value in (funs | outputs).items() for cell in columns(name, value).items()
+    )
+    return row | {"outputs": {heading: _as_cell(value) for heading, value in cells}}
 
 
 def _as_date(value: Any) -> Any:
     """So that a run which starts from the export knows it for one. A series stays seconds."""
-    if isinstance(value, ByCase):
-        return ByCase({case: _as_date(each) for case, each in value.items()})
     with contextlib.suppress(OverflowError):
         return iso_text(value) if isinstance(value, float) else value
     return value
-
-
-def _as_cells(outputs: Mapping[str, Any]) -> dict[str, Any]:
-    """A column for each case."""
-    cells = dict[str, Any]()
-    for name, value in outputs.items():
-        if isinstance(value, ByCase):
-            cells |= {f"{name}[{case}]": _as_cell(each) for case, each in value.items()}
-        else:
-            cells[name] = _as_cell(value)
-    return cells
 
 
 def _as_cell(value: Any) -> Any:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from direct_ray.analysis.stored_run import StoredRun
-from direct_ray.engine.notes import failures_by_cause
-from direct_ray.engine.result import Evaluation, Evaluations, evaluation_of
-from direct_ray.engine.store import Entry
-from direct_ray.engine.surfaces import Surfaces
+from direct_ray.inference.notes import failures_by_cause
+from direct_ray.inference.sensitivity import OutputModels
 from direct_ray.search.direct.search import Direct
+from direct_ray.store.evaluations import Evaluation, Evaluations, evaluation_of
+from direct_ray.store.store import Entry
 
 T = TypeVar("T")
 
@@ -30,21 +30,15 @@ class Findings:
     def __init__(self, stored: StoredRun) -> None:
         self.study, self.status = stored.study, stored.status()
         self.goal, self.space = stored.goal, self.study.space
-        self.store = store = stored.store()
+        self.store = store = stored.store
         self.folder, self._stored_run = stored.reader.folder, stored
         self.stored = sorted(store.finished, key=lambda entry: entry.id)
-        self.barred = store.barred
-        self.surfaces = Surfaces(
+        self.surfaces = OutputModels(
             self.study, Evaluations(self.stored, len(self.stored), self.space, self.goal)
         )
         self.by_hand = "objective" not in stored.description
-        by_id = {entry.id: entry for entry in self.stored}
-        self.best = by_id.get(self.status.get("id", 0))
-        if self.status["x"] and not self.best:  # release 0.1.0 stored no id
-            self.best = store.entries.get(self.space.key_of(self.status["x"]))
-        self.front = [by_id[each] for each in self.status.get("front_ids", ()) if each in by_id]
-        funs = (self.status.get(key, ()) for key in ("front_ids", "front_estimates"))
-        self._estimates = dict(zip(*funs, strict=False))
+        self.recommendation = found = stored.answer.recommendation
+        self.best, self.front = found.best, found.on_front
         self.history = stored.reader.history(HISTORY)
         self.output = self.goal.output or next(iter(self.status["outputs"]), "value")
 
@@ -59,21 +53,17 @@ class Findings:
         return self.goal.sign * entry.score.value
 
     def fun(self, entry: Entry) -> Any:
-        return self._estimates.get(entry.id) or self.goal.fun(entry.score)
+        return self.recommendation.fun(entry)
 
     def counts(self, entry: Entry) -> bool:
         """Whether it could be the best design."""
-        return entry.score.feasible and entry.id not in self.barred
+        return entry.score.feasible and not entry.is_barred
 
     def runners_up(self, count: int = 5) -> list[Evaluation]:
         """The best feasible designs that lie apart from the best one and from each other."""
         feasible = sorted(filter(self.counts, self.stored), key=lambda e: e.score.value)
-        if (
-            not feasible
-            or self.front
-            or "estimate" in self.status
-            or not self.best
-            or not self.space.free
+        if not (
+            feasible and self.recommendation.is_single_result and self.best and self.space.free
         ):
             return []
         points = np.array([self.space.point(entry.key) for entry in feasible])

@@ -2,22 +2,25 @@
 
 import os
 from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from direct_ray.engine.methods import build_search
-from direct_ray.engine.result import jsonable, judged
 from direct_ray.engine.stopping import StopReason
-from direct_ray.engine.store import Store
+from direct_ray.engine.summary import verdict
 from direct_ray.errors import ConfigError
-from direct_ray.journal.format import Record, reading, whole_designs
-from direct_ray.journal.reader import Reader, has_writer
+from direct_ray.goal.score import FAILED
+from direct_ray.inference.answer import OPTIONAL_KEYS, Answer, answer_of
+from direct_ray.inference.notes import Notes
+from direct_ray.journal.format import Record, others_of, reading, whole_designs
+from direct_ray.journal.reader import JournalReader, has_writer
 from direct_ray.objectives.bundle import JOURNAL_NAME
-from direct_ray.objectives.shown import labels_for_json
-from direct_ray.search.base import FAILED
+from direct_ray.objectives.outputs.shown import labels_for_json
 from direct_ray.search.direct.search import Direct
+from direct_ray.store.evaluations import jsonable, judged
+from direct_ray.store.store import Store
 from direct_ray.study.description import study_of
-from direct_ray.study.goal.scorer import Scorer
 from direct_ray.study.methods import METHODS
 from direct_ray.study.study import default_run_directory
 
@@ -28,7 +31,7 @@ _ROW_KEYS = (
 
 
 class StoredRun:
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: JournalReader) -> None:
         self.reader = reader
         self.description: dict[str, Any] = reader.meta("study")
         with reading(reader.path):
@@ -36,12 +39,12 @@ class StoredRun:
         self.goal = self.study.scorer()
         for outputs in reader.first_and_last_outputs():
             self.goal.learn(outputs)
-        summary = reader.meta("summary", {})
-        if names := summary.get("model_outputs"):  # The first and last results may lack them.
-            self.goal.learn(dict.fromkeys(names, 0.0))
-        self.goal.dated.update(summary.get("dated", ()))
-        if counts := summary.get("residual_counts"):
-            self.goal.residual_counts = counts
+        # These are read once, so that all that is said of a live run is of one moment.
+        self._summary: dict[str, Any] = reader.meta("summary", {})
+        self._basis: dict[str, Any] = reader.meta("basis", {})
+        self._withdrawn = set(reader.meta("initial", {}).get("withdrawn", ()))
+        self._barred = set(reader.meta("inherited", {}).get("barred", ()))
+        self.goal.recall(self._summary)
 
     @classmethod
     def open(cls, place: str | os.PathLike[str]) -> Self:
@@ -49,7 +52,7 @@ class StoredRun:
         path = Path(place)
         if path.is_file():
             path = path.parent if path.name == JOURNAL_NAME else default_run_directory(path)
-        reader = Reader.open(path)
+        reader = JournalReader.open(path)
         try:
             return cls(reader)
         except BaseException:
@@ -63,9 +66,13 @@ class StoredRun:
         self.reader.close()
 
     def status(self) -> dict[str, Any]:
-        """The last summary that was written, and the run's `state`."""
-        live = has_writer(self.reader.folder)
-        summary: dict[str, Any] = self.reader.meta("summary")
+        """The run's summary, brought up to date where that takes a model, and its `state`."""
+        live, summary = has_writer(self.reader.folder), dict(self._summary)
+        lacks_errors = self.goal.formulas.fit and not self._basis.get("is_whole", True)
+        if self.study.search.noise or lacks_errors:
+            summary = {
+                k: v for k, v in summary.items() if k not in OPTIONAL_KEYS
+            } | self._conclusions
         reason = summary["stop_reason"]
         if reason is None and "objective" not in self.description:
             state = "waiting"
@@ -79,21 +86,62 @@ class StoredRun:
             summary |= {"running": 0, "waiting_for": None, "time_left": None}
         return {"state": state, **summary}
 
+    @cached_property
+    def answer(self) -> Answer:
+        """The recommendation, of the same evaluations as the run's own."""
+        store, summary = self.store, self._summary
+        by_id = {entry.id: entry for entry in store.finished}
+        # Release 0.1.0 stored no id.
+        best = by_id.get(summary.get("id", 0)) or (
+            summary["x"] and store.find(store.space.key_of(summary["x"]))
+        )
+        leaders = filter(None, [best, *map(by_id.get, summary.get("front_ids", ()))])
+        return answer_of(store, list(leaders), self._basis.get("uncounted", ()))
+
+    @cached_property
+    def notes(self) -> Notes:
+        return Notes(self.store)
+
+    @cached_property
+    def _conclusions(self) -> dict[str, Any]:
+        answer, summary = self.answer, self._summary
+        facts = answer.as_json(self.reader.meta("width", 0)) | self.notes.as_json(answer)
+        conclusions: dict[str, Any] = jsonable(
+            facts | verdict(answer, summary["stop_reason"], summary["message"])
+        )
+        return conclusions
+
     def rows(self) -> list[dict[str, Any]]:
         """Every stored design with its latest outcome, in the order of handing out."""
         records = self._finished(self.reader.records())
         latest = {(frozenset(each.design.items()), each.repeat): each for each in records}
-        return rows_of(sorted(latest.values(), key=lambda record: record.id), self.goal)
+        return self.rows_of(sorted(latest.values(), key=lambda record: record.id))
 
     def front(self) -> list[dict[str, Any]]:
-        """Its rows, the first objective's best first."""
+        """Like `rows_on_front`, for a caller who has asked for a front by name."""
         if self.goal.goals == 1:
             raise ConfigError(f"{self.reader.folder}: has one objective, and so no front.")
+        return self.rows_on_front()
+
+    def rows_on_front(self) -> list[dict[str, Any]]:
+        """The first objective's best comes first. Under noise, `fun` has the estimates."""
         ids = (status := self.status()).get("front_ids", [])
         latest = {record.id: record for record in self._finished(self.reader.of_trials(ids))}
         funs = dict(zip(ids, status.get("front_estimates", ()), strict=False))
-        rows = rows_of([latest[each] for each in ids if each in latest], self.goal)
+        rows = self.rows_of([latest[each] for each in ids if each in latest])
         return [row | {"fun": funs.get(row["id"], row["fun"])} for row in rows]
+
+    def rows_of(self, records: Iterable[Record]) -> list[dict[str, Any]]:
+        """Evaluations as JSON, judged by today's goal."""
+        rows = []
+        for trial, design, source, outcome, *_, seed in records:
+            found = judged(
+                trial, design, design, outcome, self.goal, is_barred=trial in self._barred
+            )
+            facts: dict[str, Any] = found._asdict() | {"source": source}
+            row = {key: jsonable(facts[key]) for key in _ROW_KEYS} | labels_for_json(found.outputs)
+            rows.append(row | ({"seed": seed} if seed else {}))
+        return rows
 
     def page(self, after: int, size: int) -> tuple[list[dict[str, Any]], int]:
         """In the order of storing, and where the next page begins. Only the last page is empty."""
@@ -102,9 +150,9 @@ class StoredRun:
             if self.study.cases:
                 whole = self._finished(self.reader.of_trials({record.id for record in records}))
                 records = sorted((r for r in whole if r.seq <= after), key=lambda each: each.seq)
-            if records:
+            if records := [record for record in records if record.id not in self._withdrawn]:
                 break
-        return rows_of(records, self.goal), after
+        return self.rows_of(records), after
 
     def record(self, trial: int | None) -> Record:
         """The best design's, if no trial is named."""
@@ -120,14 +168,19 @@ class StoredRun:
         return found[-1]
 
     def _finished(self, records: Iterable[Record]) -> list[Record]:
-        whole = whole_designs(records, self.study.cases)
+        whole = whole_designs(
+            (r for r in records if r.id not in self._withdrawn), self.study.case_names
+        )
         return [r for r in whole if r.outcome.outputs is not None or r.outcome.error]
 
+    @cached_property
     def store(self) -> Store:
-        store = Store(self.study)
-        store.goal.dated = self.goal.dated
+        store, initial = Store(self.study), self.reader.meta("initial", {})
+        store.goal.dated, store.withdrawn = self.goal.dated, self._withdrawn
         store.load(self.reader.records(), self.reader.meta("retry_before", 0))
-        store.bar(self.reader.meta("inherited", {}).get("barred", ()))
+        store.others = others_of(initial.get("others", ()), self.study.case_names)
+        for entry in store.finished:
+            entry.is_barred = entry.id in self._barred
         return store
 
     def partition(self, store: Store, left: int) -> Direct | None:
@@ -141,21 +194,9 @@ class StoredRun:
         checked = "feasible" in self.description.get("goal", {}) or store.goal.prechecks
         alone = search is direct and not METHODS[self.study.search.method].stream
         while left > 0 and direct.points:
-            entries = [store.entries.get(key) for key in store.space.keys(direct.points)]
+            entries = [store.find(key) for key in store.space.keys(direct.points)]
             if not (all(entries) or (checked and (alone or any(entries)))):
                 break
             direct.step([entry.score if entry else FAILED for entry in entries])
             left -= not direct.mid_iteration
         return direct
-
-
-def rows_of(records: Iterable[Record], goal: Scorer) -> list[dict[str, Any]]:
-    """Evaluations as JSON, judged by today's goal."""
-    rows = []
-    for trial, design, source, outcome, *_, seed in records:
-        facts: dict[str, Any] = judged(trial, design, design, outcome, goal)._asdict() | {
-            "source": source
-        }
-        row = {key: jsonable(facts[key]) for key in _ROW_KEYS} | labels_for_json(facts["outputs"])
-        rows.append(row | ({"seed": seed} if seed else {}))
-    return rows

@@ -19,7 +19,7 @@ def status(directory: options.RunDirectory, as_json: options.Json = False) -> No
     with _stored(directory) as stored:
         summary = stored.status()
         if as_json:
-            front = {"front": stored.front() if stored.goal.goals > 1 else []}
+            front = {"front": stored.rows_on_front()}
             say_json(summary | front | {"history": stored.reader.history()})
         else:
             say(status_text(summary, stored.goal))
@@ -29,16 +29,15 @@ def show(
     directory: options.RunDirectory, trial: options.Id = None, as_json: options.Json = False
 ) -> None:
     """Show one evaluation whole: design, outputs, margins, log and kept files."""
-    from direct_ray.analysis.stored_run import rows_of
     from direct_ray.display.evaluation import stored_text
     from direct_ray.journal.format import FILES_NAME
 
     with _stored(directory) as stored:
-        (row,) = rows_of([record := stored.record(trial)], stored.goal)
+        (row,) = stored.rows_of([record := stored.record(trial)])
     if as_json:
         say_json(row)
         return
-    logs = {case: part.log for case, part in (record.outcome.cases or {"": record.outcome}).items()}
+    logs = {case: part.log for case, part in record.outcome.parts.items()}
     say(stored_text(row, logs, stored.reader.folder / FILES_NAME / str(record.id), stored.goal))
 
 

@@ -13,7 +13,7 @@ from direct_ray.cli.output import FAILED, INTERRUPTED, complain, say, say_json, 
 from direct_ray.errors import Interrupted
 
 if TYPE_CHECKING:
-    from direct_ray.engine.result import Evaluation
+    from direct_ray.store.evaluations import Evaluation
 
 
 def run(
@@ -41,7 +41,7 @@ def run(
     from direct_ray.display.summary import summary_text
     from direct_ray.drivers.launch import check_ending, launch
     from direct_ray.engine.opening.resume import Resume
-    from direct_ray.engine.result import jsonable
+    from direct_ray.store.evaluations import jsonable
     from direct_ray.study.keywords import override
     from direct_ray.study.study import Study, default_run_directory
 
@@ -55,10 +55,8 @@ def run(
     if as_json:
         if fit := ended.result().fit:
             summary["fit"]["residuals"] = fit.residuals.tolist()
-        summary["front"] = []
-        if ended.store.goal.goals > 1:
-            with StoredRun.open(folder) as stored:
-                summary["front"] = stored.front()
+        with StoredRun.open(folder) as stored:
+            summary["front"] = stored.rows_on_front()
         say_json(summary | {"history": jsonable(ended.progress.history)})
         for note in summary["notes"]:
             complain(note)

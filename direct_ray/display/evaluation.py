@@ -8,9 +8,9 @@ from typing import Any
 from direct_ray.display import words
 from direct_ray.display.summary import aligned, design_text
 from direct_ray.drivers.single import Tried
+from direct_ray.goal.scorer import Scorer
 from direct_ray.objectives.outcome import Outcome, same_outputs
-from direct_ray.objectives.shown import as_lists
-from direct_ray.study.goal.scorer import Scorer
+from direct_ray.objectives.outputs.shown import as_lists
 
 MOST_FILES = 40
 

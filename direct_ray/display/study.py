@@ -4,12 +4,12 @@ import shlex
 
 from direct_ray.display import words
 from direct_ray.display.summary import aligned
+from direct_ray.fields import Table
 from direct_ray.formats.measurements import Measurements
-from direct_ray.objectives.arrays import iso_text
-from direct_ray.study.fields import Table
-from direct_ray.study.goal.scorer import Scorer
+from direct_ray.goal.scorer import Scorer
+from direct_ray.objectives.outputs.arrays import iso_text
+from direct_ray.space.variables import Variable
 from direct_ray.study.study import Study, budget_of
-from direct_ray.study.variables import Variable
 
 
 def study_text(study: Study) -> str:

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from direct_ray.display import words
-from direct_ray.objectives.shown import as_dates, outputs_of
-from direct_ray.study.goal.scorer import Scorer
+from direct_ray.goal.scorer import Scorer
+from direct_ray.objectives.outputs.shown import as_dates, outputs_of
 
 COLUMNS = 7
 """Of objectives and variables, in the table of a front."""
@@ -62,18 +64,17 @@ class Line(NamedTuple):
 def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
     """Of a summary or an evaluation: the objective, outputs, derived values and constraints."""
     outputs = outputs_of(found, list(goal.names.cases))
-    funs = zip(goal.objectives, found["fun"] if goal.goals > 1 else [found["fun"]], strict=False)
+    measured = found.get("estimate", {}).get("measured", found["fun"])
+    funs = zip(goal.objectives, measured if goal.goals > 1 else [measured], strict=False)
     values = {name: fun for name, fun in funs if outputs and name not in outputs} | outputs
     lines = {name: Line(name, each) for name, each in values.items()}
     estimated = found.get("estimate", {}).get("excess", {})
     for limit, value, measured, case in goal.margins(outputs, found["x"]) if values else ():
         excess, error = estimated.get(str(limit), (measured, None))
         verdict = f"violated by {excess:.3g}" if excess > 0 else f"margin {abs(excess):.3g}"
-        verdict = (
-            verdict
-            if error is None
-            else f"estimated {verdict} ± {error:.2g}".replace("violated by", "violation")
-        )
+        if str(limit) in estimated:
+            verdict = f"estimated {verdict}".replace("violated by", "violation")
+            verdict += "" if error is None else f" ± {error:.2g}"
         note = f"{limit.sign} {limit.right.text}, {verdict}" + f" in {case}" * bool(case)
         name, value, before, violated = lines.get(limit.left.text, Line(limit.left.text, value))
         lines[name] = Line(
@@ -96,7 +97,8 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     if estimate := summary.get("estimate"):
         noise = summary["noise"]
         noise = words.value(tuple(noise) if isinstance(noise, list) else noise, 2)
-        facts.append(("Noise", f"{noise}, the standard deviation of one result"))
+        if None not in np.ravel(summary["fun_error"]):
+            facts.append(("Noise", f"{noise}, the standard deviation of one result"))
         if estimate["gain"] is not None:
             more = f"{estimate['plate']:,} more would gain about {estimate['gain']:.2g}"
             facts.append(("Next plate" if estimate["plate"] > 1 else "Next", more))
@@ -151,7 +153,9 @@ def estimates(summary: Mapping[str, Any], goal: Scorer) -> list[tuple[str, str]]
     ]
 
 
-def estimate_text(goal: Scorer, name: str, mean: float, error: float) -> str:
+def estimate_text(goal: Scorer, name: str, mean: float, error: float | None) -> str:
+    if error is None:
+        return f"{words.value(goal.for_people(name, mean))}, with no error yet"
     if goal.is_date(name):
         return f"{goal.for_people(name, mean)} ± {words.duration(error)}"
     return words.with_error(mean, error)

@@ -61,7 +61,7 @@ def launch(
 def check_ending(run: Run) -> Result:
     """The result, or else `RunError` or `Interrupted` with the result so far."""
     summary, result = run.summary, run.result()
-    failure = summary.first_failure() if run.progress.best is None else None
+    failure = summary.first_failure() if run.progress.recommender.best_result is None else None
     error: RunError | Interrupted
     if isinstance(summary.effort.error, RunError):
         error = summary.effort.error

@@ -7,10 +7,10 @@ from direct_ray.drivers.trials import Trials
 from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.result import Result
 from direct_ray.engine.run import Run
-from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError
 from direct_ray.objectives.outcome import EvaluationError, Outcome
-from direct_ray.objectives.returned import told_outcome
+from direct_ray.objectives.outputs.returned import told_outcome
+from direct_ray.store.store import Entry
 from direct_ray.study.keywords import override, plain, study_from_keywords
 from direct_ray.study.study import Study
 

@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from direct_ray.drivers.trials import Told, Trials
-from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold, write_sheet
 from direct_ray.formats.headings import Names, unused_heading
@@ -40,6 +39,7 @@ from direct_ray.inputs.rows import (
 )
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.outcome import Outcome, Value, same_outputs
+from direct_ray.store.store import Entry
 from direct_ray.study.study import Study
 
 log = logging.getLogger(__name__)

@@ -14,20 +14,20 @@ from direct_ray.backends.serial import Sandboxed
 from direct_ray.backends.tasks import RayTasks
 from direct_ray.drivers.coordinator.retries import Retries, check_machine
 from direct_ray.drivers.coordinator.signals import Signals
-from direct_ray.engine.result import Evaluation, judged
 from direct_ray.engine.run import Run
 from direct_ray.errors import ConfigError, RunError
+from direct_ray.goal.cases import combined, sound_parts
+from direct_ray.goal.scorer import Scorer
 from direct_ray.inputs.initial import load_initial
 from direct_ray.inputs.objective import prepare_objective
 from direct_ray.inputs.places import runs_elsewhere
 from direct_ray.journal.format import Record
-from direct_ray.objectives.base import Objective, Request
+from direct_ray.objectives.base import Arguments, Objective
 from direct_ray.objectives.bundle import folder_bundle
-from direct_ray.objectives.cases import combined, sound_parts
 from direct_ray.objectives.outcome import Outcome, Value
 from direct_ray.sandbox.payload import Payload
 from direct_ray.sandbox.scratch_files import take_blindness
-from direct_ray.study.goal.scorer import Scorer
+from direct_ray.store.evaluations import Evaluation, judged
 from direct_ray.study.study import Study, seed_of, tables_of
 
 log = logging.getLogger(__name__)
@@ -65,8 +65,7 @@ def rerun(study: Study, record: Record, folder: Path, *, had_retries: bool) -> T
     trial, design = record.id, record.design
     if odd := design.keys() ^ study.variables.keys():
         raise study.error(("variables", min(odd)), f"is in only one of the study and id {trial}.")
-    parts = record.outcome.cases or {"": record.outcome}
-    attempts = {case: part.attempt for case, part in parts.items()}
+    attempts = {case: part.attempt for case, part in record.outcome.parts.items()}
     objective = prepare_objective(study)
     objective.is_retried = had_retries or max(attempts.values()) > 1
     return _evaluate(study, objective, trial, dict(design), folder, record.seed, attempts)
@@ -104,7 +103,7 @@ def _evaluate(
         backend: Backend | None = None
         while True:
             parts = dict(sound)
-            for case in (case for case in study.cases or [""] if case not in sound):
+            for case in (case for case in study.case_names if case not in sound):
                 place = folder and folder / case
                 if place and retries.failures(trial, case):
                     _empty(place)
@@ -117,9 +116,9 @@ def _evaluate(
                     with signals.interruptible():
                         backend.start()
                 attempt = attempts.get(case, 1) if attempts else retries.next_attempt(trial, case)
-                request = Request(names.settings(design, case, attempt), seed, attempt)
+                request = Arguments(names.settings(design, case, attempt), seed, attempt)
                 parts[case] = _outcome(backend, request, signals, place)
-            whole = combined(parts, study.cases) if study.cases else parts[""]
+            whole = combined(parts, study.case_names)
             assert whole
             if attempts or retries.settle(trial, whole):
                 break
@@ -129,10 +128,10 @@ def _evaluate(
         log.warning("%s", notice)
     goal.learn(whole.outputs)
     goal.dated.update(whole.dated)
-    return Tried(judged(trial, design, design, whole, goal), whole.cases or parts, folder, goal)
+    return Tried(judged(trial, design, design, whole, goal), whole.parts, folder, goal)
 
 
-def _outcome(backend: Backend, request: Request, signals: Signals, place: Path | None) -> Outcome:
+def _outcome(backend: Backend, request: Arguments, signals: Signals, place: Path | None) -> Outcome:
     """Of one attempt, whose files are left in `place`."""
     backend.submit(1, request)
     while not (ended := backend.wait(0.25)):

@@ -13,10 +13,10 @@ import numpy as np
 
 from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.run import Run
-from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, ConflictError, shorten
 from direct_ray.journal.format import Record
 from direct_ray.objectives.outcome import Outcome, Value, same_outputs
+from direct_ray.store.store import Entry
 from direct_ray.study.study import Study
 
 
@@ -138,7 +138,7 @@ class Trials:
             self.run.record(new)
             for entry, _ in new:
                 self._leases.pop(entry.id, None)
-            self.run.save()
+            self.run.save_progress()
         return Told(len(new), len(results) - len(new) - len(changed), len(changed))
 
     def _placed(self, records: list[Record], moved: Mapping[int, dict[str, Value]]) -> list[Record]:
@@ -150,10 +150,8 @@ class Trials:
             if design is not None:
                 try:
                     key = space.key_of(design)
-                    repeat = next(
-                        r for r in itertools.count() if space.repeated(key, r) not in taken
-                    )
-                    taken.add(space.repeated(key, repeat))
+                    repeat = next(r for r in itertools.count() if (key, r) not in taken)
+                    taken.add((key, repeat))
                 except ValueError as error:
                     if not np.isfinite(space.place(design) or math.nan).all():
                         raise ConfigError(f"id {record.id}: {error}") from None

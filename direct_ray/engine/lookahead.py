@@ -9,10 +9,11 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from direct_ray.engine.progress import Progress
-from direct_ray.engine.store import Store
 from direct_ray.errors import RunError
-from direct_ray.search.base import FAILED, Score, Search
-from direct_ray.study.space import Key
+from direct_ray.goal.score import FAILED, Score
+from direct_ray.search.base import Search
+from direct_ray.space.space import Key
+from direct_ray.store.store import Store
 
 BARREN_ROUNDS = 30
 """A forecast ends after this many rounds in a row that held nothing to evaluate."""
@@ -28,7 +29,7 @@ class Lookahead:
         used: Callable[[], int],
     ) -> None:
         """`used` tells how much of the budget the search has claimed."""
-        from direct_ray.model.neighbours import Predictor  # SciPy is slow to import
+        from direct_ray.surrogate.neighbours import Predictor  # SciPy is slow to import
 
         self._search, self._progress, self._store = search, progress, store
         self._allowed, self._used = allowed, used
@@ -44,7 +45,7 @@ class Lookahead:
         self._refresh()
         found: dict[Key, None] = {}
         while len(found) < count and (self._coming or self._extend()):
-            entry = self._store.entries.get(key := self._coming.popleft())
+            entry = self._store.find(key := self._coming.popleft())
             if entry is None or not (entry.out or entry.outcome or entry.used):
                 found[key] = None
         return list(found)
@@ -99,38 +100,37 @@ class Lookahead:
             if witness:
                 steady = set(self._keys(witness))
                 keys = [key for key in keys if key in steady]
-            entries = self._store.entries
-            keys = [key for key in keys if key not in entries or entries[key].outcome is None]
+            keys = [key for key in keys if not ((entry := self._store.find(key)) and entry.outcome)]
             barren = 0 if keys else barren + 1
             if keys:
                 yield keys
 
     def _reaches_target(self, round_: list[Key]) -> bool:
         """Whether a result that is in already would end the run with this round."""
-        rules, entries = self._progress.rules, self._store.entries
+        rules = self._progress.rules
         if rules.stop.target is None and rules.stop.f_min is None:
             return False
-        return any(rules.reached(entries[key].score) for key in round_ if key in entries)
+        return any(rules.reached(entry.score) for entry in map(self._store.find, round_) if entry)
 
     def _keys(self, search: Search) -> list[Key]:
         return self._store.chart.keys(search.points)
 
     def _unused(self, round_: list[Key], counted: set[Key]) -> list[Key]:
-        entries, allowed, keys = self._store.entries, self._allowed, []
+        find, allowed, keys = self._store.find, self._allowed, []
         for key in round_:
-            used = key in counted or (key in entries and entries[key].used)
+            used = key in counted or ((entry := find(key)) and entry.used)
             if not used and (not allowed or allowed(key)):
                 counted.add(key)
                 keys.append(key)
         return keys
 
     def _step(self, search: Search, round_: list[Key], error: float) -> None:
-        entries, allowed = self._store.entries, self._allowed
+        find, allowed = self._store.find, self._allowed
         scores, unknown = [FAILED] * len(search.points), []
         for index, key in enumerate(round_):
             if allowed and not allowed(key):
                 continue
-            if (entry := entries.get(key)) and entry.outcome:
+            if (entry := find(key)) and entry.outcome:
                 scores[index] = entry.score
             else:
                 unknown.append(index)

@@ -1,32 +1,25 @@
-"""How each method is composed from the parts in `search`, and how it is followed."""
+"""How each method is composed from the parts in `search`, and how it is scheduled."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
-from direct_ray.engine.follower import Follower
-from direct_ray.engine.opening.initial import Start
+from direct_ray.engine.opening.initial import InitialState
 from direct_ray.engine.rounds import Rounds, RoundsByHand
-from direct_ray.engine.store import Store
+from direct_ray.engine.scheduler import Scheduler
 from direct_ray.engine.stream import OrderedStream, Stream
-from direct_ray.search.axes import Axis, Interval
-from direct_ray.search.base import Point, Search
+from direct_ray.goal.merit import merit_for
+from direct_ray.search.base import Search
 from direct_ray.search.direct import selection
 from direct_ray.search.direct.lipschitz import Constant
 from direct_ray.search.direct.partition import Measure, half_diagonal, half_longest_side
 from direct_ray.search.direct.search import Direct, Variant
-from direct_ray.search.merit import merit_for
 from direct_ray.search.shubert import Shubert
 from direct_ray.search.stuckman import Schedule, Stuckman
-from direct_ray.study.goal.composite import Composite
+from direct_ray.space.axes import Axis, Interval
+from direct_ray.store.store import Store
 from direct_ray.study.methods import METHODS, SearchTable
-from direct_ray.study.space import Key
 from direct_ray.study.study import Study, budget_of
-
-if TYPE_CHECKING:
-    from direct_ray.search.auto.noisy import Noisy
-    from direct_ray.search.auto.seeker import Seeker
 
 
 class Setup(NamedTuple):
@@ -38,13 +31,11 @@ class Setup(NamedTuple):
     has_zero: Callable[[], bool]
 
 
-def follower_for(study: Study, store: Store, start: Start, by_hand: bool) -> Follower:
+def scheduler_for(study: Study, store: Store, start: InitialState, by_hand: bool) -> Scheduler:
     if METHODS[study.search.method].stream:
-        kind = OrderedStream if study.search.ordered else Stream
-        formula = Composite(store.goal, store.chart)
-        return kind(_auto(study, store, formula, start.allowed), formula, study, store, start)
+        return _stream(store, start)
     one_budget = by_hand and study.search.lookahead is None
-    return (RoundsByHand if one_budget else Rounds)(build_search(study, store), study, store, start)
+    return (RoundsByHand if one_budget else Rounds)(build_search(study, store), store, start)
 
 
 def build_search(study: Study, store: Store) -> Search:
@@ -117,27 +108,22 @@ def _auto_direct(setup: Setup) -> Direct:
     return _direct_l(setup._replace(options=setup.options.model_copy(update={"split": "one"})))
 
 
-def _auto(
-    study: Study, store: Store, formula: Composite, allowed: Callable[[Key], bool] | None
-) -> "Seeker[Key, Any] | Noisy[Key]":
+def _stream(store: Store, start: InitialState) -> Stream:
     # SciPy is slow to import.
-    from direct_ray.search.auto.archive import Archive
-    from direct_ray.search.auto.noisy import Noisy
     from direct_ray.search.auto.search import Auto
-    from direct_ray.search.auto.tradeoffs import TradeOffs
+    from direct_ray.store.observer import Observer
 
-    direct, chart, goal = _auto_direct(_setup(study, store)), store.chart, store.goal
-    seed, noise = study.search.seed, study.search.noise
-    archive = partial(Archive, direct.partition.axes, len(goal.limits), formula, goal.goals)
-
-    def key_of(point: Point) -> Key:
-        return chart.keys([point])[0]
-
-    kind: type[Seeker[Key, Any]] = TradeOffs if goal.goals > 1 else Auto
-    exact = kind(direct, archive(), key_of, allowed, seed)
-    if not noise:
-        return exact
-    return Noisy(exact, archive(), key_of, allowed, seed, None if noise is True else noise)
+    observer, options = Observer(store), store.study.search
+    search = Auto(
+        observer.cube,
+        observer.reduction,
+        _auto_direct(_setup(store.study, store)),
+        lambda point: store.chart.keys([point])[0],
+        allowed=start.allowed,
+        noise=options.noise,
+        seed=options.seed,
+    )
+    return (OrderedStream if options.ordered else Stream)(search, observer, store, start)
 
 
 def _shubert(setup: Setup) -> Search:

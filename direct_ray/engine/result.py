@@ -1,47 +1,30 @@
 """What a run gives back."""
 
+import dataclasses
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import InitVar, dataclass, field
 from html import escape
-from typing import TYPE_CHECKING, Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from direct_ray.engine.progress import Iteration
 from direct_ray.engine.stopping import StopReason
-from direct_ray.engine.store import Entry
-from direct_ray.engine.surfaces import Surfaces, doubt
 from direct_ray.formats.headings import output_heading, unused_heading
-from direct_ray.objectives.outcome import Outcome
-from direct_ray.study.goal.scorer import Design, Scorer
-from direct_ray.study.space import Space
+from direct_ray.inference.answer import Answer
+from direct_ray.inference.sensitivity import OutputModels, warning_about
+from direct_ray.space.space import Space
+from direct_ray.store.evaluations import Evaluation, Evaluations
+from direct_ray.store.store import Entry
 
 if TYPE_CHECKING:
-    from direct_ray.engine.calibration import Fit
+    from direct_ray.inference.calibration import Fit
 
 log = logging.getLogger(__name__)
 
 SHOWN = 12
 """Variables, and outputs, in a notebook's table."""
-
-
-class Evaluation(NamedTuple):
-    """One finished design. `fun` is NaN if it failed, and `error` then gives the cause."""
-
-    id: int
-    x: Any
-    fun: Any
-    """A number, or a tuple of them for several objectives."""
-    outputs: dict[str, Any]
-    """Numbers, and lists for series and cases; then the derived values."""
-    status: str
-    """"ok", "infeasible" or "failed"."""
-    error: str | None
-    log: str
-    attempts: int
-    node: str
-    started: float | None
-    ended: float | None
 
 
 @dataclass(frozen=True)
@@ -99,10 +82,10 @@ class Result:
     front: Sequence[Evaluation] = field(default=(), repr=False)
     """For several objectives: the feasible evaluations that none beats, the first one's best
     first."""
-    surfaces: InitVar[Surfaces | None] = None
+    surfaces: InitVar[OutputModels | None] = None
 
-    def __post_init__(self, surfaces: Surfaces | None) -> None:
-        self._surfaces: Surfaces | None
+    def __post_init__(self, surfaces: OutputModels | None) -> None:
+        self._surfaces: OutputModels | None
         object.__setattr__(self, "_surfaces", surfaces)
 
     def to_frame(self) -> Any:
@@ -121,7 +104,7 @@ class Result:
         It is the total Sobol' index on a model of the evaluations, so interactions count for each.
         """
         assert self._surfaces
-        if warning := doubt(self._surfaces.of(output)):
+        if warning := warning_about(self._surfaces.of(output)):
             log.warning("%s", warning)
         return self._surfaces.importance(output)
 
@@ -139,6 +122,24 @@ class Result:
         cells = [*((name, _brief(each)) for name, each in values), *rows.items()]
         body = "".join(f"<tr><th>{escape(a)}</th><td>{escape(str(b))}</td></tr>" for a, b in cells)
         return f"<table><caption>{escape(self.message)}</caption>{body}</table>"
+
+
+def result_of(
+    answer: Answer, fit: "Fit | None", space: Space, evaluations: Sequence[Entry], **of_run: Any
+) -> Result:
+    """Designs get the form that `space` gives them. `of_run` has the fields that a run decides."""
+    store = answer.recommendation.store
+    if fit and space.as_array:
+        fit = dataclasses.replace(fit, stderr=np.array(list(fit.stderr.values())))
+    stored = Evaluations(store.finished, len(store.finished), space, store.goal)
+    return Result(
+        **answer.facts(space),
+        **of_run,
+        evaluations=Evaluations(evaluations, len(evaluations), space, store.goal),
+        fit=fit,
+        front=answer.front(space),
+        surfaces=OutputModels(store.study, stored),
+    )
 
 
 def _named(x: Any) -> dict[str, Any]:
@@ -159,60 +160,3 @@ def _flat(evaluation: Evaluation, objectives: list[str]) -> dict[str, Any]:
     row |= {output_heading(name, row): value for name, value in outputs.items()}
     own = [*["fun"] * (not funs), "status", "error", "node", "started", "ended"]
     return row | {unused_heading(key, row): getattr(evaluation, key) for key in own}
-
-
-def evaluation_of(entry: Entry, space: Space, goal: Scorer, *, named: bool = False) -> Evaluation:
-    assert entry.outcome is not None
-    x = space.named(entry.key) if named else space.design(entry.key)
-    return judged(entry.id, x, entry.key, entry.outcome, goal)
-
-
-def judged(trial: int, x: Any, design: Design, outcome: Outcome, goal: Scorer) -> Evaluation:
-    score = goal.score(outcome.outputs, design)
-    return Evaluation(
-        trial,
-        x,
-        goal.fun(score),
-        goal.shown(outcome.outputs, design),
-        "failed" if score.failed else "ok" if score.feasible else "infeasible",
-        goal.failure(outcome, design) if score.failed else None,
-        outcome.log,
-        outcome.attempts,
-        outcome.node,
-        outcome.started,
-        outcome.ended,
-    )
-
-
-class Evaluations(Sequence[Evaluation]):
-    """The first `count` entries, built on demand: a result costs nothing for a long run."""
-
-    def __init__(self, entries: Sequence[Entry], count: int, space: Space, goal: Scorer) -> None:
-        self._entries, self._indices, self._space, self._goal = entries, range(count), space, goal
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    @overload
-    def __getitem__(self, index: int) -> Evaluation: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Evaluation]: ...
-    def __getitem__(self, index: int | slice) -> Evaluation | list[Evaluation]:
-        if isinstance(index, slice):
-            return [self[each] for each in self._indices[index]]
-        return evaluation_of(self._entries[self._indices[index]], self._space, self._goal)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return list, (list(self),)
-
-    def __repr__(self) -> str:
-        return f"<{len(self)} evaluations>"
-
-
-def jsonable(value: Any) -> Any:
-    """Strict JSON has no NaN or infinity, so they become null."""
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if isinstance(value, dict):
-        return {key: jsonable(each) for key, each in value.items()}
-    return [jsonable(each) for each in value] if isinstance(value, list | tuple) else value

@@ -1,4 +1,4 @@
-"""Following a search that asks in rounds.
+"""Scheduling a search that asks in rounds.
 
 It steps whenever the store can answer a whole round, and otherwise says what it needs. It never
 learns who filled the store, or when: that is why workers, restarts and guesses cannot change it.
@@ -10,17 +10,16 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain, islice
 
-from direct_ray.engine.follower import Follower
 from direct_ray.engine.lookahead import Lookahead
-from direct_ray.engine.opening.initial import Start
+from direct_ray.engine.opening.initial import InitialState
 from direct_ray.engine.progress import Progress
+from direct_ray.engine.scheduler import Scheduler
 from direct_ray.engine.stopping import StopReason
-from direct_ray.engine.store import Entry, Store
 from direct_ray.engine.strays import Strays
-from direct_ray.search.base import FAILED, Search
-from direct_ray.search.front import Front
-from direct_ray.study.space import Key
-from direct_ray.study.study import Study
+from direct_ray.goal.score import FAILED
+from direct_ray.search.base import Search
+from direct_ray.space.space import Key
+from direct_ray.store.store import Entry, Store
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +30,11 @@ FREE_POINTS_PER_EVALUATION = 100
 REJECTED = Entry(b"")
 
 
-class Rounds(Follower):
-    def __init__(self, search: Search, study: Study, store: Store, start: Start) -> None:
-        self.progress = Progress(study, store, start.given)
+class Rounds(Scheduler):
+    def __init__(self, search: Search, store: Store, start: InitialState) -> None:
+        self.progress = Progress(store, start.given)
         self._search, self._store, self._start = search, store, start
-        self._allowance = study.search.lookahead or 0
+        self._allowance = store.study.search.lookahead or 0
         self._strays = Strays(store, start)
         self._round: list[Entry] = []
         """One for each of the search's points, unless the budget ends within the round."""
@@ -46,9 +45,9 @@ class Rounds(Follower):
         self._cut_short = False
 
     def begin(self) -> None:
-        self._initial = self._admit(self._start.designs)
+        self._initial = self._admit([request.key for request in self._start.designs])
         self._round = self._admit(self._store.chart.keys(self._search.points))
-        self.learn([])
+        self.advance()
 
     def take(self, count: float) -> list[Entry]:
         needed, taken = self._needed, list[Entry]()
@@ -64,7 +63,7 @@ class Rounds(Follower):
         if count <= 0 or self._needed or self._cut_short or self.progress.stop:
             return []
         keys = self._lookahead.guesses(count)
-        return [store.hand_out(store.entries.get(key) or store.add(key, "guess")) for key in keys]
+        return [store.hand_out(store.find(key) or store.add(key, "guess")) for key in keys]
 
     def stale(self, workers: int) -> list[Entry]:
         """Guesses that are no longer foreseen, the newest first."""
@@ -75,8 +74,14 @@ class Rounds(Follower):
         foreseen = set() if self._cut_short else self._lookahead.foreseen(3 * len(out))
         return [e for e in reversed(out) if not e.used and e.key not in foreseen][:crowding]
 
-    def learn(self, entries: Sequence[Entry]) -> None:
+    def receive(self, entries: Sequence[Entry]) -> None:
         self._missing -= sum([entry.used for entry in entries])
+
+    @property
+    def arrived(self) -> Sequence[Entry]:
+        return [entry for entry in self._open if entry.outcome]
+
+    def advance(self) -> None:
         while self.progress.stop is None:
             if self._hopeless():
                 self._halt(StopReason.ALL_FAILED, self._failures - len(self.progress.counted))
@@ -127,7 +132,7 @@ class Rounds(Follower):
         room = float("inf") if rules.stop.finish_iteration else rules.budget
         room -= len(self.progress.counted)
         for key in keys:
-            entry = store.entries.get(key)
+            entry = store.find(key)
             if self._strays.due and not (entry and entry.outcome) and (not allowed or allowed(key)):
                 for stray in self._strays.take(keys, self._used() - self._missing, rules.budget):
                     self._use(stray)
@@ -165,7 +170,7 @@ class Rounds(Follower):
     def _hopeless(self) -> bool:
         """Looks in the search's order and not that of arrival, so every run gives up alike."""
         progress, limit = self.progress, self.progress.rules.stop.give_up_after
-        if progress.best is None:
+        if progress.recommender.best_result is None:
             counted = len(progress.counted)
             unseen = (
                 progress.counted[self._failures :],
@@ -210,7 +215,7 @@ class Rounds(Follower):
             return StopReason.NOTHING_ALLOWED if self._start.allowed else StopReason.EXHAUSTED
         if not self._search.points and not nfev:
             return StopReason.NOTHING_ALLOWED
-        return self.progress.rules.converged(self.progress.score, self._search)
+        return self.progress.rules.converged(self.progress.recommender.so_far().score, self._search)
 
 
 class RoundsByHand(Rounds):
@@ -219,8 +224,8 @@ class RoundsByHand(Rounds):
     def take(self, count: float) -> list[Entry]:
         return super().take(min(count, self._guesses_left()))
 
-    def learn(self, entries: Sequence[Entry]) -> None:
-        super().learn(entries)
+    def advance(self) -> None:
+        super().advance()
         if self.nfev >= self.progress.rules.budget:
             self.halt(StopReason.MAX_EVALS)
 
@@ -229,12 +234,8 @@ class RoundsByHand(Rounds):
         return self._store.paid
 
     @property
-    def best(self) -> Entry | None:
-        return self._store.best()
-
-    @property
-    def front(self) -> Front[Entry] | None:
-        return self._store.front()
+    def arrived(self) -> Sequence[Entry]:
+        return [*super().arrived, *(entry for entry in self._store.finished if not entry.used)]
 
     def _guesses_left(self) -> int:
         return self.progress.rules.budget - self._store.paid - len(self._store.out)

@@ -1,4 +1,4 @@
-"""A run: its store, its journal and the follower of its search, behind `take` and `record`.
+"""A run: its store, its journal and the scheduler of its search, behind `take` and `record`.
 
 Every driver uses this one object, with different hands doing the evaluations.
 """
@@ -8,20 +8,22 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, Self
 
-from direct_ray.engine.follower import Follower
-from direct_ray.engine.methods import follower_for
-from direct_ray.engine.notes import Notes
+from direct_ray.engine.methods import scheduler_for
 from direct_ray.engine.opening.initial import load_start
 from direct_ray.engine.opening.resume import Resume, open_journal
 from direct_ray.engine.progress import Progress
-from direct_ray.engine.result import Result, Usage, jsonable
+from direct_ray.engine.result import Result, Usage
+from direct_ray.engine.scheduler import Scheduler
 from direct_ray.engine.stopping import StopReason
-from direct_ray.engine.store import Entry, Store
 from direct_ray.engine.summary import Effort, Summary
+from direct_ray.goal.cases import light
+from direct_ray.inference.notes import Notes
 from direct_ray.inputs.initial import load_initial
 from direct_ray.inputs.objective import prepare_feasible
 from direct_ray.journal.format import Pending, Record
 from direct_ray.objectives.outcome import Outcome
+from direct_ray.store.evaluations import jsonable
+from direct_ray.store.store import Entry, Store
 from direct_ray.study.study import Study
 
 Results = Sequence[tuple[Entry, Outcome]]
@@ -32,8 +34,9 @@ class Run:
         self, study: Study, resume: Resume | None = None, *, by_hand: bool = False
     ) -> None:
         self.study, self.store, self.by_hand = study, Store(study), by_hand
-        self.notes = Notes(self.store, is_noisy=bool(study.search.noise))
+        self.notes = Notes(self.store)
         self._resume, self._effort, self._saved_rows = resume, Effort(), 0
+        self._saved: object = None
         initial, feasible = load_initial(study), prepare_feasible(study)
         self.journal = open_journal(study, resume) if resume else None
         keep = bool(resume and resume.keep_results)
@@ -44,19 +47,19 @@ class Run:
         except BaseException:
             self._release()
             raise
-        self._follower: Follower = follower_for(study, self.store, self._start, by_hand)
+        self._scheduler: Scheduler = scheduler_for(study, self.store, self._start, by_hand)
 
     @property
     def progress(self) -> Progress:
-        return self._follower.progress
+        return self._scheduler.progress
 
     @property
     def summary(self) -> Summary:
-        return Summary(self.study, self.store, self._follower, self._effort, self.notes)
+        return Summary(self.store, self._scheduler, self._effort, self.notes)
 
     @property
     def nfev(self) -> int:
-        return self._follower.nfev
+        return self._scheduler.nfev
 
     def result(self) -> Result:
         return self.summary.result()
@@ -64,7 +67,7 @@ class Run:
     def begin(self, on_iteration: Callable[[], object] | None = None) -> Self:
         """Take in what is stored."""
         self.progress.call_back(on_iteration)
-        self._follower.begin()
+        self._scheduler.begin()
         self.save()
         return self
 
@@ -77,25 +80,25 @@ class Run:
 
     def take(self, count: float = math.inf) -> list[Entry]:
         self.progress.rules.start_clock()
-        return self._follower.take(count)
+        return self._scheduler.take(count)
 
     def fill(self, count: int) -> list[Entry]:
-        return self._follower.fill(count)
+        return self._scheduler.fill(count)
 
     def useful(self, workers: int) -> int:
-        return self._follower.useful(workers)
+        return self._scheduler.useful(workers)
 
     def withdraw_stale(self, workers: int) -> list[Entry]:
-        for entry in (stale := self._follower.stale(workers)):
+        for entry in (stale := self._scheduler.stale(workers)):
             self.store.withdraw(entry)
         return stale
 
     def lease(self, entries: Sequence[Entry], until: float) -> None:
         """Note trials in the journal, so that another process can take their results."""
         if self.journal and entries:
-            named, repeat = self.store.space.named, self.store.space.repeat_of
+            named = self.store.space.named
             self.journal.lease(
-                Pending(e.id, named(e.key), e.source, until, repeat(e.key)) for e in entries
+                Pending(e.id, named(e.key), e.source, until, e.replicate) for e in entries
             )
             self.save()
 
@@ -105,16 +108,20 @@ class Run:
             self.store.goal.dated.update(outcome.dated)
         if self.journal:
             self.journal.append(self.store.records(results))
-            self.save()
         revision = self.store.goal.revision
         for entry, outcome in results:
-            heavy = outcome.files or outcome.raised or outcome.scratch or outcome.sources
-            self.store.fill(entry, _light(outcome) if heavy or outcome.cases else outcome)
+            self.store.fill(entry, light(outcome))
         self.add_calls(sum([outcome.attempts for _, outcome in results]))
-        if self.store.goal.revision == revision:
-            self._follower.learn([entry for entry, _ in results])
-        else:  # Earlier results now have other scores, so this is another search.
+        if self.store.goal.revision != revision:
+            # Earlier results now have other scores, so this is another search.
+            if self.journal:
+                self.journal.commit()
             self.retract(())
+            return
+        self._scheduler.receive([entry for entry, _ in results])
+        # The summary in the same commit counts these results, so a kill cannot part the two.
+        self.save()
+        self._scheduler.advance()
 
     def record_cases(self, results: Sequence[tuple[Entry, str, Outcome]]) -> None:
         """Cases that ended well, of designs that may still be out."""
@@ -122,7 +129,7 @@ class Run:
             self.journal.append([self.store.record(e, o, case) for e, case, o in results])
             self.save()
         for entry, case, outcome in results:
-            self.store.fill_case(entry, case, _light(outcome))
+            self.store.fill_case(entry, case, light(outcome))
 
     def revised(self, records: Sequence[Record], *, corrected: bool) -> "Run":
         """These are not what the search was told or asked for, so a new run takes its place."""
@@ -141,9 +148,17 @@ class Run:
         self.store.forget(trials)
         if self.journal:
             self.journal.remove(trials)
-        self._follower = follower_for(self.study, self.store, self._start, self.by_hand)
+        self._scheduler = scheduler_for(self.study, self.store, self._start, self.by_hand)
         self._saved_rows = 0
         self.begin()
+
+    def save_progress(self) -> None:
+        """Save again only if the search has come further than the last commit shows."""
+        if self._saved != self._standing():
+            self.save()
+
+    def _standing(self) -> tuple[int, int, StopReason | None]:
+        return self.nfev, len(self.progress.history), self.progress.stop
 
     def add_calls(self, calls: int) -> None:
         self._effort.calls += calls
@@ -152,29 +167,31 @@ class Run:
         self._effort.usage, self._effort.activity = usage, activity
 
     def halt(self, reason: StopReason) -> None:
-        self._follower.halt(reason)
+        self._scheduler.halt(reason)
 
     def fail(self, error: Exception) -> None:
         self._effort.error = self._effort.error or error
         self.halt(StopReason.ERROR)
 
-    def save(self) -> None:
+    def save(self, *, is_closing: bool = False) -> None:
         """Commit what is staged, with the state of the run for its readers."""
         if self.journal is None:
             return
         history = self.progress.history
         if self._saved_rows < len(history) or not history:
             self.journal.set_history(self._saved_rows, jsonable(history[self._saved_rows :]))
-        notes = self._follower.notes_for_journal() | {"summary": self.summary.as_json()}
+        notes = self._scheduler.notes_for_journal() | self.summary.for_journal(
+            is_closing=is_closing
+        )
         for key, value in notes.items():
             self.journal.set_meta(key, value)
         self.journal.commit()
-        self._saved_rows = len(history)
+        self._saved_rows, self._saved = len(history), self._standing()
 
     def close(self) -> None:
         try:
             self._effort.activity = {}
-            self.save()
+            self.save(is_closing=True)
         finally:
             self._release()
 
@@ -182,9 +199,3 @@ class Run:
         if self.journal:
             self.journal.close()
             self.journal = None
-
-
-def _light(outcome: Outcome) -> Outcome:
-    """Without what only travels with it."""
-    cases = outcome.cases and {case: _light(part) for case, part in outcome.cases.items()}
-    return outcome._replace(files=None, raised=None, scratch=None, sources=None, cases=cases)

@@ -5,8 +5,9 @@ import math
 import time
 from collections.abc import Callable
 
-from direct_ray.objectives.shown import as_dates
-from direct_ray.search.base import Score, Search
+from direct_ray.goal.score import Score
+from direct_ray.objectives.outputs.shown import as_dates
+from direct_ray.search.base import Search
 from direct_ray.study.study import Study, budget_of
 
 

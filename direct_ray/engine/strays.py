@@ -3,15 +3,15 @@
 import logging
 from collections.abc import Sequence
 
-from direct_ray.engine.opening.initial import Start
-from direct_ray.engine.store import Entry, Store
-from direct_ray.study.space import Key
+from direct_ray.engine.opening.initial import InitialState
+from direct_ray.space.space import Key
+from direct_ray.store.store import Entry, Store
 
 log = logging.getLogger(__name__)
 
 
 class Strays:
-    def __init__(self, store: Store, start: Start) -> None:
+    def __init__(self, store: Store, start: InitialState) -> None:
         self._store, self._path, self._reached = store, start.path, start.reached
         self.due = start.reached > 0
 

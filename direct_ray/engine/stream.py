@@ -1,4 +1,4 @@
-"""Following a search that gives one design at a time, and learns from whatever is stored.
+"""Scheduling a search that gives one design at a time, and learns from whatever is stored.
 
 Unless it is `ordered`, it is told each result on arrival. Ordered, its k-th design depends on the
 results of the first k - lag alone, however they arrive; a resume then replays it.
@@ -7,89 +7,64 @@ results of the first k - lag alone, however they arrive; a resume then replays i
 import logging
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import TYPE_CHECKING
 
-from direct_ray.engine.follower import Follower
-from direct_ray.engine.noise import Estimated, Estimator
-from direct_ray.engine.opening.initial import Start
-from direct_ray.engine.progress import Iteration, Progress
+from direct_ray.engine.opening.initial import InitialState
+from direct_ray.engine.progress import Progress
+from direct_ray.engine.scheduler import Scheduler
 from direct_ray.engine.stopping import StopReason
-from direct_ray.engine.store import Entry, Store
-from direct_ray.expressions.values import Array
-from direct_ray.model.threads import one_blas_thread
-from direct_ray.objectives.outcome import Outcome, Value
-from direct_ray.search.axes import Grid
-from direct_ray.search.base import FAILED, Score
-from direct_ray.study.goal.composite import Composite
-from direct_ray.study.goal.scorer import Design
-from direct_ray.study.space import Key
-from direct_ray.study.study import Study
+from direct_ray.numerics.threads import one_blas_thread
+from direct_ray.space.axes import Grid
+from direct_ray.space.space import Key, Request
+from direct_ray.store.store import Entry, Store
 
 if TYPE_CHECKING:
-    from direct_ray.search.auto.noisy import Noisy
-    from direct_ray.search.auto.seeker import Seeker
+    from direct_ray.search.auto.search import Auto
+    from direct_ray.store.observer import Observer
 
 log = logging.getLogger(__name__)
 
+# The budget lasts for at least this many turnovers of the workers, so that it can be learnt from.
 WAVES = 4
-"""The budget lasts for at least so many turnovers of the workers, to be learnt from."""
-
+# The lag, in batches. More keeps workers busy behind a slow design, and less keeps models fresh.
 LAG = 1.4
-"""In batches. More keeps workers busy behind a slow design; less keeps the models fresh."""
 
 
-class Stream(Follower):
+class Stream(Scheduler):
     def __init__(
-        self,
-        search: "Seeker[Key, Any] | Noisy[Key]",
-        formula: Composite,
-        study: Study,
-        store: Store,
-        start: Start,
+        self, search: "Auto[Key]", observer: "Observer", store: Store, start: InitialState
     ) -> None:
-        self._formula = formula
-        self.progress = Progress(study, store, start.given)
-        self._search, self._store, self._start = search, store, start
-        given = "batch" in study.search.model_fields_set
-        self._batch = study.search.batch if given else None
-        self._width = self._batch or start.width
-        self._first: deque[Key] = deque(start.designs)
+        self.progress = Progress(store, start.given, start.history)
+        self._search, self._observer, self._store, self._start = search, observer, store, start
+        options = store.study.search
+        self._set_batch = options.batch if "batch" in options.model_fields_set else None
+        self.batch = self._set_batch or start.width
+        self._first: deque[Request] = deque(start.designs)
         """The user's own designs, and trials that an earlier process left open."""
         self._is_dry = self._has_warned = False
-        self._expected: set[Key] = set()
-        self._estimator = None
-        if study.search.noise:
-            self._estimator = Estimator(cast("Noisy[Key]", search), store)
-            none = study.goal.sign * math.inf
-            known = [Iteration(i, n, none if fun is None else fun) for i, n, fun in start.history]
-            self.progress.go_by(self._estimator.current, known)
+        self._expected: set[Request] = set()
+        self._received: list[Entry] = []
 
     def begin(self) -> None:
-        store = self._store
-        if anchor := next(filter(store.chart.holds, self._first), None) or (
-            self.best and self.best.key
-        ):
-            self._search.start_from(store.chart.point(anchor))
-        self._take_in(
-            [e for e in store.finished if e.source == "initial" or e.id <= store.last_inherited]
-        )
+        self._take_in()
         self._resume()
 
     def take(self, count: float) -> list[Entry]:
         """Only a batch that the user set is sure to find workers; the rest waits until they do."""
-        wanted = max(len(self._first), (self._batch or 1) - len(self._store.out))
+        wanted = max(len(self._first), (self._set_batch or 1) - len(self._store.out))
         return self._hand_out(min(count, wanted))
 
     def fill(self, count: int) -> list[Entry]:
-        if self._batch is None and count >= 0:
-            self._width = max(1, len(self._store.out) + count)
+        if self._set_batch is None and count >= 0:
+            self.batch = max(1, len(self._store.out) + count)
         return self._hand_out(count)
 
     def useful(self, workers: int) -> int:
         budget = self.progress.rules.budget
-        most = self._batch or max(1, budget // WAVES)
-        if workers > most and not (self._batch or self._has_warned):
+        most = self._set_batch or max(1, budget // WAVES)
+        if workers > most and not (self._set_batch or self._has_warned):
             self._has_warned = True
             log.warning(
                 "Only %d of the %d workers are used, so that the budget of %d is not spent before "
@@ -98,133 +73,126 @@ class Stream(Follower):
             )
         return min(workers, most)
 
-    def learn(self, entries: Sequence[Entry]) -> None:
-        self._is_dry = False
-        for entry in entries:
-            self._tell(entry)
-            self._count(entry)
+    def receive(self, entries: Sequence[Entry]) -> None:
+        self._received += entries
 
-    def estimate(self, *, final: bool) -> Estimated | None:
-        if self._estimator and final:
-            return self._estimator.current(self._width)
-        return self._estimator.latest if self._estimator else None
+    def advance(self) -> None:
+        received, self._received = self._received, []
+        self._learn(received)
+
+    @property
+    def arrived(self) -> Sequence[Entry]:
+        return self._received
 
     def notes_for_journal(self) -> dict[str, object]:
-        return {"width": self._width}
+        return {"width": self.batch}
+
+    def _take_in(self) -> None:
+        """Row 0 of the history holds what was there before this search."""
+        store, progress = self._store, self.progress
+        own = (request.key for request in self._first if store.chart.holds(request.key))
+        best = progress.recommender.best_result
+        if anchor := next(own, None) or (best and best.key):
+            self._search.start_from(store.chart.point(anchor))
+        entries = [
+            e for e in store.finished if e.source == "initial" or e.id <= store.last_inherited
+        ]
+        # They may have ended in any order, and an ordered search must not depend on that.
+        entries.sort(key=lambda entry: entry.id)
+        for entry in entries:
+            self._tell(entry)
+            store.use(entry)
+        for observation in self._observer.of_others():
+            self._search.tell(None, observation)
+        progress.count_outside(sum(each.source != "initial" for each in store.outside))
+        progress.count([entry for entry in entries if entry.source != "initial"])
+        progress.add_row()
+        if reason := progress.reached() or self._spent():
+            progress.end(reason)
 
     def _resume(self) -> None:
         """Only the last word on stopping counts, since the rules may have been looser before."""
-        entries = self._store.entries
-        for entry in entries.values():
+        for entry in self._store.entries.values():
             if entry.outcome is None:
-                self._expect(entry.key)
+                self._expect(entry.request)
                 if entry.out:
                     self._store.use(entry)
-                self._first.append(entry.key)
+                self._first.append(entry.request)
         for entry in self._store.finished:
             if not entry.used:
                 self.progress.reopen()
-                self.learn([entry])
+                self._learn([entry])
         self._first = deque(filter(self._is_open, self._first))
-
-    def _take_in(self, entries: Sequence[Entry]) -> None:
-        """Row 0 of the history holds what was there before this search."""
-        for entry in entries:
-            self._tell(entry)
-            self._store.use(entry)
-        stored = [(each.design, each.outcome) for each in self._store.outside]
-        for design, outcome in (*stored, *self._start.others):
-            self._tell_outside(design, outcome)
-        self.progress.count_outside(sum(each.source != "initial" for each in self._store.outside))
-        paid = [entry for entry in entries if entry.source != "initial"]
-        self.progress.count(paid, barred=self._store.barred)
-        self.progress.add_row()
-        if reason := self.progress.reached() or self._spent():
-            self.progress.end(reason)
 
     def _hand_out(self, count: float) -> list[Entry]:
         store, entries = self._store, list[Entry]()
-        while len(entries) < count and not self.progress.stop and self._unspent() > 0:
-            if (key := self._propose(self._width)) is None:
+        while len(entries) < count and not self.progress.stop and self._unclaimed() > 0:
+            if (entry := self._propose(self.batch)) is None:
                 break
-            entry = store.entries.get(key) or store.add(key, "search")
-            store.use(entry)
             entries.append(store.hand_out(entry))
         if self._is_dry and not store.out:
             self._run_dry()
         return entries
 
-    def _propose(self, in_flight: int) -> Key | None:
+    def _propose(self, in_flight: int) -> Entry | None:
+        if (request := self._next_request(in_flight)) is None:
+            return None
+        self._store.use(entry := self._store.entry_for(request, "search"))
+        return entry
+
+    def _next_request(self, in_flight: int) -> Request | None:
         while self._first:
-            if self._is_open(key := self._first.popleft()):
-                self._expect(key)
-                return key
+            if self._is_open(request := self._first.popleft()):
+                self._expect(request)
+                return request
         # More threads would take the workers' cores, and are slower on matrices this small.
         with one_blas_thread():
-            found = None if self._is_dry else self._search.ask(in_flight, self._unclaimed())
-        self._is_dry = found is None
-        return found if found is None or not self._estimator else self._store.unused(found)
+            key = None if self._is_dry else self._search.ask(in_flight, self._unclaimed())
+        self._is_dry = key is None
+        return None if key is None else self._store.unused(key)
 
-    def _expect(self, key: Key) -> None:
-        if key not in self._expected:
-            self._expected.add(key)
-            self._search.expect(self._store.space.bare(key))
+    def _expect(self, request: Request) -> None:
+        if request not in self._expected and self._store.chart.holds(request.key):
+            self._expected.add(request)
+            self._search.expect(request.key, self._store.chart.point(request.key))
 
-    def _is_open(self, key: Key) -> bool:
-        entry, allowed = self._store.entries.get(key), self._start.allowed
-        return not (entry and entry.used) and (not allowed or allowed(key))
+    def _is_open(self, request: Request) -> bool:
+        entry, allowed = self._store.find(*request), self._start.allowed
+        return not (entry and entry.used) and (not allowed or allowed(request.key))
+
+    def _learn(self, entries: Sequence[Entry]) -> None:
+        self._is_dry = False
+        for entry in entries:
+            self._tell(entry)
+            self._count(entry)
 
     def _tell(self, entry: Entry) -> None:
-        store, key = self._store, self._store.space.bare(entry.key)
-        if entry.id in store.barred and not store.goal.allows(key):
-            # A constraint on the variables says nothing against the result, so the models have it.
-            self._tell_outside(store.space.named(key), entry.outcome)
-        elif entry.id not in store.barred or store.chart.holds(key):
-            score = FAILED if entry.id in store.barred else entry.score
-            found = self._quantities(score, entry.outcome, key)
-            self._search.tell(key, store.chart.point(key), score, found)
-            if self._estimator:
-                self._estimator.note(entry)
-
-    def _tell_outside(self, design: Mapping[str, Value], outcome: Outcome | None) -> None:
-        if outcome and (point := self._store.chart.place(design)) is not None:
-            score = self._store.goal.score(outcome.outputs, design)
-            found = self._quantities(score, outcome, design)
-            if self._estimator:
-                score = self._store.goal.partial_score(outcome.outputs, design)
-                self._estimator.note(None)
-            self._search.tell_outside(point, score, found)
-
-    def _quantities(self, score: Score, outcome: Outcome | None, design: Design) -> Array | None:
-        return (
-            None
-            if score.failed or not outcome
-            else self._formula.quantities(outcome.outputs, design)
-        )
+        if observation := self._observer.of(entry):
+            self._search.tell(entry.key if observation.is_candidate else None, observation)
 
     def _count(self, entry: Entry) -> None:
         progress = self.progress
         self._store.use(entry)
-        progress.count([entry], barred=self._store.barred)
+        progress.count([entry])
         if progress.stop:
             return
-        if progress.best is None and self.nfev >= progress.rules.stop.give_up_after:
+        if (
+            not progress.recommender.best_result
+            and progress.nfev >= progress.rules.stop.give_up_after
+        ):
             progress.end(StopReason.ALL_FAILED)
         elif (
-            self.nfev - progress.history[-1].nfev >= self._width
-            or (not self._estimator and progress.reached())
+            progress.nfev - progress.history[-1].nfev >= self.batch
+            or progress.has_just_reached()
             or self._spent()
         ):
             progress.end_iteration(None)
 
     def _spent(self) -> StopReason | None:
-        return StopReason.MAX_EVALS if self.nfev >= self.progress.rules.budget else None
-
-    def _unspent(self) -> int:
-        return self.progress.rules.budget - self.nfev - len(self._store.out)
+        return StopReason.MAX_EVALS if self.progress.nfev >= self.progress.rules.budget else None
 
     def _unclaimed(self) -> int:
-        return self._unspent()
+        return self.progress.rules.budget - self.progress.nfev - len(self._store.out)
 
     def _run_dry(self) -> None:
         """As in rounds, a finite space that has been gone through is exhausted."""
@@ -235,27 +203,28 @@ class Stream(Follower):
 
 class OrderedStream(Stream):
     def __init__(
-        self,
-        search: "Seeker[Key, Any] | Noisy[Key]",
-        formula: Composite,
-        study: Study,
-        store: Store,
-        start: Start,
+        self, search: "Auto[Key]", observer: "Observer", store: Store, start: InitialState
     ) -> None:
-        super().__init__(search, formula, study, store, start)
-        self._lag = math.floor(LAG * self._width)
+        super().__init__(search, observer, store, start)
+        self._lag = math.floor(LAG * self.batch)
         self._window: deque[Entry] = deque()
         """Proposed, and not yet told to the search."""
         self._waiting: deque[Entry] = deque()
+        self._incomplete: list[Entry] = []
+        """Inherited designs that lack a case. The search begins once they have all of theirs."""
 
-    def _resume(self) -> None:
-        self._advance()
-        if strays := [entry for entry in self._store.finished if not entry.used]:
-            self._adopt(strays)
+    def begin(self) -> None:
+        store, allowed = self._store, self._start.allowed
+        begun = (e for e in store.entries.values() if e.parts and e.id <= store.last_inherited)
+        room = max(0, self.progress.rules.budget - store.paid)
+        self._incomplete = [e for e in begun if not allowed or allowed(e.key)][:room]
+        self._waiting += self._incomplete
+        if not self._incomplete:
+            super().begin()
 
     def take(self, count: float) -> list[Entry]:
         taken = list[Entry]()
-        count = min(count, self._width - len(self._store.out)) if count == math.inf else count
+        count = min(count, self.batch - len(self._store.out)) if count == math.inf else count
         while self._waiting and len(taken) < count and not self.progress.stop:
             if not ((entry := self._waiting.popleft()).out or entry.outcome):
                 taken.append(self._store.hand_out(entry))
@@ -264,21 +233,37 @@ class OrderedStream(Stream):
     def fill(self, count: int) -> list[Entry]:
         return []
 
-    def learn(self, entries: Sequence[Entry]) -> None:
-        super().learn([entry for entry in entries if not entry.used])
-        self._advance()
+    def advance(self) -> None:
+        received, self._received = self._received, []
+        if not self._incomplete:
+            self._learn([entry for entry in received if not entry.used])
+            self._slide()
+        elif all(entry.outcome for entry in self._incomplete):
+            self.begin()
 
-    def _advance(self) -> None:
-        progress, window, store = self.progress, self._window, self._store
-        while not progress.stop:
-            room = self._unclaimed()
-            if (
-                len(window) < self._lag
-                and room > 0
-                and (key := self._propose(self._lag)) is not None
-            ):
-                entry = store.entries.get(key) or store.add(key, "search")
-                store.use(entry)
+    @property
+    def arrived(self) -> Sequence[Entry]:
+        """Results behind a pending one do not count yet, since a stop rule may come before them."""
+        if self._incomplete:
+            return [entry for entry in self._store.finished if entry.source != "initial"]
+        if not self._received:
+            return ()
+        in_order = (
+            () if self.progress.stop else takewhile(lambda entry: entry.outcome, self._window)
+        )
+        return [*(entry for entry in self._received if not entry.used), *in_order]
+
+    def _resume(self) -> None:
+        self._slide()
+        if strays := [entry for entry in self._store.finished if not entry.used]:
+            self._adopt(strays)
+
+    def _slide(self) -> None:
+        """Fill the window with proposals, and tell the search the results at its old end."""
+        window = self._window
+        while not self.progress.stop:
+            has_room = len(window) < self._lag and self._unclaimed() > 0
+            if has_room and (entry := self._propose(self._lag)):
                 window.append(entry)
                 self._waiting += [entry] * (entry.outcome is None)
             elif not window:
@@ -286,10 +271,10 @@ class OrderedStream(Stream):
             elif window[0].outcome is None:
                 return
             else:
-                super().learn([window.popleft()])
+                self._learn([window.popleft()])
 
     def _unclaimed(self) -> int:
-        return self.progress.rules.budget - self.nfev - len(self._window)
+        return self.progress.rules.budget - self.progress.nfev - len(self._window)
 
     def _adopt(self, strays: list[Entry]) -> None:
         """Stored designs that the replay did not come to are paid for, and take their place."""
@@ -299,11 +284,11 @@ class OrderedStream(Stream):
             "The search no longer follows its journal, as can happen with another budget, release "
             "or processor. Everything stored is used, but the answer may differ from a fresh run's."
         )
-        super().learn(strays)
-        while self._window and self.nfev + len(self._window) > self.progress.rules.budget:
+        self._learn(strays)
+        while self._window and self._unclaimed() < 0:
             unpaid = next((e for e in reversed(self._window) if not (e.outcome or e.out)), None)
             if unpaid is None:
                 break
             self._window.remove(unpaid)
             self._waiting.remove(unpaid)
-        self._advance()
+        self._slide()

@@ -41,7 +41,7 @@ class NoElementError(XmlError):
     """The document is whole, and the path leads to nothing in it."""
 
 
-class Step(NamedTuple):
+class PathSegment(NamedTuple):
     name: str
     uri: str | None
     at_any_depth: bool
@@ -50,7 +50,7 @@ class Step(NamedTuple):
 
 
 class XmlPath(NamedTuple):
-    steps: list[Step]
+    steps: list[PathSegment]
     is_absolute: bool
     from_the_end: int | None
     """How many of the last step's elements follow the one that is meant, as in `[last()-1]`."""
@@ -67,7 +67,7 @@ def parse_path(text: str) -> XmlPath:
     tags = re.sub(r"^\.(?=/|$)", "", tags)
     if not tags:
         tags, is_absolute = "*", True
-    steps, at = list[Step](), 0
+    steps, at = list[PathSegment](), 0
     while at < len(tags):
         found = _STEP.match(tags, at)
         if not found or not found["name"].strip(".") or (at and not found["slashes"]):
@@ -77,7 +77,7 @@ def parse_path(text: str) -> XmlPath:
             )
         at, waiting = found.end(), deque(_PREDICATE.findall(found["predicates"]))
         uri = None if found["uri"] == "*" else found["uri"]
-        steps.append(step := Step(found["name"], uri, found["slashes"] == "//", []))
+        steps.append(step := PathSegment(found["name"], uri, found["slashes"] == "//", []))
         while waiting and (_ON_ATTRIBUTE.fullmatch(waiting[0]) or _POSITION.fullmatch(waiting[0])):
             step.predicates.append(waiting.popleft())
         if waiting:

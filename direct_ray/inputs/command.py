@@ -16,7 +16,7 @@ from direct_ray.inputs.places import blame, existing, name_in_attempt, runs_else
 from direct_ray.objectives.bundle import Bundle
 from direct_ray.objectives.command import Command
 from direct_ray.objectives.outcome import EvaluationError, Value
-from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.outputs.readers import Reader
 from direct_ray.objectives.step import Step
 from direct_ray.objectives.template import Placeholder, Template
 from direct_ray.study.objective import NUMBERED_COLUMN, ObjectiveTable, StepTable

@@ -1,8 +1,6 @@
 """A sheet of designs and earlier results. Whatever in it goes unused is named in a warning."""
 
-import math
 import re
-import statistics
 from pathlib import Path
 from typing import Any
 
@@ -22,19 +20,17 @@ from direct_ray.formats.headings import (
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row, Sheet
 from direct_ray.formats.sheet.clocks import warn_of_serial_dates
+from direct_ray.goal.cases import columns, combined
+from direct_ray.goal.cases import heading as case_heading
+from direct_ray.goal.readings import as_expression_value, mean_readings
+from direct_ray.goal.text.formulas import UNNAMED
 from direct_ray.inputs import rows
-from direct_ray.objectives.cases import combined
-from direct_ray.objectives.outcome import ByCase, Labelled, Outcome, Reading, same_outputs
-from direct_ray.study.goal.formulas import UNNAMED
-from direct_ray.study.goal.readings import as_expression_value
+from direct_ray.objectives.outcome import Other, Outcome, Reading, same_outputs
+from direct_ray.space.space import Key, Request
 from direct_ray.study.methods import METHODS
-from direct_ray.study.space import Key
 from direct_ray.study.study import Study
 
 _MEASURED = re.compile(r"[+-]?\d[\d.,]* ?[^\d\s.,:/-]*$")
-
-Other = tuple[dict[str, Any], Outcome]
-"""A result off the steps or out of range, or one that lacks an output."""
 
 
 class EarlierResults:
@@ -42,7 +38,7 @@ class EarlierResults:
         self._space, self._goal = space, goal = study.space, study.scorer()
         self._noisy = bool(study.search.noise)
         self._chart, self._has_models = study.chart, METHODS[study.search.method].stream
-        self._cases = list(study.cases)
+        self._cases = study.case_names
         self.others: list[Other] = []
         self.dated: set[str] = set()
         """The outputs that the rows give as dates."""
@@ -58,14 +54,14 @@ class EarlierResults:
             h
             for h, i in sheet.others.items()
             if i in self._spare and self._name(h) not in study.derived and self._is_numeric(h)
-            if set(self._headings(self._name(h))) <= sheet.others.keys() or not study.cases
+            if set(self._headings(self._name(h))) <= sheet.others.keys()
         )
         self._further = list(further)[: limits.OUTPUTS - len(outputs)]
         """The headings of outputs that the study does not name."""
         if outputs == [UNNAMED] and not goal.needed:
             self._adopt_only_output()
 
-    def read(self) -> dict[Key, Outcome | None]:
+    def read(self) -> dict[Request, Outcome | None]:
         """Each design that is allowed, with its result if it has one."""
         repeats: dict[Key, dict[int, Outcome]] = {}
         complete, space = self._check_columns(), self._space
@@ -83,12 +79,12 @@ class EarlierResults:
                 design = meant
             if not row.refused and (key := self._place(row, design, outcome)) is not None:
                 repeats.setdefault(key, {}).update({row.line: outcome} if outcome else {})
-        merged: dict[Key, Outcome | None] = {}
+        merged: dict[Request, Outcome | None] = {}
         for key, results in repeats.items():
             if self._noisy and results:
-                merged |= {space.repeated(key, ~i): o for i, o in enumerate(results.values())}
+                merged |= {Request(key, ~i): each for i, each in enumerate(results.values())}
             else:
-                merged[key] = self._merge(key, results)
+                merged[Request(key)] = self._merge(key, results)
         if not self._rows:
             self._sheet.remarks.warn("has no designs under its header.")
         self._warn_of_serial_dates()
@@ -114,7 +110,8 @@ class EarlierResults:
         if key is not None and not (lacking and outcome and outcome.outputs is not None):
             return key
         design = self._space.named(self._space.centre()) | design
-        if outcome and self._has_models and self._chart.place(design) is not None:
+        point = self._chart.place(design)
+        if outcome and self._has_models and point is not None and np.isfinite(point).all():
             self.others.append((design, outcome))
             row.warn("these rows inform the models, but cannot be the best design.", flaw)
         else:
@@ -137,7 +134,7 @@ class EarlierResults:
         sheet = self._sheet
         filled = [name for name in self._names if any(row[name] for row in self._rows)]
         missing = [name for name in self._needed if sheet.index(name) is None]
-        if missing and self._cases:
+        if missing and any(self._cases):
             if self._unused_results() or filled:
                 sheet.remarks.warn(
                     f"has no column headed {missing[0]!r}, as an export has one for each case. So "
@@ -189,27 +186,25 @@ class EarlierResults:
     def _whole(self, by_heading: dict[str, Reading] | None) -> Outcome | None:
         """None stands for a failure, which is put down to the first case."""
         if by_heading is None:
-            failure = dict.fromkeys(self._cases[:1], rows.FAILURE)
-            return combined(failure, self._cases) if failure else rows.FAILURE
-        if not self._cases:
-            return Outcome({self._names.get(h) or self._name(h): v for h, v in by_heading.items()})
-        names, parts = dict.fromkeys(map(self._name, by_heading)), {}
-        for place, case in enumerate(self._cases):
-            cells = {name: by_heading.get(self._headings(name)[place], math.nan) for name in names}
-            parts[case] = Outcome(cells)
-        return combined(parts, self._cases)
+            return combined({self._cases[0]: rows.FAILURE}, self._cases)
+        parts: dict[str, dict[str, Reading]] = {case: {} for case in self._cases}
+        for column, value in by_heading.items():
+            case = self._case_of(column)
+            parts[case][self._names.get(column) or self._name(column)] = value
+        return combined({case: Outcome(each) for case, each in parts.items()}, self._cases)
 
     def _headings(self, name: str) -> list[str]:
         """With cases, an export has a column for each."""
-        return [f"{name}[{case}]" for case in self._cases] or [
-            output_heading(name, self._space.names)
-        ]
+        return [output_heading(case_heading(name, case), self._space.names) for case in self._cases]
 
-    def _name(self, heading: str) -> str:
-        for case in (case for case in self._cases if heading.endswith(f"[{case}]")):
-            return heading.removesuffix(f"[{case}]")
-        name = heading.removeprefix("output ")
-        return name if name in self._space.names else heading
+    def _case_of(self, column: str) -> str:
+        return next(
+            (c for c in self._cases if column.endswith(case_heading("", c))), self._cases[0]
+        )
+
+    def _name(self, column: str) -> str:
+        name = column.removesuffix(case_heading("", self._case_of(column)))
+        return bare if (bare := name.removeprefix("output ")) in self._space.names else name
 
     def _merge(self, key: Key, results: dict[int, Outcome]) -> Outcome | None:
         """One outcome for the repeats of a design: the mean of those that did not fail."""
@@ -221,8 +216,7 @@ class EarlierResults:
             same_outputs(each.outputs, first.outputs) for each in results.values()
         ):
             return first
-        names = dict.fromkeys(name for each in good for name in each)
-        mean = {name: _mean([each[name] for each in good if name in each]) for name in names}
+        mean = mean_readings(good)
         own, failed = self._names[self._needed[0]], len(results) - len(good)
         shown = flat(as_expression_value(mean[own])).mean()
         self._sheet.remarks.warn(
@@ -231,23 +225,13 @@ class EarlierResults:
             f"rows {shorten(', '.join(map(str, results)), 80)}: {own} = {shown:.6g}"
             + f", not counting {failed} that failed" * bool(failed),
         )
-        if not self._cases:
-            return Outcome(mean)
-        by_case: dict[str, Any] = {
-            n: zip(self._headings(n), v, strict=True) for n, v in mean.items()
-        }
-        return self._whole({h: each for pairs in by_case.values() for h, each in pairs})
-
-
-def _mean(values: list[Any]) -> Any:
-    if all(isinstance(each, float) for each in values):
-        return statistics.mean(values)
-    if isinstance(first := values[0], ByCase):
-        return ByCase({case: _mean([each[case] for each in values]) for case in first.cases})
-    if len({getattr(each, "axes", np.shape(each)) for each in values}) > 1:
-        return first
-    mean = np.mean(values, axis=0)
-    return Labelled(mean, first.axes) if isinstance(first, Labelled) else mean
+        return self._whole(
+            {
+                h: v
+                for n, each in mean.items()
+                for h, v in zip(self._headings(n), columns(n, each).values(), strict=True)
+            }
+        )
 
 
 def _spare_columns(sheet: Sheet) -> set[int]:

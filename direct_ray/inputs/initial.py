@@ -6,17 +6,17 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from direct_ray.errors import ConfigError
-from direct_ray.inputs.earlier_results import EarlierResults, Other
-from direct_ray.objectives.outcome import Outcome
-from direct_ray.study.goal.scorer import Scorer
-from direct_ray.study.space import Key
+from direct_ray.goal.scorer import Scorer
+from direct_ray.inputs.earlier_results import EarlierResults
+from direct_ray.objectives.outcome import Other, Outcome
+from direct_ray.space.space import Key, Request
 from direct_ray.study.study import Study
 
 log = logging.getLogger(__name__)
 
 
 class Initial(NamedTuple):
-    designs: dict[Key, Outcome | None]
+    designs: dict[Request, Outcome | None]
     """Each with its result, if that is known."""
     others: Sequence[Other] = ()
     dated: Collection[str] = ()
@@ -49,7 +49,7 @@ def load_initial(study: Study) -> Initial:
                     meant,
                 )
                 key = study.space.key_of(meant)
-            keys.append(study.space.repeated(key, seen[key]))
+            keys.append(Request(key, seen[key]))
             seen[key] += bool(study.search.noise)
         except ValueError as error:
             raise study.error(("search", "initial"), f"design {number}: {error}") from None

@@ -5,12 +5,12 @@ import os
 from pathlib import Path, PurePosixPath
 
 from direct_ray.errors import ConfigError
+from direct_ray.goal.text.table import Predicate
 from direct_ray.inputs.command import prepare_command
 from direct_ray.inputs.places import blame, existing, name_in_attempt, runs_elsewhere
 from direct_ray.objectives.base import Objective, describe, trace
 from direct_ray.objectives.bundle import Bundle
 from direct_ray.objectives.function import FileFunction, Function, import_function
-from direct_ray.study.goal.table import Predicate
 from direct_ray.study.study import Study
 
 

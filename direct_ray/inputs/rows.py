@@ -11,11 +11,11 @@ from direct_ray.formats.dates import is_moment
 from direct_ray.formats.numerals import readings
 from direct_ray.formats.sheet import Row
 from direct_ray.formats.tabular.totals import is_summary
-from direct_ray.objectives.arrays import rich_reading
 from direct_ray.objectives.outcome import Labelled, Outcome, Reading, Value
-from direct_ray.objectives.returned import as_reading
-from direct_ray.study.scales import Listed, Scale
-from direct_ray.study.space import Space
+from direct_ray.objectives.outputs.arrays import rich_reading
+from direct_ray.objectives.outputs.returned import as_reading
+from direct_ray.space.scales import Listed, Scale
+from direct_ray.space.space import Space
 
 FAILED_WORDS = ("failed", "fail", "nan")
 FAILURE = Outcome(None, "marked as failed")

@@ -3,6 +3,7 @@
 import copy
 import json
 import math
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,11 @@ import numpy as np
 from direct_ray.backends.internals import DEFAULT_METRIC, assign_value, parse_space, tune_restoring
 from direct_ray.drivers.trials import Trials
 from direct_ray.engine.run import Run
-from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, needs_extra
 from direct_ray.journal.format import Pending, Record
 from direct_ray.objectives.outcome import EvaluationError, Outcome
-from direct_ray.objectives.returned import Wanted, told_outcome
+from direct_ray.objectives.outputs.returned import Wanted, told_outcome
+from direct_ray.store.store import Entry
 from direct_ray.study.keywords import study_from_keywords
 from direct_ray.study.variables import Choice, Integer, Real
 
@@ -99,8 +100,16 @@ class DirectSearch(Searcher):
         if not state["trials"]:
             return
         run = self._new_run()
-        run.store.load(Record(n, x, source, out, 1) for n, x, source, out in state["trials"] if out)
-        run.store.load_pending(Pending(n, x, source, 0) for n, x, source, _ in state["trials"])
+        records, pending, seen = [], [], Counter[str]()
+        for number, design, source, outcome in state["trials"]:
+            # Trials of one design are its replicates.
+            replicate = seen[text := _text(design)]
+            seen[text] += 1
+            pending.append(Pending(number, design, source, 0, replicate))
+            if outcome:
+                records.append(Record(number, design, source, outcome, 1, repeat=replicate))
+        run.store.load(records)
+        run.store.load_pending(pending)
         self._trials = Trials(run, dict.fromkeys(self._live.values(), math.inf))
 
     def save(self, checkpoint_path: str) -> None:

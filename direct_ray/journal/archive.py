@@ -11,7 +11,7 @@ from direct_ray import limits
 from direct_ray.errors import ConfigError
 from direct_ray.journal.format import FILES_NAME, reading, writing
 from direct_ray.journal.locks import lock_directory
-from direct_ray.journal.reader import Reader
+from direct_ray.journal.reader import JournalReader
 from direct_ray.journal.writer import move_aside
 from direct_ray.objectives.bundle import JOURNAL_NAME
 
@@ -21,7 +21,10 @@ def pack(folder: Path) -> bytes:
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch, reading(folder / JOURNAL_NAME):
         copy = Path(scratch, JOURNAL_NAME)
-        with Reader.open(folder) as source, contextlib.closing(sqlite3.connect(copy)) as target:
+        with (
+            JournalReader.open(folder) as source,
+            contextlib.closing(sqlite3.connect(copy)) as target,
+        ):
             source.copy_to(target)
         kept = {p: p.relative_to(folder) for p in (folder / FILES_NAME).rglob("*") if p.is_file()}
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -14,9 +14,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from direct_ray.errors import ConfigError, RunError
+from direct_ray.goal.cases import combined
 from direct_ray.journal.locks import no_locks, record_lock_failure
-from direct_ray.objectives.cases import combined
-from direct_ray.objectives.outcome import Labelled, Outcome, Outputs, Reading, Value
+from direct_ray.objectives.outcome import Labelled, Other, Outcome, Outputs, Reading, Value
 
 FORMAT = 3
 APPLICATION_ID = 0x44526179  # "DRay"
@@ -119,6 +119,29 @@ def decode(rows: list[tuple[Any, ...]]) -> list[Record]:
     return records
 
 
+def others_as_json(others: Iterable[Other]) -> list[Any]:
+    """Each design with its outputs by case."""
+    return [
+        [
+            design,
+            {
+                case: None if p.outputs is None else _portable(p.outputs)
+                for case, p in outcome.parts.items()
+            },
+        ]
+        for design, outcome in others
+    ]
+
+
+def others_of(stored: Iterable[Any], cases: Collection[str]) -> list[Other]:
+    """Those that have all of these cases."""
+    wholes = (
+        (design, combined({case: Outcome(_exact(each)) for case, each in parts.items()}, cases))
+        for design, parts in stored
+    )
+    return [(design, outcome) for design, outcome in wholes if outcome]
+
+
 def migration(version: int) -> list[str]:
     return [
         statement for each in range(version or FORMAT, FORMAT) for statement in MIGRATIONS[each]
@@ -126,8 +149,8 @@ def migration(version: int) -> list[str]:
 
 
 def whole_designs(records: Iterable[Record], cases: Collection[str]) -> Iterable[Record]:
-    """With `cases`, one record for each design. One that lacks a case has no outputs or error."""
-    if not cases:
+    """One record for each evaluation. One that lacks any of the `cases` has no outputs or error."""
+    if "" in cases:
         return (record for record in records if not record.case)
     latest, parts = dict[object, Record](), dict[object, dict[str, Outcome]]()
     for record in (each for each in records if each.case in cases):

@@ -23,14 +23,14 @@ from direct_ray.journal.unlocked import read_beside_writer
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outcome import Outputs
 
-__all__ = ["PAGE", "Reader", "has_writer"]
+__all__ = ["PAGE", "JournalReader", "has_writer"]
 
 PAGE, PAGE_BYTES = 2_000, 1 << 23
 
 T = TypeVar("T")
 
 
-class Reader:
+class JournalReader:
     def __init__(self, folder: Path, connection: sqlite3.Connection) -> None:
         self.folder = folder
         self.path = folder / JOURNAL_NAME

@@ -28,7 +28,7 @@ from direct_ray.journal.format import (
     writing,
 )
 from direct_ray.journal.locks import DirectoryLock, lock_directory
-from direct_ray.journal.reader import Reader
+from direct_ray.journal.reader import JournalReader
 from direct_ray.objectives.bundle import JOURNAL_NAME
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
-class Writer(Reader):
+class Writer(JournalReader):
     """Changes are staged, and `commit` puts all of them on disk or none.
 
     An earlier format is migrated by the first commit, so a refused study leaves it as it is.

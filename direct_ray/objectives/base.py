@@ -12,7 +12,7 @@ from direct_ray import limits
 from direct_ray.errors import shorten
 from direct_ray.objectives.bundle import Bundle
 from direct_ray.objectives.outcome import EvaluationError, Outcome, Outputs
-from direct_ray.objectives.returned import Wanted, read_returned
+from direct_ray.objectives.outputs.returned import Wanted, read_returned
 
 LOG_TAIL = 4096
 STEP_LOG = "step-log"
@@ -41,7 +41,7 @@ class Noted(NamedTuple):
     dated: tuple[str, ...] = ()
 
 
-class Request(NamedTuple):
+class Arguments(NamedTuple):
     """What an objective is sent in place of a bare design, under noise or for a retry."""
 
     design: Any
@@ -50,7 +50,7 @@ class Request(NamedTuple):
     """1 on the first try, and one more for each of the study's `retries` that has been used."""
 
     @classmethod
-    def of(cls, given: Any) -> "Request":
+    def of(cls, given: Any) -> "Arguments":
         return given if type(given) is cls else cls(given)
 
 
@@ -93,7 +93,7 @@ class Objective(ABC):
 def attempt(call: Call, design: object) -> Outcome:
     """Call the objective once. Whatever it raises is data."""
     outcome = _attempt(call, design)
-    return outcome._replace(attempt=design.attempt) if type(design) is Request else outcome
+    return outcome._replace(attempt=design.attempt) if type(design) is Arguments else outcome
 
 
 def _attempt(call: Call, design: object) -> Outcome:

@@ -10,10 +10,10 @@ from typing import Any
 
 from direct_ray import limits
 from direct_ray.objectives.background import Background, end_leftovers
-from direct_ray.objectives.base import Call, Noted, Objective, Request
+from direct_ray.objectives.base import Arguments, Call, Noted, Objective
 from direct_ray.objectives.bundle import Bundle, digest
 from direct_ray.objectives.outcome import EvaluationError, Value, size_of
-from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.outputs.readers import Reader
 from direct_ray.objectives.step import Step
 from direct_ray.objectives.template import Template
 
@@ -48,7 +48,7 @@ class Command(Objective):
 
     def _run(self, stdout: Path, background: Background, design: Any) -> Noted:
         """Runs in the attempt's directory."""
-        design, seed, attempt = Request.of(design)
+        design, seed, attempt = Arguments.of(design)
         ours = {"cpus": self.cpus, "attempt": attempt} | ({"seed": seed} if seed else {})
         folder, settings = Path.cwd(), ours | design
         readers = self.readers.values() or [Reader()]

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from direct_ray.errors import ConfigError, suggest
-from direct_ray.objectives.base import Call, Objective, Request, noted
+from direct_ray.objectives.base import Arguments, Call, Objective, noted
 from direct_ray.objectives.bundle import Bundle, digest
 from direct_ray.objectives.fingerprint import module_digests
 
@@ -88,9 +88,9 @@ def _as_call(function: Callable[..., object], args: tuple[object, ...], owner: O
     wanted, notices = owner.wanted, _overridden(default) if owner.is_retried else []
 
     def call(given: Any) -> object:
-        design = given.design if type(given) is Request else given
+        design = given.design if type(given) is Arguments else given
         if names:
-            ours, own = Request.of(given)._asdict(), design if isinstance(design, dict) else {}
+            ours, own = Arguments.of(given)._asdict(), design if isinstance(design, dict) else {}
             keywords = {name: own.get(name, ours[name]) for name in names if ours[name]}
             returned = function(design, *args, **keywords)
         else:

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, TypeAlias, Union
 
@@ -36,6 +36,13 @@ class ByCase(ByLabel):
     @property
     def cases(self) -> list[str]:
         return list(self.labels)
+
+
+def in_each_case(function: Callable[[Any], Any], value: Any) -> Any:
+    """Apply a function to a value or, if it has one for each case, to each of those."""
+    if isinstance(value, ByCase):
+        return ByCase({case: function(each) for case, each in value.items()})
+    return function(value)
 
 
 class Flattened(list[Any]):
@@ -147,6 +154,15 @@ class Outcome(NamedTuple):
     """The number that the objective was given as `attempt`."""
     dated: tuple[str, ...] = ()
     """The outputs that were read from dates or times."""
+
+    @property
+    def parts(self) -> "dict[str, Outcome]":
+        """By case. A study without cases has just one, whose name is empty."""
+        return self.cases or {"": self}
+
+
+Other = tuple[dict[str, Any], Outcome]
+"""A design that is off the steps or out of range, or whose result lacks an output."""
 
 
 class EvaluationError(Exception):

@@ -8,7 +8,6 @@ from typing import Any
 from plotly.graph_objects import Figure
 
 from direct_ray.analysis.findings import Findings, thinned
-from direct_ray.engine.store import Entry
 from direct_ray.report.fronts import hypervolume
 from direct_ray.report.style import (
     BLUE,
@@ -22,6 +21,7 @@ from direct_ray.report.style import (
     value_axis,
 )
 from direct_ray.search.direct.selection import lower_hull
+from direct_ray.store.store import Entry
 
 PAUSE = 30.0
 """Seconds in which nothing ran that are taken for a pause between two runs, and left out."""

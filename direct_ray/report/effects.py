@@ -10,9 +10,9 @@ from plotly.graph_objects import Figure
 from direct_ray.analysis.explanation import Explanation
 from direct_ray.analysis.findings import Findings, thinned
 from direct_ray.display import words
-from direct_ray.engine.store import Entry
 from direct_ray.report.style import BLUE, GREY, ORANGE, STAR, figure, literal, log_axis, titled
-from direct_ray.study.scales import Listed, Logarithmic
+from direct_ray.space.scales import Listed, Logarithmic
+from direct_ray.store.store import Entry
 
 BARS, SLICES, AXES, LINES = 15, 6, 10, 250
 BEST_SHARE = 0.1

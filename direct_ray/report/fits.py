@@ -9,9 +9,9 @@ from plotly.graph_objects import Figure
 from direct_ray.analysis.findings import Findings, thinned
 from direct_ray.expressions.labels import are_names, identity, instant, is_row_numbers, length_of
 from direct_ray.expressions.values import Array, evaluate, flat
-from direct_ray.objectives.arrays import iso_text
+from direct_ray.goal.fit.data import DataSet
+from direct_ray.objectives.outputs.arrays import iso_text
 from direct_ray.report.style import BLUE, COLOURS, GREY, MARKS, ORANGE, figure, literal, titled
-from direct_ray.study.goal.data import DataSet
 
 MOST_CURVES = 12
 """Of a table of measurements, so many columns are drawn."""

@@ -7,8 +7,8 @@ from typing import Any
 from plotly.graph_objects import Figure
 
 from direct_ray.analysis.findings import Findings, thinned
-from direct_ray.engine.store import Entry
 from direct_ray.report.style import BLUE, GREY, MARKS, STAR, figure, hover, titled
+from direct_ray.store.store import Entry
 
 
 def front_figures(findings: Findings) -> dict[str, Figure]:

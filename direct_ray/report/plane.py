@@ -25,7 +25,7 @@ from direct_ray.report.style import (
     log_axis,
     titled,
 )
-from direct_ray.study.scales import Discrete, Listed, Logarithmic, Scale
+from direct_ray.space.scales import Discrete, Listed, Logarithmic, Scale
 
 CELLS = 150_000
 """The most coordinates of samples, and of rectangles, that a page holds."""

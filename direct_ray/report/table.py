@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 from direct_ray.analysis.findings import Findings, thinned
 from direct_ray.display import words
-from direct_ray.engine.result import jsonable
 from direct_ray.errors import shorten
 from direct_ray.journal.format import FILES_NAME
+from direct_ray.store.evaluations import jsonable
 
 ROWS, CELLS, OUTPUTS = 2_000, 80_000, 20
 LOG, FILES = 1_000, 8

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from direct_ray.model import Array
-from direct_ray.search.quadratic import FAR, best_step
+from direct_ray.numerics import Array
+from direct_ray.numerics.quadratic import FAR, best_step
 
 VIEWS = (1.0, 0.5, 0.25)  # a curved edge is flatter from nearer
 OFFSET_WEIGHT = 1e-2  # the margin is in the plane's tilt; its offset is nearly free

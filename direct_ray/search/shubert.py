@@ -6,9 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from direct_ray.search.axes import THIRDS, Interval
-from direct_ray.search.base import Score, Search
+from direct_ray.goal.score import Score
+from direct_ray.search.base import Search
 from direct_ray.search.direct.lipschitz import Constant
+from direct_ray.space.axes import THIRDS, Interval
 
 
 class Span(NamedTuple):

@@ -10,7 +10,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from direct_ray.search.base import Point, Score, Search
+from direct_ray.goal.score import Score
+from direct_ray.search.base import Search
+from direct_ray.space.axes import Point
 
 MAX_VARIABLES = 10
 """The search starts from all 2**n vertices."""

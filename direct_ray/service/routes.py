@@ -11,16 +11,16 @@ from fastapi.security import HTTPBearer
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.drivers.sheets import Sheets
 from direct_ray.drivers.trials import Trials
-from direct_ray.engine.store import Entry
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.remarks import collected_warnings
 from direct_ray.inputs.initial import result_columns
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outcome import EvaluationError, Outcome, same_outputs
-from direct_ray.objectives.returned import Wanted, told_outcome
+from direct_ray.objectives.outputs.returned import Wanted, told_outcome
 from direct_ray.report.page import live_figures
 from direct_ray.service import bodies
 from direct_ray.service.catalogue import Listing
+from direct_ray.store.store import Entry
 
 # The guard checks the token; this only puts it into the OpenAPI description.
 router = APIRouter(prefix="/api/v1/studies", dependencies=[Depends(HTTPBearer(auto_error=False))])

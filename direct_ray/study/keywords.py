@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from direct_ray.errors import ConfigError, suggest
+from direct_ray.goal.text.table import listed
 from direct_ray.limits import TOO_DEEP
-from direct_ray.study.goal.table import listed
 from direct_ray.study.messages import Origin, Place
 from direct_ray.study.methods import COMMON_KEYS, METHODS, SearchTable
 from direct_ray.study.study import Study, tables_of

@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from direct_ray.errors import ConfigError, shorten, suggest
+from direct_ray.fields import SettingError
 from direct_ray.limits import NESTING
-from direct_ray.study.fields import SettingError
 
 Place = tuple[str, ...]
 

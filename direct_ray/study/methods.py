@@ -7,8 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from direct_ray import limits
 from direct_ray.errors import suggest
+from direct_ray.fields import Count, NonNegative, Positive, PositiveCount, SettingError, Table
 from direct_ray.search.stuckman import MAX_VARIABLES
-from direct_ray.study.fields import Count, NonNegative, Positive, PositiveCount, SettingError, Table
 
 COMMON_KEYS = ("method", "lookahead", "initial", "noise")
 

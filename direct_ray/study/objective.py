@@ -18,10 +18,7 @@ from pydantic.json_schema import SkipJsonSchema
 from direct_ray import limits
 from direct_ray.expressions.nodes import ExpressionError, ForbiddenError
 from direct_ray.expressions.syntax import parse
-from direct_ray.formats.xml_paths import XmlError, parse_path
-from direct_ray.objectives.outcome import Value
-from direct_ray.objectives.xml_outputs import split_reduction
-from direct_ray.study.fields import (
+from direct_ray.fields import (
     Count,
     DateFormat,
     Name,
@@ -29,8 +26,11 @@ from direct_ray.study.fields import (
     SettingError,
     Table,
 )
-from direct_ray.study.goal.names import blame
-from direct_ray.study.goal.table import FunctionOrReference
+from direct_ray.formats.xml_paths import XmlError, parse_path
+from direct_ray.goal.text.names import blame
+from direct_ray.goal.text.table import FunctionOrReference
+from direct_ray.objectives.outcome import Value
+from direct_ray.objectives.outputs.xml_outputs import split_reduction
 
 
 def _inside(path: str) -> str:

@@ -11,21 +11,21 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError
+from direct_ray.fields import Name, SettingError, Table
 from direct_ray.formats.remarks import collected_warnings
 from direct_ray.formats.text import read_toml
+from direct_ray.goal.scorer import Scorer
+from direct_ray.goal.text.formulas import Formulas, has_equality
+from direct_ray.goal.text.names import Names, blame
+from direct_ray.goal.text.table import Goal, listed
 from direct_ray.limits import TOO_DEEP
-from direct_ray.study.fields import Name, SettingError, Table
-from direct_ray.study.goal.equalities import Slice
-from direct_ray.study.goal.formulas import Formulas, has_equality
-from direct_ray.study.goal.names import Names, blame
-from direct_ray.study.goal.scorer import Scorer
-from direct_ray.study.goal.table import Goal, listed
+from direct_ray.space.equalities import Slice
+from direct_ray.space.space import Space
+from direct_ray.space.variables import Variable
 from direct_ray.study.messages import Origin, explain, too_deep
 from direct_ray.study.methods import METHODS, SearchTable
 from direct_ray.study.objective import ObjectiveTable, Setting
-from direct_ray.study.space import Space
 from direct_ray.study.tables import ClusterTable, StopTable
-from direct_ray.study.variables import Variable
 
 EVALS_PER_VARIABLE = 1000
 
@@ -94,10 +94,10 @@ class Study(Table):
     @cached_property
     def chart(self) -> Space | Slice:
         """Where a search moves: the space, or the part of it in which the equalities hold."""
-        has_any = any(limit.sign == "==" for limit in self.formulas.limits)
-        return (
-            Slice(Space(self.variables, as_array=False), self.formulas) if has_any else self.space
-        )
+        equalities = [limit.excess() for limit in self.formulas.limits if limit.sign == "=="]
+        if not equalities:
+            return self.space
+        return Slice(Space(self.variables, as_array=False), equalities)
 
     @cached_property
     def formulas(self) -> Formulas:
@@ -118,6 +118,10 @@ class Study(Table):
             # The last line has the objective's name, unless the goal computes with its value.
             outputs = [Formulas(self.goal, names(None)).bare_name]
         return Formulas(self.goal, names(outputs))
+
+    @property
+    def case_names(self) -> list[str]:
+        return self.formulas.names.case_names
 
     def scorer(self) -> Scorer:
         """Each learns from the results that it is shown, so a run has its own."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from direct_ray import limits
-from direct_ray.study.fields import (
+from direct_ray.fields import (
     Name,
     NonNegative,
     Positive,

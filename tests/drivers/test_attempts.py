@@ -6,7 +6,7 @@ import pytest
 
 import direct_ray as dr
 from direct_ray.drivers.coordinator.retries import Retries
-from direct_ray.objectives.cases import combined
+from direct_ray.goal.cases import combined
 from direct_ray.objectives.outcome import Fault, Outcome
 from tests.support import cli, cli_json, serial, write
 

@@ -83,7 +83,7 @@ def test_a_resume_goes_on_and_reading_refits_nothing(tmp_path, monkeypatch):
     first, second = run(tmp_path, max_evals=12), run(tmp_path, max_evals=50)
     assert (second.calls, designs(second)[:12]) == (38, designs(first))
     assert second.fun == pytest.approx(branin.minimum, rel=1e-4)
-    monkeypatch.setattr("direct_ray.search.auto.region.Fit", None)
+    monkeypatch.setattr("direct_ray.search.auto.trust.descent.LocalProblem", None)
     assert (run(tmp_path, max_evals=50).history, run(tmp_path, max_evals=20).calls) == (
         second.history,
         0,
@@ -118,7 +118,7 @@ def test_an_ordered_replay_that_strays_says_so_and_keeps_to_the_budget(
     tmp_path, monkeypatch, caplog
 ):
     first = run(tmp_path, max_evals=40, **ORDERED)
-    monkeypatch.setattr("direct_ray.search.auto.starts.FIRST_RADIUS", 0.11)
+    monkeypatch.setattr("direct_ray.search.auto.trust.starts.FIRST_RADIUS", 0.11)
     assert run(tmp_path, max_evals=40, **ORDERED).calls == 0
     second = run(tmp_path, max_evals=43, **ORDERED)
     assert (second.calls, second.nfev, second.fun <= first.fun) == (3, 43, True)

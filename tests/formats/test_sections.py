@@ -3,7 +3,7 @@
 import pytest
 
 from direct_ray.objectives.outcome import EvaluationError
-from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.outputs.readers import Reader
 
 
 def read(folder, text, table, **keys):

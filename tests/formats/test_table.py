@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from direct_ray.formats.table import TableError, Wanted, read_table
 from direct_ray.objectives.outcome import EvaluationError
-from direct_ray.objectives.readers import Reader
-from direct_ray.objectives.shown import as_lists
+from direct_ray.objectives.outputs.readers import Reader
+from direct_ray.objectives.outputs.shown import as_lists
 
 
 def read(folder, text, table, after=None, encoding="utf-8"):

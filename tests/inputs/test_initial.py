@@ -23,8 +23,9 @@ def load(tmp_path):
         tables = {"variables": variables, "goal": goal, "search": {"initial": "old.csv"}}
         study = dr.Study.from_dict(tables, tmp_path)
         return {
-            next(iter(study.space.named(key).values())): outcome and (outcome.outputs or "failed")
-            for key, outcome in load_initial(study).designs.items()
+            next(iter(study.space.named(request.key).values())): outcome
+            and (outcome.outputs or "failed")
+            for request, outcome in load_initial(study).designs.items()
         }
 
     return load

@@ -51,4 +51,4 @@ def load(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def without_notes(monkeypatch):
     """Several functions here are constant, which is not what their warnings are checked for."""
-    monkeypatch.setattr(logging.getLogger("direct_ray.engine.notes"), "disabled", True)
+    monkeypatch.setattr(logging.getLogger("direct_ray.inference.notes"), "disabled", True)

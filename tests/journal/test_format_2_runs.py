@@ -1,4 +1,4 @@
-"""Runs with cases, fits, noise and a sheet that is out, as the release f965891 stored them."""
+"""Runs with each setting of auto, and a sheet that is out, as the release f965891 stored them."""
 
 import contextlib
 import shutil
@@ -23,12 +23,14 @@ def contents(folder):
         return database.execute("PRAGMA user_version").fetchone()[0], rows
 
 
-@pytest.mark.parametrize("name", ["fit", "function"])
+@pytest.mark.parametrize("name", ["auto", "ordered", "cases", "fit", "front", "noise", "function"])
 def test_a_finished_run_is_read_and_resumed_whole(tmp_path, name):
     study = dr.Study.load(copy(name, tmp_path))
     (version, rows), loaded = contents(tmp_path), dr.load(tmp_path)
     result = dr.run(study, journal=tmp_path)
     assert (result.calls, result.x, result.outputs) == (0, loaded.x, loaded.outputs)
+    assert len(result.evaluations) == len(loaded.evaluations) == study.stop.max_evals
+    assert (result.fun, result.front) == (loaded.fun, loaded.front)
     assert (version, contents(tmp_path)) == (2, (FORMAT, rows))
     more = dr.run(study, journal=tmp_path, max_evals=result.nfev + 1)
     assert more.calls == max(1, len(study.cases))

@@ -16,7 +16,7 @@ import direct_ray as dr
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import BusyError
 from direct_ray.journal import holder
-from direct_ray.journal.reader import Reader
+from direct_ray.journal.reader import JournalReader
 from direct_ray.journal.writer import Writer
 from tests.support import serial, wait_until
 
@@ -169,7 +169,7 @@ def test_a_reader_on_another_node_waits_for_a_commit_and_does_not_roll_it_back(
         cluster.go_to("node2")
         with monkeypatch.context() as patch:
             patch.setattr("time.sleep", lambda _: connection.commit())
-            with Reader.open(cluster.folder) as reader:
+            with JournalReader.open(cluster.folder) as reader:
                 assert [len(each.outcome.log) for each in reader.records()] == [200_000] * 3
         assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
 
@@ -177,7 +177,7 @@ def test_a_reader_on_another_node_waits_for_a_commit_and_does_not_roll_it_back(
 def test_a_live_run_can_be_copied_from_another_node(cluster):
     with Writer.acquire(cluster.folder), contextlib.closing(sqlite3.connect(":memory:")) as copy:
         cluster.go_to("node2")
-        with Reader.open(cluster.folder) as reader:
+        with JournalReader.open(cluster.folder) as reader:
             reader.copy_to(copy)
         assert copy.execute("SELECT count(*) FROM evaluations").fetchall() == [(3,)]
 
@@ -187,5 +187,5 @@ def test_a_reader_does_roll_back_the_commit_of_a_writer_that_died(cluster, tmp_p
     with cluster.silent_writer(), commit_under_way(cluster.folder):
         left = shutil.copytree(cluster.folder, tmp_path / "left")
     cluster.go_to("node2")
-    with Reader.open(left) as reader:
+    with JournalReader.open(left) as reader:
         assert [each.outcome.log for each in reader.records()] == [""] * 3

@@ -10,8 +10,8 @@ import pytest
 
 from direct_ray.display.summary import counts
 from direct_ray.objectives.base import noted
-from direct_ray.objectives.readers import Reader
-from direct_ray.objectives.returned import Wanted
+from direct_ray.objectives.outputs.readers import Reader
+from direct_ray.objectives.outputs.returned import Wanted
 from tests.support import cli, cli_json, serial, write
 
 TABLE = "Date Time hz\n2024-03-01 06:00 1.7e9\n2024-03-02 18:30 1.8e9\n"

@@ -5,7 +5,7 @@ import pytest
 
 import direct_ray as dr
 from direct_ray.objectives.outcome import EvaluationError
-from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.outputs.readers import Reader
 from tests.support import cli_json, write
 
 FLOODED = "Node   Rate\n-----------\nJ1     0.25\nJ2     0.75\n\n"

@@ -6,7 +6,7 @@ import pytest
 
 from direct_ray.formats.logs import WINDOW, tail
 from direct_ray.objectives.outcome import EvaluationError
-from direct_ray.objectives.readers import Reader
+from direct_ray.objectives.outputs.readers import Reader
 
 
 def read(tmp_path, text, pattern, encoding="utf-8"):

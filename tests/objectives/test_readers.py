@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import direct_ray as dr
 from direct_ray.formats.xml_paths import XmlError, find_texts, parse_path
-from direct_ray.objectives import patterns
 from direct_ray.objectives.outcome import EvaluationError
-from direct_ray.objectives.readers import Reader
-from direct_ray.objectives.shown import as_lists
+from direct_ray.objectives.outputs import patterns
+from direct_ray.objectives.outputs.readers import Reader
+from direct_ray.objectives.outputs.shown import as_lists
 from tests.support import cli, write
 
 SWEEP = "".join(

@@ -9,10 +9,10 @@ import scipy.optimize
 from threadpoolctl import threadpool_info
 
 import direct_ray as dr
-from direct_ray.model.threads import one_blas_thread
-from direct_ray.model.wide import factor
-from direct_ray.search import quadratic
-from direct_ray.search.auto import fit
+from direct_ray.numerics import quadratic
+from direct_ray.numerics.cholesky import lower_factor
+from direct_ray.numerics.threads import one_blas_thread
+from direct_ray.search.auto.trust.subproblem import local_problem
 from tests.support import serial
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
@@ -29,7 +29,7 @@ def constrained(method):
     return serial(corner, SQUARE, objective="cost", constraints=limits, method=method, max_evals=50)
 
 
-@pytest.mark.parametrize(("method", "module"), [("auto", fit), ("hybrid", quadratic)])
+@pytest.mark.parametrize(("method", "module"), [("auto", local_problem), ("hybrid", quadratic)])
 def test_a_search_goes_on_when_nnls_reaches_its_iteration_limit(monkeypatch, method, module):
     refusals = []
 
@@ -83,7 +83,9 @@ def test_a_search_goes_on_when_lapack_does_not_converge(monkeypatch, routine, pr
 
     def failing(*arguments, **keywords):
         caller = sys._getframe(1).f_globals["__name__"]
-        if not caller.startswith(("direct_ray.search", "direct_ray.model")):
+        if not caller.startswith(
+            ("direct_ray.search", "direct_ray.surrogate", "direct_ray.numerics")
+        ):
             return real(*arguments, **keywords)
         callers.append(caller)
         raise np.linalg.LinAlgError("did not converge")
@@ -94,7 +96,7 @@ def test_a_search_goes_on_when_lapack_does_not_converge(monkeypatch, routine, pr
 
 
 def test_a_covariance_that_no_jitter_mends_is_factorised_by_its_diagonal():
-    lower = factor(np.array([[3.0, 100.0], [100.0, 8.0]]))
+    lower = lower_factor(np.array([[3.0, 100.0], [100.0, 8.0]]))
     assert lower.tolist() == [[2, 0], [0, 3]]
 
 

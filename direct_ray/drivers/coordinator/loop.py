@@ -8,23 +8,21 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from direct_ray.backends.base import Backend
-from direct_ray.drivers.coordinator.cases import Cases
+from direct_ray.drivers.coordinator.cases import tasks_for
 from direct_ray.drivers.coordinator.outage import CONTROL, OutageWatch
 from direct_ray.drivers.coordinator.retries import Retries, UnsoundError
 from direct_ray.drivers.coordinator.shared_files import Turns
 from direct_ray.drivers.coordinator.signals import Signals
 from direct_ray.drivers.coordinator.usage import Meter
-from direct_ray.engine.notes import cause_kind
 from direct_ray.engine.result import Usage
 from direct_ray.engine.run import Run
 from direct_ray.engine.stopping import StopReason
-from direct_ray.engine.store import Entry
 from direct_ray.errors import RunError, shorten
-from direct_ray.objectives.base import Request
-from direct_ray.objectives.outcome import ByCase, Outcome, Outputs
+from direct_ray.inference.notes import cause_kind
+from direct_ray.objectives.base import Arguments
+from direct_ray.objectives.outcome import Outcome, Outputs
+from direct_ray.store.store import Entry
 from direct_ray.study.study import seed_of
 
 log = logging.getLogger(__name__)
@@ -48,11 +46,9 @@ class Coordinator:
         self._serial = run.study.cluster.backend == "serial"
         self._tasks = backend if self._serial else Turns(backend)
         self._retries = Retries(self._has_failed, objective.retries, run.store.goal.needed_in)
-        self._cases = Cases(self._tasks, run, self._retries) if run.study.cases else None
-        self._backend = self._cases or self._tasks
+        self._division = tasks_for(self._tasks, run, self._retries)
+        self._backend = self._division.designs
         self._is_checked = False
-        space, names = run.store.space, run.study.formulas.names
-        self._has_derived = bool(names.ahead) and not (space.as_array or self._cases)
         self._outage = OutageWatch(run.store)
         self._control: Entry | None = None
         self._notices: set[str] = set()
@@ -112,20 +108,14 @@ class Coordinator:
             submit(entry.id, request(entry))
 
     def _request(self, entry: Entry, attempt: int = 1) -> Any:
-        study, space = self._run.study, self._run.store.space
-        design: Any
-        if self._has_derived:
-            design = study.formulas.names.settings(space.named(entry.key), "", attempt)
-        else:
-            design = space.design(entry.key)
-        seed = seed_of(study, entry.id)
-        return design if seed is None and attempt == 1 else Request(design, seed, attempt)
+        design, seed = self._division.design(entry.key, attempt), seed_of(self._run.study, entry.id)
+        return design if seed is None and attempt == 1 else Arguments(design, seed, attempt)
 
     def _collect(self) -> None:
         run, out, settle = self._run, self._run.store.out, self._retries.settle
         left = run.progress.rules.time_left()
         ended = self._backend.wait(min(TICK, left) if left > 0 else TICK)
-        self._meter.tick(self._tasks.workers, self._cases.ended if self._cases else ended)
+        self._meter.tick(self._tasks.workers, self._division.tasks_ended(ended))
         if self._signals.received:
             # The signal may have reached the simulators too, so their failures prove nothing.
             ended = [pair for pair in ended if not self._has_failed(*pair)]
@@ -137,8 +127,7 @@ class Coordinator:
                 elif trial == CONTROL:
                     control = outcome
                 else:
-                    whole = self._cases.settled(outcome) if self._cases else outcome
-                    results.append((out[trial], whole))
+                    results.append((out[trial], self._division.settled(outcome)))
         finally:
             # Even if another attempt ends the run, these are stored.
             if results:
@@ -200,14 +189,12 @@ class Coordinator:
             if study.formulas.objective is None and not isinstance(outputs, dict):
                 raise RunError(f"The objective returned {shorten(repr(outputs), 200)}: {mistake}")
             raise study.error(("goal",), mistake)
-        named = self._run.store.goal.named(outputs)
-        for name in sorted(study.formulas.series & named.keys()):
-            if isinstance(parts := named[name], ByCase) and all(np.shape(p) == (1,) for p in parts):
-                log.warning(
-                    "%s is a series of one element in each case, so mean, [0] and the like work "
-                    "within each case. To have them work across the cases, make it a number.",
-                    name,
-                )
+        for name in self._run.store.goal.single_in_each_case(outputs):
+            log.warning(
+                "%s is a series of one element in each case, so mean, [0] and the like work "
+                "within each case. To have them work across the cases, make it a number.",
+                name,
+            )
 
     def _has_failed(self, trial: int, outcome: Outcome) -> bool:
         entry = self._run.store.out.get(trial) or self._control
@@ -237,7 +224,7 @@ class Coordinator:
         left = self._left(usage.elapsed)
         run.observe(usage, {"running": running, "waiting_for": waiting, "time_left": left})
         if self._watcher:
-            self._watcher(run.summary.as_json())
+            self._watcher(run.summary.as_json(refit=False))
 
     def _left(self, elapsed: float) -> float:
         """Seconds until the budget or max_time is used up, at this run's pace so far."""

@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from direct_ray.drivers.coordinator.retries import UnsoundError
-from direct_ray.engine.notes import cause_kind
-from direct_ray.engine.store import Entry, Store
+from direct_ray.inference.notes import cause_kind
 from direct_ray.objectives.outcome import Fault, Outcome
+from direct_ray.store.store import Entry, Store
 
 STREAK = 20
 """So many failures in a row are rare even where half of the designs fail."""

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection
 
 from direct_ray.errors import RunError
-from direct_ray.objectives.cases import Needs, combined, sound_parts
+from direct_ray.goal.cases import Needs, combined, sound_parts
 from direct_ray.objectives.outcome import Fault, Outcome
 
 Tries = Counter[Fault | None]
@@ -69,14 +69,14 @@ class Retries:
         self._rounds[trial] += 1
         if outcome.fault is None and not self._has_failed(trial, outcome):
             return outcome._replace(attempts=self.forget(trial))
-        parts, sound = outcome.cases or {"": outcome}, sound_parts(outcome, self._needs)
+        parts, sound = outcome.parts, sound_parts(outcome, self._needs)
         blamed = {case: part for case, part in parts.items() if case not in sound}
         spent = [case for case, part in blamed.items() if not self._count(trial, case, part)]
         if not spent:
             return None
-        if outcome.cases:  # A case that had tries left has not failed.
-            kept = {c: p for c, p in parts.items() if c in spent or p.outputs is not None}
-            outcome = combined(kept, kept) or outcome
+        # A case that had tries left has not failed.
+        kept = {c: p for c, p in parts.items() if c in spent or p.outputs is not None}
+        outcome = combined(kept, kept) or outcome
         return outcome._replace(attempts=self.forget(trial))
 
     def next_attempt(self, trial: int, case: str = "") -> int:

@@ -1,10 +1,10 @@
 """Whether a design may be handed out: by the constraints on the variables, and by `feasible`."""
 
-from direct_ray.engine.store import Store
 from direct_ray.errors import RunError
+from direct_ray.goal.text.table import Predicate
 from direct_ray.objectives.base import describe
-from direct_ray.study.goal.table import Predicate
-from direct_ray.study.space import Key
+from direct_ray.space.space import Key
+from direct_ray.store.store import Store
 
 
 class Feasible:

@@ -6,12 +6,12 @@ same. The study's own unused guesses do not, or its answer would depend on the w
 
 import logging
 
-from direct_ray.engine.store import Store
+from direct_ray.goal.text.table import Predicate
 from direct_ray.journal.writer import Writer
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.fingerprint import callable_digest
+from direct_ray.store.store import Store
 from direct_ray.study.description import goal_facts, study_of
-from direct_ray.study.goal.table import Predicate
 from direct_ray.study.study import Study
 
 log = logging.getLogger(__name__)
@@ -29,10 +29,10 @@ def inherit(
         stored = journal.meta("study")
         known = {"last": 0, "study": _name(study_of(stored) if stored else study, causes)}
     name = _name(study, causes)
-    store.inherit(
-        last := store.last_id if keep_results or name != known["study"] else known["last"]
-    )
-    journal.set_meta("inherited", {"study": name, "last": last, "barred": sorted(store.barred)})
+    has_changed = keep_results or name != known["study"]
+    store.last_inherited = last = store.last_id if has_changed else known["last"]
+    barred = sorted(entry.id for entry in store.finished if entry.is_barred)
+    journal.set_meta("inherited", {"study": name, "last": last, "barred": barred})
     _warn_of_missing_outputs(store)
 
 

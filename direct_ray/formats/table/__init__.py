@@ -23,7 +23,15 @@ from direct_ray.formats.tabular.kinds import form_of, is_wordless
 from direct_ray.formats.tabular.lines import Lines, NoRowsError, TableError, Text
 from direct_ray.formats.tabular.names import short_headers
 
-__all__ = ["Heading", "NoRowsError", "Table", "TableError", "Wanted", "few_notes", "read_table"]
+__all__ = [
+    "Heading",
+    "NoRowsError",
+    "ParsedTable",
+    "TableError",
+    "Wanted",
+    "few_notes",
+    "read_table",
+]
 
 NOTES = 10
 
@@ -52,7 +60,7 @@ class Wanted(NamedTuple):
     """The column to read as text."""
 
 
-class Table(NamedTuple):
+class ParsedTable(NamedTuple):
     heading: Heading
     columns: dict[int, Array]
     rows: int
@@ -79,7 +87,7 @@ def read_table(
     dates: str | None = None,
     names: Collection[str] = (),
     may_be_empty: bool = False,
-) -> Table:
+) -> ParsedTable:
     """Only the columns that `choose` names are kept, and only those must be filled.
 
     With `after`, the table follows the last match, or `every` match, and ends at its first blank
@@ -134,7 +142,7 @@ def read_table(
     notes += (f"A block was passed over: the text {e}." for e in empty if not e.is_stated)
     notes = few_notes([*columns.notes, *notes])
     count -= len(empty)
-    return Table(_heading(first), values, rows, labels, count, notes, matched, columns.dated)
+    return ParsedTable(_heading(first), values, rows, labels, count, notes, matched, columns.dated)
 
 
 def _section_text(lines: Lines, match: Match | None) -> tuple[Match, list[str]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from direct_ray.objectives.watch.objects import is_a
 from direct_ray.objectives.watch.reach import Bound, Graph, Node, Values
-from direct_ray.objectives.watch.syntax import Definition
+from direct_ray.objectives.watch.source.syntax import Definition
 
 CHANGING_METHODS = frozenset(
     {"append", "appendleft", "extend", "extendleft", "insert", "add", "update", "setdefault"}

@@ -10,7 +10,7 @@ from typing import Any
 from direct_ray.objectives.watch.body import CHANGING_METHODS, Body
 from direct_ray.objectives.watch.objects import MISSING, attributes, is_a
 from direct_ray.objectives.watch.reach import Bound, Graph, Node, Values
-from direct_ray.objectives.watch.syntax import parameters, read_code
+from direct_ray.objectives.watch.source.syntax import parameters, read_code
 
 MOST_CALLS = 5_000
 DEEPEST_CALL = 20

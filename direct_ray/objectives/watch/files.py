@@ -11,8 +11,8 @@ from typing import NamedTuple
 from direct_ray.objectives.bundle import JOURNAL_NAME, digest
 from direct_ray.objectives.fingerprint import imported
 from direct_ray.objectives.watch.objects import is_installed
-from direct_ray.objectives.watch.syntax import parse, tree_digest
-from direct_ray.objectives.watch.writes import Writes
+from direct_ray.objectives.watch.source.syntax import parse, tree_digest
+from direct_ray.objectives.watch.source.writes import Writes
 
 FILE_BYTES = 256 << 20
 MOST_NAMES = 5_000

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.watch.objects import MISSING, is_a, name_of
 from direct_ray.objectives.watch.reach import Graph, Node
-from direct_ray.objectives.watch.syntax import read_code
+from direct_ray.objectives.watch.source.syntax import read_code
 
 MOST_PARTS = 2_000
 LONGEST_NAME = 120

@@ -63,7 +63,7 @@ function showStatus(study) {
   byId("report").hidden = byId("results").hidden = study.updated == null;
   byId("report").href = `studies${pathOf(study)}/report?token=${encodeURIComponent(token)}`;
   byId("best-label").textContent = study.x && !study.feasible ? "Best (infeasible)" : study.front_ids ? "Balanced" : study.estimate ? "Estimated best" : "Best";
-  byId("best").textContent = objectiveText(study, study.fun) + (study.estimate && !study.front_ids ? ` ± ${study.fun_error.toPrecision(2)}` : "");
+  byId("best").textContent = objectiveText(study, study.fun) + (study.estimate && !study.front_ids && study.fun_error !== null ? ` ± ${study.fun_error.toPrecision(2)}` : "");
   byId("nfev").textContent = count(study.nfev);
   byId("out-label").textContent = study.kind === "ask-tell" ? "Pending" : "Running";
   byId("out").textContent = count(study.kind === "ask-tell" ? study.pending : study.running);

@@ -1,114 +1,114 @@
-"""Every result that `auto` knows of, whoever asked for it, as arrays."""
+"""All that the policies share: the results, whoever asked for them, and what is pending."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from direct_ray.model import Array
-from direct_ray.search.auto.fence import Fence
-from direct_ray.search.auto.formula import Formula
-from direct_ray.search.axes import Axis, Grid
-from direct_ray.search.base import Point, Score
-from direct_ray.search.merit import Merit, merit_for
-from direct_ray.search.precision import Precision
+from direct_ray.goal.merit import Merit, merit_for
+from direct_ray.goal.modelled.observations import Observation, Observations
+from direct_ray.goal.modelled.posterior import Posterior, Posteriors
+from direct_ray.goal.modelled.reduction import Reduction
+from direct_ray.numerics import Mask
+from direct_ray.numerics.precision import Precision
+from direct_ray.search.auto.policy import Listener
+from direct_ray.space.axes import Point
+from direct_ray.space.cube import Cube
 
+# Points this near to the end of a finished descent would only crowd others out of later models.
 CROWD = 0.003
-"""The points this close to a finished descent's end would only crowd out others in later models."""
+# The posterior is fitted at most this often for each turnover of the workers.
+POSTERIORS_PER_TURNOVER = 8
 
 
-class Archive:
+class Pending(NamedTuple):
+    point: Point
+    listener: Listener | None
+    since: int
+    """How many results there were when it was handed out."""
+
+
+class Archive(Observations):
     def __init__(
-        self, axes: Sequence[Axis], constraints: int, formula: Formula | None, goals: int = 1
+        self,
+        cube: Cube,
+        reduction: Reduction,
+        noise: float,
+        key_of: Callable[[Point], Hashable],
+        seed: int,
     ) -> None:
-        self.goals = goals
-        self.axes, self.constraints, self.scores = axes, constraints, list[Score]()
-        self.counts = np.array([axis.count if isinstance(axis, Grid) else 0 for axis in axes])
-        self.discrete = self.counts > 0
-        self.cells = self.discrete / np.maximum(self.counts, 1)
-        """The distance between two values of each variable; 0 for a real one."""
+        """Points with the same key are one design."""
+        super().__init__(cube, reduction, noise)
+        self._key_of, self._keys = key_of, dict[Point, Hashable]()
+        self.seed, self.rng = seed, np.random.default_rng(seed)
+        self.workers, self.budget_left = 1, math.inf
+        """About how many evaluations run at once, and how many more the budget allows."""
+        self.known: dict[Hashable, int] = {}
+        """The first result of each design."""
+        self.pending: dict[Hashable, list[Pending]] = {}
+        self.merit: Merit[int] = merit_for(constrained=self.constraints > 0)
         self.precision = Precision()
-        self.merit: Merit[int] = merit_for(constrained=constraints > 0)
-        self.outside: list[int] = []
-        self.formula, self.quantities = formula, dict[int, Array]()
-        self.is_fit = bool(formula and formula.is_fit)
+        """The digits of the objective."""
         self.digits = defaultdict[int, Precision](Precision)
-        """Of each output's quantities."""
-        self.fence = (
-            Fence(formula.fence, self.cells, self.snap)
-            if formula and formula.is_fenced and len(axes)
-            else None
-        )
-        self._x, self._y = np.empty((1, len(axes))), np.empty((1, goals + constraints))
+        """The digits of each output's quantities."""
         self._useful = np.empty(1, dtype=bool)
-
-    def __len__(self) -> int:
-        return len(self.scores)
-
-    @property
-    def x(self) -> Array:
-        return self._x[: len(self)]
+        self._posteriors = Posteriors()
+        self._posterior: tuple[int, Posterior] | None = None
 
     @property
-    def y(self) -> Array:
-        """The values and each constraint's excess; NaN throughout for a failure."""
-        return self._y[: len(self)]
-
-    @property
-    def useful(self) -> NDArray[np.bool_]:
+    def useful(self) -> Mask:
+        """The results that a local surrogate may take."""
         return self._useful[: len(self)]
 
     @property
     def best(self) -> int | None:
+        """The best single result, which under noise may only be lucky."""
         return self.merit.best_point
+
+    @property
+    def posterior(self) -> Posterior:
+        """A recent one. There must be a `best` result."""
+        due = max(1, self.workers / POSTERIORS_PER_TURNOVER)
+        if self._posterior is None or len(self) - self._posterior[0] >= due:
+            self._posterior = len(self), self._posteriors.fit(self)
+        return self._posterior[1]
+
+    def key_of(self, point: Point) -> Hashable:
+        """A design's point may round to a neighbouring design, which would be no replicate."""
+        return self._keys[point] if point in self._keys else self._key_of(point)
+
+    def name(self, point: Point, key: Hashable) -> None:
+        self._keys.setdefault(point, key)
 
     def standing(self, index: int) -> tuple[float, float]:
         return self.merit.standing(self.scores[index])
 
-    def add(
-        self, point: Point, score: Score, quantities: Array | None, *, allowed: bool = True
-    ) -> int:
-        """A point that is not `allowed` serves the models, but is never a centre or the best."""
-        if (index := len(self)) == len(self._x):
-            self._x, self._y = np.vstack([self._x, self._x]), np.vstack([self._y, self._y])
-            self._useful = np.append(self._useful, self._useful)
-        self._x[index], self._useful[index] = point, True
-        self._y[index] = math.nan if score.failed else score.row
-        self.scores.append(score)
-        self.precision.observe(score.value)
-        if quantities is not None and self.formula:
-            self.quantities[index], self._useful[index] = quantities, np.isfinite(quantities).all()
-            for output, end in enumerate(accumulate(self.formula.sizes)):
+    def add(self, observation: Observation) -> int:
+        index, (_, score, quantities, is_candidate) = super().add(observation), observation
+        self._useful[index] = is_whole = not any(map(math.isnan, score.row))
+        if is_whole:
+            self.precision.observe(score.value)
+        if quantities is not None:
+            self._useful[index] &= np.isfinite(quantities).all()
+            for output, end in enumerate(accumulate(self.reduction.sizes)):
                 self.digits[output].observe(float(np.nan_to_num(quantities[end - 1])))
-        if allowed:
+        if is_candidate:
             self.merit.observe([index], [score])
-        else:
-            self.outside.append(index)
         return index
 
     def resolution(self, value: float) -> float:
-        """The least change in a value that means anything. A sum of squares shows all digits,
-        however few its outputs have."""
-        if self.formula and self.is_fit and self.formula.sizes:
-            return 2 * math.sqrt(value) * self.formula.rounding
-        return self.precision.resolution(value)
+        """The least change in the objective, at this value, that is more than rounding."""
+        own = self.reduction.resolution(value)
+        return self.precision.resolution(value) if own is None else own
 
     def thin_about(self, index: int) -> None:
-        crowd = np.abs(self.x - self.x[index]) <= np.where(self.discrete, 0, CROWD)
+        crowd = np.abs(self.x - self.x[index]) <= np.where(self.cube.discrete, 0, CROWD)
         self.useful[crowd.all(axis=1)] = False
         self.useful[index] = True
 
-    def settle(self, x: Array) -> Array:
-        """To a design nearby that is allowed, as far as can be told here."""
-        return self.fence.nearest(x) if self.fence else self.snap(x)
-
-    def snap(self, x: Array) -> Array:
-        """Into the cube, and onto the values of the discrete variables."""
-        x = np.clip(x, 0.0, 1.0)
-        if not self.discrete.any():
-            return x
-        index = np.minimum(np.floor(x * self.counts), self.counts - 1)
-        return np.where(self.discrete, (index + 0.5) / np.maximum(self.counts, 1), x)
+    def _grow(self) -> None:
+        super()._grow()
+        self._useful = np.tile(self._useful, 2)

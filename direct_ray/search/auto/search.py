@@ -1,122 +1,114 @@
-"""`auto` for one objective.
+"""`auto` as the engine sees it: it gives a design when asked, and learns from any result."""
 
-Workers go to the regions, the best first. When one ends, the next starts from a hop about the best
-design or from DIRECT's points. DIRECT also gets a share of many workers, and all that the regions
-cannot use. Every result feeds every model.
-"""
-
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Hashable, Iterator
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
-from direct_ray.search.auto.fit import terms
-from direct_ray.search.auto.probes import probes
-from direct_ray.search.auto.region import Plan, Region
-from direct_ray.search.auto.seeker import LESSONS, Key, Seeker
-from direct_ray.search.auto.starts import FAR, Starts
-from direct_ray.search.base import Point
+from direct_ray.goal.modelled.observations import Observation
+from direct_ray.goal.modelled.reduction import Reduction
+from direct_ray.goal.score import FAILED
+from direct_ray.search.auto.archive import Archive, Pending
+from direct_ray.search.auto.policy import Proposal
+from direct_ray.search.auto.replication import NoiseCheck
+from direct_ray.search.auto.tactics import tactics_for
+from direct_ray.search.auto.trust.region import MOST_REJECTED
+from direct_ray.search.direct.search import Direct
+from direct_ray.space.axes import Point
+from direct_ray.space.cube import Cube
 
-INTERLUDE = 2  # DIRECT's points after each region, for each variable
-SHARE = 0.1  # and, on several workers, for each point of a region's
-ROOM, LEAD = 10, 0.5  # a region can use a quadratic's worth of workers and these; the best, more
-REGIONS = 6  # at once
+Key = TypeVar("Key", bound=Hashable)
 
-Reason = tuple[Region, Plan]
+# After `allowed` has rejected this many points in a row, nothing more is taken to be allowed.
+REJECTIONS = 100_000
 
 
-class Auto(Seeker[Key, Reason]):
-    def _prepare(self) -> None:
-        self._starts = Starts(self._archive, self._rng)
-        self._regions: list[Region] = []
-        self._scouts: list[Point] = []
-        self._scouting: set[Key] = set()
-        self._probes: list[Point] = []
-        self._is_probed = not self._archive.is_fit
+class Auto(Generic[Key]):
+    def __init__(
+        self,
+        cube: Cube,
+        reduction: Reduction,
+        direct: Direct,
+        key_of: Callable[[Point], Key],
+        *,
+        allowed: Callable[[Key], bool] | None = None,
+        noise: float = False,
+        seed: int = 0,
+    ) -> None:
+        """Points with the same key are one design. `noise` is as the study gives it."""
+        self._allowed = allowed
+        self._archive = archive = Archive(cube, reduction, noise, key_of, seed)
+        self._check = NoiseCheck(archive)
+        self._exact, self._noisy = tactics_for(archive, direct)
 
-    def _is_under_way(self) -> bool:
-        return bool(self._regions)
+    def start_from(self, point: Point) -> None:
+        """Put the initial design about a design of the user's."""
+        self._exact.initial.start = self._noisy.initial.start = np.array(point)
 
-    def _sent(self, key: Key, reason: Reason) -> None:
-        region, plan = reason
-        region.out[key] = plan
+    def expect(self, key: Key, point: Point) -> None:
+        """Somebody is evaluating this design already."""
+        self._send(key, Proposal(point))
 
-    def _learn(self, key: Key, index: int, reason: Reason | None, *, free: bool) -> None:
-        if key in self._scouting:
-            self._scouting.remove(key)
-            self._starts.note_scout(index)
-        if reason and (region := reason[0]) in self._regions:
-            region.learn(key, index, free=free)
-            others = [each.centre for each in self._regions]
-            if region.trust.spent or (
-                region.centre == index and self._starts.is_known(index, others)
-            ):
-                self._retire(region)
-
-    def _proposals(self) -> Iterator[tuple[Point, Reason | None]]:
+    def tell(self, key: Key | None, observation: Observation, *, is_free: bool = False) -> None:
+        """A result without a key is of no design that the search could propose."""
         archive = self._archive
-        if self._left <= self._n and not self._is_probed:
-            self._probes, self._is_probed = probes(archive, both_sides=False), True
-        while self._probes:
-            yield self._probes.pop(), None
-        while self._scouts:
-            self._scouting.add(self._key_of(point := self._scouts.pop()))
-            yield point, None
-        yield from self._owed_to_direct()
-        for _ in range(LESSONS) if archive.best is not None and self._n else ():
-            if (region := self._free_region()) is None:
-                break
-            self._owed += SHARE * (self._width > 1)
-            known = len(archive)
-            for plan in region.plans():
-                yield tuple(plan.x.tolist()), (region, plan)
-                if len(archive) > known:
-                    break
-            else:
-                self._retire(region)
+        index = archive.add(observation)
+        if key is None:
+            return
+        archive.known.setdefault(key, index)
+        archive.name(observation.point, key)
+        if waiting := archive.pending.get(key):
+            listener = waiting.pop(0).listener
+            if not waiting:
+                del archive.pending[key]
+            if listener:
+                with np.errstate(all="ignore"):
+                    listener.learn(index, is_free=is_free)
 
-    def _free_region(self) -> Region | None:
-        archive, regions, left = self._archive, self._regions, self._width
-        regions.sort(key=lambda region: archive.standing(region.centre))
-        room = terms(self._n) + ROOM
-        self._follow_best(crowded=len(regions) * room >= left or len(regions) == REGIONS)
-        for place in range(REGIONS):
-            if place == len(regions):
-                start = self._starts.next([region.centre for region in regions])
-                regions.append(Region(archive, start.centre, start.radius, start.sides, self._rng))
-            region = regions[place]
-            region.width = max(1, min(left, room if place else max(room, int(LEAD * left))))
-            left -= region.width
-            if len(region.out) < region.width:
-                return region
+    def ask(self, workers: int, budget_left: float = math.inf) -> Key | None:
+        """The next design, or None if there is none until more results are told."""
+        archive, rejected = self._archive, 0
+        archive.workers, archive.budget_left = workers, budget_left
+        # Outputs may overflow or be undefined. Whatever comes of them is checked before it is used.
+        with np.errstate(all="ignore"):
+            for proposal in self._proposals():
+                key = cast(Key, archive.key_of(proposal.point))
+                if not self._is_wanted(key, proposal):
+                    continue
+                if not self._allowed or self._allowed(key):
+                    self._send(key, proposal)
+                    return key
+                if (rejected := rejected + 1) > REJECTIONS:
+                    break
+                is_unforeseen = proposal.learns_edge and archive.cube.allows(
+                    np.array(proposal.point)
+                )
+                if is_unforeseen and rejected <= MOST_REJECTED:
+                    self._send(key, proposal)
+                    self.tell(key, Observation(proposal.point, FAILED), is_free=True)
         return None
 
-    def _follow_best(self, *, crowded: bool) -> None:
-        """A better point than any region's draws the nearest one, or takes the last one's place."""
-        archive, regions, best = self._archive, self._regions, self._archive.best
-        if (
-            best is None
-            or not regions
-            or regions[0].centre == best
-            or not self._starts.is_new(best)
-        ):
-            return
-        apart = np.abs(archive.x[best] - archive.x[regions[0].centre])
-        if apart.max() < FAR and not np.delete(apart, regions[0].sides).any():
-            regions[0].move_to(best)
-        elif crowded:
-            regions.pop()
+    def _proposals(self) -> Iterator[Proposal]:
+        yield from self._check.proposals()
+        initial, guided, unguided = self._noisy if self._archive.is_noisy else self._exact
+        yield from initial.proposals()
+        is_ready = initial.is_sufficient or any(policy.is_under_way for policy in guided)
+        for policy in [*guided, *unguided] if is_ready else unguided:
+            yield from policy.proposals()
 
-    def _retire(self, region: Region) -> None:
-        if region in self._regions:
-            self._regions.remove(region)
-            self._starts.finish(region.centre, region.sides)
-            best = self._archive.best
-            if self._archive.is_fit and region.centre == best and self._left > 4 * self._n:
-                with np.errstate(all="ignore"):
-                    self._probes = probes(self._archive, both_sides=True)
-            if best is None or not self._starts.is_new(best):
-                self._scouts = self._starts.scouts()
-                if not self._scouts:
-                    self._owed = min(
-                        self._owed + INTERLUDE * self._n, INTERLUDE * self._n + self._width
-                    )
+    def _is_wanted(self, key: Key, proposal: Proposal) -> bool:
+        archive = self._archive
+        first, pending = archive.known.get(key), len(archive.pending.get(key, ()))
+        if first is None and not pending:
+            return True
+        has_failed = first is not None and archive.scores[first].failed
+        return pending < proposal.most_pending and not has_failed
+
+    def _send(self, key: Key, proposal: Proposal) -> None:
+        archive = self._archive
+        archive.pending.setdefault(key, []).append(
+            Pending(proposal.point, proposal.listener, len(archive))
+        )
+        if proposal.listener:
+            proposal.listener.sent()

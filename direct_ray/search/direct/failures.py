@@ -10,8 +10,8 @@ into the failing region. `benchmarks/failures.py` compares the two rules.
 import math
 from collections.abc import Iterable
 
-from direct_ray.search.base import Point
 from direct_ray.search.direct.partition import Partition, Rectangle, Sample
+from direct_ray.space.axes import Point
 
 REACH = 1.01
 """How far from the centre a donor may lie, in side lengths; the excess over 1 absorbs rounding."""

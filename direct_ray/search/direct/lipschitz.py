@@ -5,8 +5,9 @@ import math
 from collections.abc import Sequence
 from typing import Self
 
-from direct_ray.search.base import Point, Score
+from direct_ray.goal.score import Score
 from direct_ray.search.direct.partition import Partition, Rectangle
+from direct_ray.space.axes import Point
 
 
 class Constant:

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple, Self
 
-from direct_ray.search.axes import SPENT, THIRDS, Axis
-from direct_ray.search.base import Point, Score
-from direct_ray.search.merit import TIE_RTOL, Merit, just_above, ties
+from direct_ray.goal.merit import TIE_RTOL, Merit, just_above, ties
+from direct_ray.goal.score import Score
+from direct_ray.space.axes import SPENT, THIRDS, Axis, Point
 
 Sample = tuple[Point, Score]
 Measure = Callable[[bytes], float]

@@ -10,13 +10,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from direct_ray.search.axes import SPENT, Axis
-from direct_ray.search.base import FAILED, Point, Score, Search
+from direct_ray.goal.merit import Merit
+from direct_ray.goal.score import FAILED, Score
+from direct_ray.search.base import Search
 from direct_ray.search.direct.failures import borrow
 from direct_ray.search.direct.lipschitz import Constant, RectangleBound
 from direct_ray.search.direct.partition import Measure, Partition, Rectangle, Sample, shared
 from direct_ray.search.direct.selection import Selection
-from direct_ray.search.merit import Merit
+from direct_ray.space.axes import SPENT, Axis, Point
 
 # Ties on a plateau can select far more points than any budget allows. Such an iteration goes out
 # in several rounds, which changes nothing but the memory that it takes.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
 
+from direct_ray.goal.front import Front
+from direct_ray.goal.merit import ties
 from direct_ray.search.direct.partition import Partition, Rectangle
-from direct_ray.search.front import Front
-from direct_ray.search.merit import ties
 
 Dot = tuple[float, float]
 """A class in the size-against-value diagram."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from direct_ray.search.axes import Grid
 from direct_ray.search.hybrid.probe import Array, Sample
 from direct_ray.search.hybrid.sqp import Model
+from direct_ray.space.axes import Grid
 
 OTHER_CHOICES = 12
 """The most values of an unordered variable to try at once."""

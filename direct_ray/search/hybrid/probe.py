@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from direct_ray.search.base import Point, Score
-from direct_ray.search.merit import Merit
-from direct_ray.search.precision import Precision
+from direct_ray.goal.merit import Merit
+from direct_ray.goal.score import Score
+from direct_ray.numerics.precision import Precision
+from direct_ray.space.axes import Point
 
 LEAST_JITTER, MOST_JITTER = 1e-100, 1e-3  # never zero; and differences must stay local
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from direct_ray.search.axes import Axis, Grid
 from direct_ray.search.hybrid.descent import Descent
 from direct_ray.search.hybrid.moves import proposals, single_moves
 from direct_ray.search.hybrid.probe import Array, Asking, Probe, Sample
 from direct_ray.search.hybrid.sqp import Model
+from direct_ray.space.axes import Axis, Grid
 
 RADIUS = 0.2
 """How far the first differences reach, in the unit cube."""

@@ -10,13 +10,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from direct_ray.search.base import Point, Score, Search
+from direct_ray.goal.merit import Merit
+from direct_ray.goal.score import Score
+from direct_ray.numerics.precision import Precision
+from direct_ray.search.base import Search
 from direct_ray.search.direct.search import Direct
 from direct_ray.search.hybrid.probe import Asking, Probe
 from direct_ray.search.hybrid.refine import Refinement
 from direct_ray.search.hybrid.starts import Starts
-from direct_ray.search.merit import Merit
-from direct_ray.search.precision import Precision
+from direct_ray.space.axes import Point
 
 # DIRECT's evaluations: before the first run and between two runs, for each variable, ...
 OPENING, INTERLUDE = 10, 5

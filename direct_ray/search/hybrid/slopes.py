@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from direct_ray.numerics.quadratic import CONDITION
 from direct_ray.search.hybrid.probe import Array, Asking, Sample
-from direct_ray.search.quadratic import CONDITION
 
 SHORTEST, TINY = 1e-13, 1e-3  # floats resolve no less; over so little, a true bend is upward
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from direct_ray.numerics.quadratic import Solution, best_step, bfgs
 from direct_ray.search.border import Wall
 from direct_ray.search.hybrid.probe import Array
 from direct_ray.search.hybrid.slopes import Slopes, along
-from direct_ray.search.quadratic import Step, best_step, bfgs
 
 SOFTEST = 0.05
 """One measurement may stretch an axis of the model by at most its inverse."""
@@ -55,7 +55,7 @@ class Model:
         insist: bool = False,
         reach: float = 1.0,
         wall: Wall | None = None,
-    ) -> Step | None:
+    ) -> Solution | None:
         """Where the constraints cannot all be met, their violation is only reduced."""
         excess = excess + self.margins
         gradient, rows = self.jacobian[:, 0], self.jacobian[:, 1:].T
@@ -65,10 +65,10 @@ class Model:
             room = -np.where(excess > 0, share * excess, excess)
             room = np.append(room, wall.room) if wall else room
             if (step := best_step(self.hessian, gradient, rows, room, low, high)) is not None:
-                return Step(step.move, step.multipliers[: len(excess)])
+                return Solution(step.move, step.multipliers[: len(excess)])
         return None
 
-    def adopt(self, step: Step) -> None:
+    def adopt(self, step: Solution) -> None:
         self.multipliers = step.multipliers
         self.penalties = np.maximum(
             PENALTY * step.multipliers, self.penalties / 2 + PENALTY / 2 * step.multipliers

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from direct_ray.search.axes import Axis, Grid
-from direct_ray.search.base import Point, Score
+from direct_ray.goal.merit import Merit
+from direct_ray.goal.score import Score
 from direct_ray.search.hybrid.probe import Sample
-from direct_ray.search.merit import Merit
+from direct_ray.space.axes import Axis, Grid, Point
 
 APART = 0.08
 """In the unit cube's largest coordinate. It shrinks once every point is that close to a run."""

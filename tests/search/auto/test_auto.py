@@ -94,7 +94,7 @@ def test_an_optimum_at_an_edge_is_found(how):
 def test_feasible_may_leave_a_ten_thousandth_of_the_box_or_nothing(monkeypatch):
     result = auto(bowl, [(0, 1)] * 2, 30, feasible=lambda x: max(abs(x - 0.71)) < 0.005)
     assert result.x == pytest.approx([0.705, 0.705], abs=2e-3)
-    monkeypatch.setattr("direct_ray.search.auto.seeker.REJECTIONS", 5_000)
+    monkeypatch.setattr("direct_ray.search.auto.search.REJECTIONS", 5_000)
     assert auto(bowl, [(0, 1)] * 2, 30, feasible=lambda x: False).stop_reason == "nothing_allowed"
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import direct_ray as dr
 from benchmarks.support.clock import simulate
-from direct_ray.search.front import Front
+from direct_ray.goal.front import Front
 from tests.support import path_of, serial
 
 BOX = {"t": (0, 1), "u": (0, 1), "v": (0, 1)}

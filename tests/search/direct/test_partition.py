@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import direct_ray as dr
 from direct_ray.engine.methods import build_search
-from direct_ray.engine.store import Store
-from direct_ray.search.base import FAILED, Score
+from direct_ray.goal.score import FAILED, Score
 from direct_ray.search.direct.selection import lower_hull
+from direct_ray.store.store import Store
 from direct_ray.study.keywords import study_from_keywords
 from tests.support import designs, serial
 

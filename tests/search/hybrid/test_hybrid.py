@@ -8,10 +8,10 @@ import scipy.optimize
 import direct_ray as dr
 from benchmarks.support.design_problems import DESIGNS
 from benchmarks.support.published import TO_TOLERANCE
+from direct_ray.numerics.precision import Precision
+from direct_ray.numerics.quadratic import best_step
 from direct_ray.problems import CLASSIC, hartman6
 from direct_ray.search.hybrid import refine
-from direct_ray.search.precision import Precision
-from direct_ray.search.quadratic import best_step
 from tests.support import serial
 
 

@@ -1,0 +1,1 @@
+"""The goal: how outputs, measured or predicted, reduce to objectives and constraints."""

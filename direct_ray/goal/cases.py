@@ -1,0 +1,87 @@
+"""The outcomes of a design's cases, as one.
+
+A study without cases has a single case whose name is empty, so that others need not tell the two
+kinds of study apart.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from direct_ray.objectives.outcome import ByCase, Outcome, Outputs
+
+_BARE = "value"
+
+Needs = Callable[[str], Collection[str]]
+"""For a case, the outputs that the goal takes from it."""
+
+
+def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | None:
+    """None while a case is missing and none has failed."""
+    if "" in cases:
+        return parts.get("")
+    parts = {case: parts[case] for case in cases if case in parts}
+    failed = next((case for case, part in parts.items() if part.outputs is None), None)
+    if failed is None and len(parts) < len(cases):
+        return None
+    every = list(parts.values())
+    notices = (line for each in every for line in (each.notice or "").splitlines())
+    whole = parts[failed] if failed else every[-1]
+    return whole._replace(
+        outputs=None if failed else _by_case(parts),
+        error=failed and f"case {failed}: {whole.error}",
+        started=min((each.started for each in every if each.started), default=None),
+        ended=max((each.ended for each in every if each.ended), default=None),
+        attempts=max(each.attempts for each in every),
+        notice="\n".join(dict.fromkeys(notices)) or None,
+        dated=tuple({name: None for each in every for name in each.dated}),
+        files=None,
+        cases=parts,
+    )
+
+
+def heading(name: str, case: str) -> str:
+    """That of an output's column in a sheet."""
+    return f"{name}[{case}]" if case else name
+
+
+def columns(name: str, value: Any) -> dict[str, Any]:
+    """An output's values under their headings."""
+    parts = value.items() if isinstance(value, ByCase) else [("", value)]
+    return {heading(name, case): each for case, each in parts}
+
+
+def light(outcome: Outcome) -> Outcome:
+    """Without what only travels with it, such as its files."""
+    if not (outcome.files or outcome.raised or outcome.scratch or outcome.sources or outcome.cases):
+        return outcome
+    cases = outcome.cases and {case: light(part) for case, part in outcome.cases.items()}
+    return outcome._replace(files=None, raised=None, scratch=None, sources=None, cases=cases)
+
+
+def sound_parts(outcome: Outcome, needs: Needs | None = None) -> dict[str, Outcome]:
+    """The cases that need not run again when a design does. If all ran, some must."""
+    parts = outcome.cases or {}
+    if outcome.outputs is None:
+        return {case: part for case, part in parts.items() if part.outputs is not None}
+    sound = {c: part for c, part in parts.items() if _is_sound(part.outputs, needs and needs(c))}
+    return sound if len(sound) < len(parts) else {}
+
+
+def _is_sound(outputs: Any, needed: Collection[str] | None) -> bool:
+    """Whether the `needed` outputs are there and finite; or all are, if that is not known."""
+    named = outputs if isinstance(outputs, dict) else dict.fromkeys(needed or [_BARE], outputs)
+    names = named if needed is None else needed
+    return all(name in named and np.isfinite(named[name]).all() for name in names)
+
+
+def _by_case(parts: Mapping[str, Outcome]) -> Outputs:
+    """A case that lacks an output has NaN for it, so that no worst case is missed."""
+    outputs = {case: part.outputs for case, part in parts.items() if part.outputs is not None}
+    if not any(isinstance(each, dict) for each in outputs.values()):
+        return ByCase(outputs)
+    named = {c: each if isinstance(each, dict) else {_BARE: each} for c, each in outputs.items()}
+    names = dict.fromkeys(name for each in named.values() for name in each)
+    return {n: ByCase({c: each.get(n, math.nan) for c, each in named.items()}) for n in names}

@@ -1,0 +1,140 @@
+"""The designs that none beats in every objective, and how much they dominate."""
+
+import copy
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from direct_ray.goal.merit import ConstrainedMerit, Merit, P, merit_for
+from direct_ray.goal.score import Score
+from direct_ray.numerics import Array
+
+Q = TypeVar("Q")
+
+# The reference point lies this share of each objective's span past its worst value.
+BEYOND = 0.1
+# The hypervolume is exact for up to this many objectives.
+EXACT = 4
+# With more objectives, it is summed over this many fixed directions.
+DIRECTIONS = 4096
+
+
+class Front(Generic[P]):
+    """All values are to be minimised. Of equal ones, the first stays."""
+
+    def __init__(self, goals: int) -> None:
+        self.points: list[P] = []
+        self._columns = np.empty((goals, 0))
+        self._worst = np.full(goals, -np.inf)
+        self._volume: float | None = 0.0
+
+    @property
+    def values(self) -> Array:
+        """A row for each point. A change makes a new array."""
+        return self._columns.T
+
+    def add(self, point: P, values: Sequence[float] | Array) -> bool:
+        column = np.array(values)[:, None]
+        if (self._columns <= column).all(axis=0).any():
+            return False
+        for beaten in np.flatnonzero(~(kept := (self._columns < column).any(axis=0)))[::-1]:
+            del self.points[beaten]
+        self.points.append(point)
+        self._columns = np.hstack([self._columns[:, kept], column])
+        self._worst, self._volume = np.maximum(self._worst, values), None
+        return True
+
+    @property
+    def reference(self) -> Array:
+        """Past all that has ever been on the front, so that the volume never falls."""
+        return _beyond(self._worst, self.values)
+
+    @property
+    def volume(self) -> float:
+        if self._volume is None:
+            self._volume = _volume(self.values, self.reference)
+        return self._volume
+
+    def growth(self, earlier: Array) -> float:
+        """The share of the volume that is new. Beaten designs, which may be wild, have no say."""
+        reference = _beyond(self.values.max(axis=0), self.values)
+        if not (now := _volume(self.values, reference)):
+            return float(not np.array_equal(earlier, self.values))
+        return 1 - _volume(earlier, reference) / now
+
+    def shares(self) -> Array:
+        """Each value from 0, for the front's best, to 1 for its worst."""
+        spans = np.ptp(self.values, axis=0)
+        return np.asarray((self.values - self.values.min(axis=0)) / np.where(spans > 0, spans, 1))
+
+    @property
+    def balanced(self) -> int:
+        """The place of the point whose worst share is least."""
+        shares = self.shares()
+        return int((shares.max(axis=1) + 1e-6 * shares.sum(axis=1)).argmin())
+
+    def sample(self, count: int) -> list[P]:
+        """The balanced point, the ends, and then those furthest from all that are chosen."""
+        shares = self.shares()
+        chosen = dict.fromkeys([self.balanced, *shares.argmin(axis=0).tolist()])
+        while len(chosen) < min(count, len(shares)):
+            gaps = np.abs(shares[:, None] - shares[list(chosen)]).sum(axis=2).min(axis=1)
+            gaps[list(chosen)] = -1
+            chosen[int(gaps.argmax())] = None
+        return [self.points[each] for each in sorted(chosen, key=lambda i: tuple(shares[i]))]
+
+    def relabelled(self, points: list[Q]) -> "Front[Q]":
+        twin: Front[Q] = copy.copy(self)  # type: ignore[arg-type]
+        twin.points = points
+        return twin
+
+    def copy(self) -> "Front[P]":
+        return self.relabelled(self.points.copy())
+
+    def in_order(self) -> list[P]:
+        return [self.points[each] for each in np.lexsort(self._columns[::-1])]
+
+
+class FrontMerit(ConstrainedMerit[P]):
+    """Once any point is feasible, the best is the front's balanced one."""
+
+    def __init__(self, goals: int) -> None:
+        super().__init__()
+        self.front: Front[P] = Front(goals)
+        self._scores: dict[P, Score] = {}
+
+    def observe(self, points: Sequence[P], scores: Sequence[Score]) -> bool:
+        rescale = False if self.front.points else super().observe(points, scores)
+        pairs = zip(points, scores, strict=True)
+        if joined := {p: s for p, s in pairs if s.feasible and self.front.add(p, s.values)}:
+            self._scores |= joined
+            self.best_point = point = self.front.points[self.front.balanced]
+            self.best = self._scores[point]
+        return rescale
+
+
+def front_of(merit: Merit[P]) -> Front[P] | None:
+    return merit.front if isinstance(merit, FrontMerit) else None
+
+
+def ranking_for(objectives: int, constraints: int) -> Merit[P]:
+    """What finds the best of some scores, and for several objectives their front."""
+    return FrontMerit(objectives) if objectives > 1 else merit_for(constrained=constraints > 0)
+
+
+def _beyond(worst: Array, values: Array) -> Array:
+    return np.asarray(worst + BEYOND * (worst - values.min(axis=0)))
+
+
+def _volume(values: Array, reference: Array) -> float:
+    import moocore  # slow to import
+
+    if not len(values := values[(values < reference).all(axis=1)]):
+        return 0.0
+    spans = reference - values.min(axis=0)
+    unit, origin = (values - reference) / spans, np.zeros(len(spans))
+    with np.errstate(over="ignore"):
+        if len(spans) <= EXACT:
+            return float(moocore.hypervolume(unit, ref=origin) * spans.prod())
+        return float(moocore.hv_approx(unit, ref=origin, nsamples=DIRECTIONS) * spans.prod())

@@ -1,0 +1,1 @@
+"""The goal over modelled outputs: its reduction, and the posterior of its scores."""

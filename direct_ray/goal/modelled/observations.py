@@ -1,0 +1,95 @@
+"""Results as arrays, in the form that surrogates are fitted to."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from direct_ray.goal.modelled.reduction import Reduction
+from direct_ray.goal.score import Score
+from direct_ray.numerics import Array, Mask
+from direct_ray.space.axes import Point
+from direct_ray.space.cube import Cube
+
+# This many replicates must agree exactly before a score is taken to have no noise.
+PROOFS = 2
+
+
+class Observation(NamedTuple):
+    point: Point
+    score: Score
+    """It has NaN for what rests on an output that was not measured."""
+    quantities: Array | None = None
+    is_candidate: bool = True
+    """False for a result that only informs the models, such as one from beyond the box."""
+
+
+class Observations:
+    def __init__(self, cube: Cube, reduction: Reduction, noise: float) -> None:
+        """`noise` is the study's setting: false, true, or the first objective's deviation."""
+        self.cube, self.reduction = cube, reduction
+        self.objectives, self.constraints = reduction.objectives, reduction.constraints
+        self.known_noise = None if isinstance(noise, bool) else noise
+        self.scores: list[Score] = []
+        self.quantities: dict[int, Array] = {}
+        self.repeats = 0
+        """How many results came after an earlier one of the same design."""
+        self.differs = np.zeros(self.objectives + self.constraints, dtype=bool)
+        """For each column of the scores, whether it is known to have noise."""
+        self.differs[0] = self.known_noise is not None
+        self.may_be_noisy, self._first = bool(noise), dict[Point, int]()
+        self._x, self._y = np.empty((1, cube.n)), np.empty((1, len(self.differs)))
+        self._is_candidate = np.empty(1, dtype=bool)
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    @property
+    def x(self) -> Array:
+        return self._x[: len(self)]
+
+    @property
+    def y(self) -> Array:
+        """The objectives and each constraint's excess. A failure has NaN throughout."""
+        return self._y[: len(self)]
+
+    @property
+    def failed(self) -> Mask:
+        return np.asarray(np.isnan(self.y).all(axis=1))
+
+    @property
+    def candidates(self) -> Mask:
+        """The results that have a score, and whose designs could be recommended."""
+        return self._is_candidate[: len(self)]
+
+    @property
+    def exact(self) -> Mask:
+        """For each column of the scores, whether its measured values are the true ones."""
+        return ~self.differs & (self.repeats >= PROOFS or not self.may_be_noisy)
+
+    @property
+    def is_noisy(self) -> bool:
+        """A study with `noise` is noisy until its replicates have shown that it is not."""
+        return self.may_be_noisy and not self.exact.all()
+
+    def add(self, observation: Observation) -> int:
+        point, score, quantities, is_candidate = observation
+        if (index := len(self)) == len(self._x):
+            self._grow()
+        self._x[index], self._y[index] = point, math.nan if score.failed else score.row
+        self._is_candidate[index] = is_candidate and not score.failed
+        self.scores.append(score)
+        if quantities is not None:
+            self.quantities[index] = quantities
+        if self.may_be_noisy and np.isfinite(self._y[index]).all():
+            self._compare_with_first(index, point)
+        return index
+
+    def _grow(self) -> None:
+        self._x, self._y = np.vstack([self._x, self._x]), np.vstack([self._y, self._y])
+        self._is_candidate = np.tile(self._is_candidate, 2)
+
+    def _compare_with_first(self, index: int, point: Point) -> None:
+        if (first := self._first.setdefault(point, index)) != index:
+            self.repeats += 1
+            self.differs |= self._y[index] != self._y[first]

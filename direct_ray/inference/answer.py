@@ -1,0 +1,126 @@
+"""A recommendation in the user's terms: the facts that a `Result` and a summary have in common."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from direct_ray.goal.score import FAILED
+from direct_ray.inference.recommendation import Recommendation
+from direct_ray.inference.recommender import Recommender
+from direct_ray.objectives.outputs.shown import labels_for_json
+from direct_ray.space.space import Space
+from direct_ray.store.evaluations import Evaluation, evaluation_of
+from direct_ray.store.store import Entry, Store
+
+if TYPE_CHECKING:
+    from direct_ray.inference.calibration import Fit
+
+# The designs of a front that a summary shows.
+FRONT_SAMPLE = 9
+# A constraint is in doubt if its estimated margin is below this many standard errors.
+DOUBTFUL_ERRORS = 2
+
+OPTIONAL_KEYS = (
+    "labels",
+    "estimate",
+    "hypervolume",
+    "reference",
+    "front_ids",
+    "front_estimates",
+    "front_sample",
+)
+"""The keys that only some answers have in JSON."""
+
+
+class Answer(NamedTuple):
+    recommendation: Recommendation
+    best_stored: Entry | None
+
+    def facts(self, space: Space) -> dict[str, Any]:
+        """The fields of a `Result`, with designs in the form that `space` gives them."""
+        found, goal, seen = self.recommendation, self.recommendation.store.goal, self.best_stored
+        return {
+            **found.uncertainty(),
+            "id": found.best.id if found.best else None,
+            "x": space.design(found.best.key) if found.best else None,
+            "fun": found.fun(found.best) if found.best else goal.fun(FAILED),
+            "outputs": found.outputs(),
+            "feasible": found.score.feasible,
+            "best_seen": evaluation_of(seen, space, goal) if seen else None,
+        }
+
+    def front(self, space: Space) -> list[Evaluation]:
+        found = self.recommendation
+        return [
+            evaluation_of(entry, space, found.store.goal)._replace(fun=found.fun(entry))
+            for entry in found.on_front
+        ]
+
+    def as_json(self, batch: int) -> dict[str, Any]:
+        """`batch` is the size of the next one, whose gain is then estimated; or 0."""
+        found, space = self.recommendation, self.recommendation.store.space
+        facts = self.facts(space)
+        if found.best:
+            facts["x"] = space.named(found.best.key)
+        if self.best_stored:
+            seen = facts["best_seen"]._replace(x=space.named(self.best_stored.key))
+            facts["best_seen"] = {
+                n: getattr(seen, n) for n in ("id", "x", "fun", "outputs", "status")
+            }
+        return facts | labels_for_json(facts["outputs"]) | self._of_front() | found.details(batch)
+
+    def doubts(self) -> list[str]:
+        """Notes on what the estimates leave open."""
+        found = self.recommendation
+        if math.isinf(found.cautious.value) and found.best:
+            return [
+                "There are too few results to tell the noise from the variables' effects, so the "
+                "estimate has no error yet."
+            ]
+        return [
+            f"{limit} is in doubt: its estimated margin is {-excess:.2g} ± {error:.2g}. Repeat the "
+            "design, or tighten the limit."
+            for limit, (excess, error) in found.excess().items()
+            if abs(excess) < DOUBTFUL_ERRORS * error
+        ]
+
+    def _of_front(self) -> dict[str, Any]:
+        found, store = self.recommendation, self.recommendation.store
+        if not (found.front and found.front.points):
+            return {}
+        return {
+            "hypervolume": found.front.volume,
+            "reference": (found.front.reference * store.goal.formulas.signs).tolist(),
+            "front_ids": [entry.id for entry in found.on_front],
+            "front_estimates": [],
+            "front_sample": [
+                {"id": entry.id, "x": store.space.named(entry.key), "fun": found.fun(entry)}
+                for entry in found.front.sample(FRONT_SAMPLE)
+            ],
+        }
+
+
+def answer_of(store: Store, leaders: Sequence[Entry], uncounted: Collection[int]) -> Answer:
+    """For a reader of a journal, whose summary names the run's best design and its front.
+
+    Those `leaders` settle a ranking of exact results. Estimates rest on all evaluations but the
+    `uncounted` ones.
+    """
+    recommender = Recommender(store, leaders, inherits=False)
+    if recommender.needs_models:
+        recommender.add([entry for entry in store.finished if entry.id not in uncounted])
+    return Answer(recommender.answer(), recommender.best_stored())
+
+
+def fit_as_json(fit: "Fit | None") -> dict[str, Any] | None:
+    """Its standard errors must be by name."""
+    if fit is None:
+        return None
+    return {
+        "stderr": fit.stderr,
+        "correlation": fit.correlation.tolist(),
+        "rms": fit.rms,
+        "undetermined": [name for name, error in fit.stderr.items() if error == math.inf],
+        "count": len(fit.residuals),
+        "notes": fit.notes,
+    }

@@ -1,0 +1,125 @@
+"""Which constraints bind at the best design, and what relaxing each would gain.
+
+The slopes of the objective and of every branch of a constraint, such as each case, come from the
+stored designs nearby. A linear programme then moves the real variables, with and without the limit
+relaxed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from direct_ray.expressions.branches import branches
+from direct_ray.expressions.nodes import Node, name_node
+from direct_ray.expressions.values import Array, Scope, evaluate, flat
+from direct_ray.goal.text.formulas import Limit
+from direct_ray.inference.recommendation import Recommendation
+from direct_ray.space.axes import Interval
+from direct_ray.store.store import Entry, Store
+from direct_ray.surrogate.jacobian import jacobian, neighbours
+
+# The share by which a limit is relaxed.
+RELAXED = 0.01
+# A limit binds if its margin is within this share of its size, or of its usual distance.
+NEAR = 0.003
+# The linear programme moves each variable by at most this share of its range.
+REACH = 0.1
+# No gain is given if the slopes' errors are above this share of them.
+SURE = 0.3
+
+
+class ShadowPrice(NamedTuple):
+    limit: Limit
+    margin: float
+    binds: bool
+    relaxed_by: float
+    """1% of the limit; for a limit of 0 or on dates, of its usual distance from the designs."""
+    gain: float | None
+    """None if the stored designs do not tell."""
+
+
+def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
+    store, best, goal = recommendation.store, recommendation.best, recommendation.store.goal
+    limits = [limit for limit in goal.formulas.limits if limit.sign != "=="]
+    if not (best and limits):
+        return []
+    valued = sorted((e for e in store.finished if not e.score.failed), key=lambda entry: entry.id)
+    estimated, found = recommendation.excess(), []
+    for limit in limits:
+        node = limit.excess(goal.seen)
+        excess, error = estimated.get(str(limit), (_branches(store, node, best).max(), 0))
+        distances = [abs(_branches(store, node, entry).max()) for entry in (best, *valued[:30])]
+        usual = float(np.median([each for each in distances[1:] if np.isfinite(each)] or distances))
+        size = float(
+            np.abs(flat(evaluate(limit.right.meaning(goal.seen), _scope(store, best)))).max()
+        )
+        size *= goal.has_zero(node)
+        binds = excess > -max(NEAR * min(size or usual, usual or size), 2 * error) - 1e-300
+        found.append(
+            ShadowPrice(limit, 0 - float(excess), bool(binds), RELAXED * (size or usual), None)
+        )
+    binding = [each for each in found if each.binds]
+    gains = {}
+    if binding and recommendation.score.feasible and recommendation.is_single_result:
+        gains = dict(zip(map(id, binding), _gains(store, best, valued, binding), strict=False))
+    return [each._replace(gain=gains.get(id(each)) if each.binds else 0.0) for each in found]
+
+
+def _gains(
+    store: Store, best: Entry, valued: list[Entry], binding: list[ShadowPrice]
+) -> list[float]:
+    goal, chart = store.goal, store.chart
+    reals = np.array([isinstance(axis, Interval) for axis in chart.axes], dtype=bool)
+    valued, centre = [e for e in valued if chart.holds(e.key)], np.array(chart.point(best.key))
+    offsets = np.array([chart.point(entry.key) for entry in valued]) - centre
+    alike = np.flatnonzero(~offsets[:, ~reals].any(axis=1))
+    if not reals.any() or not len(near := alike[neighbours(offsets[alike][:, reals])]):
+        return []
+    objective = goal.formulas.objective
+    first = (
+        objective.meaning(goal.seen)
+        if objective
+        else name_node(next(iter(goal.named(best.outcome and best.outcome.outputs))))
+    )
+    nodes = [Node("negate", (first,)) if goal.sign < 0 else first]
+    nodes += [each.limit.excess(goal.seen) for each in binding]
+    heights, slopes, units = [], [], []
+    for node in nodes:
+        rows = [_branches(store, node, entry) for entry in (best, *(valued[i] for i in near))]
+        if not all(np.isfinite(row).all() for row in rows):
+            return []
+        if len(set(map(len, rows))) > 1:
+            rows = [row.max(keepdims=True) for row in rows]
+        found = jacobian(offsets[near][:, reals], np.array(rows[1:]) - rows[0], 0.0)
+        if found is None or found.errors(np.eye(reals.sum())).max() > SURE * np.linalg.norm(
+            found.slopes
+        ):
+            return []
+        units.append(unit := np.abs(found.slopes).max() or 1)
+        heights.append((rows[0] - rows[0].max()) / unit)
+        slopes.append(
+            np.column_stack([found.slopes / unit, [0 - (node is nodes[0])] * len(rows[0])])
+        )
+    bounds = [
+        *zip(np.maximum(-centre, -REACH)[reals], np.minimum(1 - centre, REACH)[reals], strict=True),
+        (None, None),
+    ]
+
+    def lowest(relaxed: ShadowPrice | None) -> float:
+        room = [0, *(each.relaxed_by * (each is relaxed) for each in binding)]
+        ceilings = np.concatenate([r / u - h for r, u, h in zip(room, units, heights, strict=True)])
+        found = linprog(np.eye(len(bounds))[-1], np.vstack(slopes), ceilings, bounds=bounds)
+        return float(found.fun or 0) if found.success else math.nan
+
+    gains = [float(units[0]) * (lowest(None) - lowest(each)) for each in binding]
+    return [] if any(map(math.isnan, gains)) else [max(0.0, each) for each in gains]
+
+
+def _scope(store: Store, entry: Entry) -> Scope:
+    return store.goal.scope(store.goal.named(entry.outcome and entry.outcome.outputs), entry.key)
+
+
+def _branches(store: Store, node: Node, entry: Entry) -> Array:
+    return np.asarray(branches(node, _scope(store, entry))[0])

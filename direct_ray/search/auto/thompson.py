@@ -1,0 +1,128 @@
+"""Thompson sampling: each design is the best candidate in one random draw from the posterior.
+
+So a batch spreads over all that may be best, and the leaders are replicated as they stand out.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from direct_ray.goal.modelled.observations import Observations
+from direct_ray.goal.modelled.posterior import Posterior
+from direct_ray.goal.modelled.predicted_scores import NUMBERS_AT_ONCE
+from direct_ray.numerics import Array
+from direct_ray.search.auto.archive import Archive
+from direct_ray.search.auto.candidates import Candidates
+from direct_ray.search.auto.epsilon_indicator import EpsilonIndicator
+from direct_ray.search.auto.policy import Policy, Proposal, point_of
+from direct_ray.surrogate.interface import Sampler
+
+# This share of the draws is widened by this factor, since slopes show best from further off.
+WIDENED_SHARE, WIDENING = 0.5, 1.6
+# Only an evaluated design can be recommended, so one design in this many goes to the best mean.
+GREEDY_PERIOD = 8
+# In the last batch, one design in this many does.
+LAST_GREEDY_PERIOD = 3
+# The replicates of one design take at most this share of the workers.
+REPLICATE_SHARE = 1 / 6
+# The simulated futures over which the gain of another batch is averaged.
+FUTURES = 200
+
+
+class Pool(NamedTuple):
+    posterior: Posterior
+    x: Array
+    means: Array
+    sampler: Sampler
+
+
+class ThompsonSampling(Policy):
+    def __init__(self, archive: Archive) -> None:
+        self._archive, self._draws = archive, 0
+        self._pool: Pool | None = None
+
+    def proposals(self) -> Iterator[Proposal]:
+        archive, rng = self._archive, self._archive.rng
+        if archive.best is None or not archive.cube.n:
+            return
+        pool = self._current_pool()
+        self._draws += 1
+        is_last = archive.budget_left <= max(archive.workers, archive.cube.n)
+        rows = pool.means.copy()
+        if self._draws % (LAST_GREEDY_PERIOD if is_last else GREEDY_PERIOD):
+            widening = WIDENING if rng.random() < WIDENED_SHARE and not is_last else 1.0
+            rows += widening * (pool.sampler(rng, 1)[0] - pool.means)
+        rows[:, 0] = self._losses(pool, rows)
+        most = max(1, int(REPLICATE_SHARE * archive.workers))
+        for x in pool.x[pool.posterior.order(rows)]:
+            yield Proposal(point_of(x), most_pending=most)
+
+    def _current_pool(self) -> Pool:
+        posterior = self._archive.posterior
+        if self._pool is None or self._pool.posterior is not posterior:
+            x = self._candidates(Candidates(self._archive, posterior, self._archive.rng))
+            self._pool = Pool(posterior, x, posterior.scores.means(x), posterior.scores.sampler(x))
+        return self._pool
+
+    def _candidates(self, candidates: Candidates) -> Array:
+        return candidates.about_best()
+
+    def _losses(self, pool: Pool, rows: Array) -> Array:
+        """The measure by which feasible candidates are ranked, the least first."""
+        return rows[:, 0]
+
+
+class FrontThompsonSampling(ThompsonSampling):
+    """For several objectives, a candidate is ranked by what it would add to the estimated front."""
+
+    def _candidates(self, candidates: Candidates) -> Array:
+        return candidates.about_front()
+
+    def _losses(self, pool: Pool, rows: Array) -> Array:
+        archive, posterior, objectives = (
+            self._archive,
+            pool.posterior,
+            slice(self._archive.objectives),
+        )
+        if not len(feasible := posterior.rows[posterior.violation(posterior.rows) == 0]):
+            return rows[:, 0]
+        is_pending = [archive.key_of(point_of(x)) in archive.pending for x in pool.x]
+        indicator = EpsilonIndicator(
+            feasible[:, objectives], pool.means[is_pending, objectives], posterior.spans[objectives]
+        )
+        return -indicator(rows[:, objectives])
+
+
+def expected_gain(
+    observations: Observations, posterior: Posterior, batch: int, rng: np.random.Generator
+) -> float | None:
+    """How much truly better the recommendation would be after one more batch, on average.
+
+    It is the knowledge gradient (Frazier et al. 2009) of a batch that Thompson sampling would
+    choose, with the objective taken as jointly normal over the candidates.
+    """
+    best, scores = observations.x[[posterior.best]], posterior.scores
+    x = np.vstack([best, Candidates(observations, posterior, rng).about_best()])
+    rows = scores.means(x)
+    kept = (posterior.violation(rows) <= posterior.violation(rows[:1])) & np.isfinite(rows[:, 0])
+    if not (kept[0] and (noise := observations.known_noise or scores.noise(best[0])[0])):
+        return None
+    draw, count = scores.sampler(x[kept]), FUTURES + batch
+    at_once = max(1, NUMBERS_AT_ONCE // (scores.width * len(x)))
+    sizes = (min(at_once, count - done) for done in range(0, count, at_once))
+    draws = np.vstack([draw(rng, size)[:, :, 0] for size in sizes])
+    # Everything is in deviations of the noise from here on.
+    means, draws = (rows[kept, 0] - rows[0, 0]) / noise, (draws - rows[0, 0]) / noise
+    chosen, errors = draws[:batch].argmin(axis=1), draws[batch:] - draws[batch:].mean(axis=0)
+    if not np.isfinite(errors).all():
+        return None
+    errors = errors[:, options := np.append(0, chosen)]
+    covariance = errors.T @ errors[:, 1:] / len(errors)
+    surprises = errors[:, 1:] + rng.standard_normal((len(errors), batch))
+    try:
+        updates = (covariance @ np.linalg.solve(covariance[1:] + np.eye(batch), surprises.T)).T
+    except np.linalg.LinAlgError:
+        updates = errors  # The noise is lost in rounding beside the errors, so results are exact.
+    later = means[options] + updates
+    return max(0.0, float(np.mean(later[:, 0] - later.min(axis=1)))) * noise

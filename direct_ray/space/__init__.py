@@ -1,0 +1,1 @@
+"""The space: designs, their places in the unit cube, and the constraints on the variables."""

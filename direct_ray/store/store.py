@@ -1,0 +1,232 @@
+"""Every evaluation that a run knows of, once each. A search only ever reads from here."""
+
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+
+from direct_ray.goal.cases import sound_parts
+from direct_ray.goal.score import FAILED
+from direct_ray.journal.format import Pending, Record, Source, whole_designs
+from direct_ray.objectives.outcome import Other, Outcome, same_outputs
+from direct_ray.space.space import Key, Request
+from direct_ray.study.study import Study, seed_of
+
+_NO_PARTS: Mapping[str, Outcome] = {}
+
+
+class Entry:
+    """A request: first wanted, then `out` as a trial, then an evaluation with its outcome."""
+
+    __slots__ = (
+        "id",
+        "is_barred",
+        "key",
+        "out",
+        "outcome",
+        "parts",
+        "replicate",
+        "score",
+        "source",
+        "used",
+    )
+
+    def __init__(
+        self, key: Key, source: Source = "search", trial: int = 0, replicate: int = 0
+    ) -> None:
+        self.key, self.replicate = key, replicate
+        self.source = source
+        self.id = trial
+        self.out = False
+        self.outcome: Outcome | None = None
+        self.parts = _NO_PARTS
+        """The cases that have ended well, while others are missing."""
+        self.score = FAILED
+        self.used = False
+        """Whether the search has asked for it."""
+        self.is_barred = False
+        """Whether `feasible` or a constraint on the variables no longer allows its design."""
+
+    @property
+    def request(self) -> Request:
+        return Request(self.key, self.replicate)
+
+
+class Store:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.space, self.chart, self.goal = study.space, study.chart, study.scorer()
+        self.entries: dict[tuple[Key, int], Entry] = {}
+        """By request."""
+        self.finished: list[Entry] = []
+        """In the order of their arrival."""
+        self.outside: list[Record] = []
+        """Evaluations of designs that the variables no longer allow."""
+        self.others: Sequence[Other] = ()
+        """Results that the user brought, and that can only inform the models."""
+        self.withdrawn: set[int] = set()
+        """The ids of results that the user brought, and has since taken back or changed."""
+        self.out: dict[int, Entry] = {}
+        self.paid = 0
+        """The finished evaluations, less the results that the user brought along."""
+        self.failed = 0
+        self.guesses = 0
+        self.guesses_used = 0
+        self.last_id = 0
+        self.last_inherited = 0
+        """The evaluations up to this id count for the answer, even if no search uses them."""
+        self.revision = 0
+        """Rises whenever finished evaluations are dropped or scored again."""
+
+    def load(
+        self,
+        records: Iterable[Record],
+        retry_before: int = 0,
+        brought: Mapping[Request, Outcome] | None = None,
+    ) -> None:
+        """Take in a journal's rows, except the failures that the user wants tried again.
+
+        `brought` has the results that are now in `initial`. Earlier ones that are not among them
+        are withdrawn.
+        """
+        latest: dict[Request, Record] = {}
+        outside: dict[object, Record] = {}
+        for record in whole_designs(self._counted(records), self.study.case_names):
+            try:
+                request = self._request_of(record)
+            except ValueError:
+                request = None
+            if record.id in self.withdrawn or _is_withdrawn(record, request, brought):
+                self.withdrawn.add(record.id)
+            elif request:
+                latest[request] = record
+            elif record.outcome.outputs is not None or record.outcome.error:
+                outside[frozenset(record.design.items()), record.repeat] = record
+        for (key, replicate), (trial, _, source, outcome, seq, *_) in latest.items():
+            unfinished = outcome.outputs is None and not outcome.error
+            if not unfinished and (
+                seq > retry_before or not self.goal.score(outcome.outputs, key).failed
+            ):
+                self.fill(self.add(key, source, trial, replicate), outcome)
+            elif parts := sound_parts(outcome, self.goal.needed_in):
+                self.add(key, source, trial, replicate).parts = parts
+        self.outside = list(outside.values())
+
+    def load_pending(self, trials: Iterable[Pending]) -> None:
+        for trial in trials:
+            self.last_id = max(self.last_id, trial.id)
+            try:
+                request = self._request_of(trial)
+            except ValueError:
+                continue
+            if request not in self.entries:
+                self.add(request.key, trial.source, trial.id, request.replicate)
+
+    def find(self, key: Key, replicate: int = 0) -> Entry | None:
+        return self.entries.get((key, replicate))
+
+    def add(self, key: Key, source: Source, trial: int = 0, replicate: int = 0) -> Entry:
+        entry = self.entries[key, replicate] = Entry(key, source, trial, replicate)
+        self.guesses += source == "guess"
+        return entry
+
+    def entry_for(self, request: Request, source: Source) -> Entry:
+        return self.entries.get(request) or self.add(request.key, source, 0, request.replicate)
+
+    def unused(self, key: Key) -> Request:
+        """The design's first replicate that no search has asked for."""
+        requests = (Request(key, replicate) for replicate in itertools.count())
+        return next(r for r in requests if not (r in self.entries and self.entries[r].used))
+
+    def number(self, entry: Entry) -> Entry:
+        if not entry.id:
+            entry.id = self.last_id = self.last_id + 1
+        return entry
+
+    def hand_out(self, entry: Entry) -> Entry:
+        entry.out = True
+        self.out[self.number(entry).id] = entry
+        return entry
+
+    def withdraw(self, guess: Entry) -> None:
+        """Forget an unanswered guess. It stays spent, even if its design is asked for later."""
+        del self.out[guess.id], self.entries[guess.request]
+
+    def use(self, entry: Entry) -> None:
+        if entry.source == "guess":
+            self.guesses_used += not entry.used
+        entry.used = True
+
+    def disuse(self, entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            self.guesses_used -= entry.used and entry.source == "guess"
+            entry.used = False
+
+    def fill(self, entry: Entry, outcome: Outcome) -> None:
+        if self.goal.learn(outcome.outputs, entry.key):
+            self._score_again()
+        entry.outcome, entry.score = outcome, self.goal.score(outcome.outputs, entry.key)
+        entry.parts = _NO_PARTS
+        self.failed += entry.score is FAILED
+        self.paid += entry.source != "initial"
+        self.finished.append(entry)
+        if entry.out:
+            entry.out = False
+            del self.out[entry.id]
+
+    def fill_case(self, entry: Entry, case: str, outcome: Outcome) -> None:
+        entry.parts = {**entry.parts, case: outcome}
+
+    def forget(self, trials: Collection[int]) -> None:
+        """Drop these evaluations, and all marks of a search's use."""
+        self.finished = [entry for entry in self.finished if entry.id not in trials]
+        begun = (entry for entry in self.entries.values() if entry.parts)
+        self.entries = {e.request: e for e in (*self.finished, *self.out.values(), *begun)}
+        self.disuse(self.entries.values())
+        self.failed = sum(entry.score.failed for entry in self.finished)
+        self.paid = sum(entry.source != "initial" for entry in self.finished)
+        self.guesses_used, self.revision = 0, self.revision + 1
+
+    def records(self, results: Sequence[tuple[Entry, Outcome]]) -> list[Record]:
+        """Of a design with cases, those that ended well are stored already, unless the user
+        brought them."""
+        records = []
+        for entry, outcome in results:
+            if outcome.cases is None:
+                error = self.goal.failure(outcome, entry.key)
+                records.append(self.record(entry, outcome._replace(error=error)))
+                continue
+            for case, part in outcome.parts.items():
+                if entry.source == "initial":
+                    records.append(
+                        self.record(entry, part._replace(attempts=outcome.attempts), case)
+                    )
+                elif part.outputs is None:
+                    records.append(self.record(entry, part, case))
+        return records
+
+    def record(self, entry: Entry, outcome: Outcome, case: str = "") -> Record:
+        design = self.space.named(entry.key)
+        seed = None if entry.source == "initial" else seed_of(self.study, entry.id)
+        return Record(entry.id, design, entry.source, outcome, 0, case, entry.replicate, seed)
+
+    def _score_again(self) -> None:
+        for entry in self.finished:
+            entry.score = self.goal.score(entry.outcome and entry.outcome.outputs, entry.key)
+        self.failed = sum(entry.score.failed for entry in self.finished)
+        self.revision += 1
+
+    def _request_of(self, stored: Record | Pending) -> Request:
+        return Request(self.space.key_of(stored.design), stored.repeat)
+
+    def _counted(self, records: Iterable[Record]) -> Iterator[Record]:
+        for record in records:
+            self.last_id = max(self.last_id, record.id)
+            yield record
+
+
+def _is_withdrawn(
+    record: Record, request: Request | None, brought: Mapping[Request, Outcome] | None
+) -> bool:
+    if record.source != "initial" or brought is None:
+        return False
+    now = brought.get(request) if request else None
+    return now is None or not same_outputs(now.outputs, record.outcome.outputs)

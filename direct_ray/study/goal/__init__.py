@@ -1,1 +1,0 @@
-"""What counts as better: from the text of a goal to the score that a search sees."""

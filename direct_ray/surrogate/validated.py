@@ -1,0 +1,131 @@
+"""The global Gaussian process of one output, with deviations that a person can rely on.
+
+A search crowds its designs about an optimum, so the hyperparameters come from designs that lie
+apart. The deviations are then widened until they hold in cross-validation. Each design is left out
+together with its neighbours, and so are whole slabs across each variable, since the designs of a
+search share coordinates. Each design counts for the part of the cube that is nearest to it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from direct_ray.numerics import Array, Indices, Mask
+from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
+from direct_ray.surrogate.hyperparameters import MOST_DESIGNS as MOST_TUNED
+from direct_ray.surrogate.hyperparameters import Prior
+from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate
+from direct_ray.surrogate.replicates import Replicates
+from direct_ray.surrogate.warping import Identity, Logarithm, Warp
+
+# The most designs in the model.
+MOST_DESIGNS = 600
+# A design that is nearer than this to another, in the unit cube, adds nothing and is left out.
+SAME_DESIGN = 1e-4
+# A design lies apart if its gap is this share of the typical distance from a new point to a design.
+APART = 0.05
+# The prior median of the length scales, over the fourth root of the number of variables.
+LENGTH = 0.35
+# The prior mean and deviation of the log-odds of the kernel's shares: some variables do nothing.
+LOG_ODDS, LOG_ODDS_DEVIATION = 1.5, 3.0
+# Positive values that span this ratio may be better modelled by their logarithms.
+LOGARITHMIC_RATIO = 20.0
+# This share of normal errors lies within so many deviations, and the widening makes that hold.
+COVERED_SHARE, COVERING_DEVIATIONS = 0.85, 1.44
+# The number of slabs across each variable.
+SLABS = 9
+# The least widening, which allows for the uncertainty of the hyperparameters.
+LEAST_WIDENING = 1.3
+
+
+class Validated(NamedTuple):
+    process: GaussianProcess
+    widening: float
+    quality: float
+
+
+class ValidatedSurrogate(Surrogate):
+    def __init__(self, data: Data, unordered: Mask, cover: Array) -> None:
+        """Fit it to one column without NaN. `cover` has points that fill the space evenly."""
+        results, gaps = _thinned(data.x, data.y.clip(-LARGEST_VALUE, LARGEST_VALUE))
+        self._x, y, n = results.x, results.means, len(unordered)
+        distances = cdist(cover, self._x)
+        reach = float(np.median(distances.min(axis=1)))
+        self._reach = reach or 1
+        typical = min(MOST_TUNED, max(int((gaps > APART * reach).sum()), 2 * n + 2))
+        self._spread = float(np.ptp(y[:typical])) / 2
+        shares = np.bincount(distances.argmin(axis=1), minlength=len(y)) / len(cover)
+        prior = Prior(unordered, LENGTH * n**0.25, LOG_ODDS, LOG_ODDS_DEVIATION)
+
+        def validated(warp: Warp) -> Validated:
+            process = GaussianProcess(results, warp, prior, typical=typical)
+            widening = _widening(process, self._x, shares, reach)
+            found = process.predict(cover[: len(cover) // 4], with_noise=True, widening=widening)
+            means, deviations = np.divide(found, np.ptp(y) or 1)
+            missed = np.mean((deviations / LEAST_WIDENING) ** 2)
+            return Validated(process, widening, max(0.0, float(1 - missed / (means.var() or 1))))
+
+        spans_decades = y.max() > LOGARITHMIC_RATIO * y.min() and data.y.min() > 0
+        warps = [Identity(), Logarithm()] if spans_decades else [Identity()]
+        best = max(map(validated, warps), key=lambda each: each.quality)
+        self.process, self._widening = best.process, best.widening
+        self.quality = best.quality
+        """The share of the variance over the cube that it can be expected to predict."""
+
+    @property
+    def noise(self) -> Array:
+        return self.process.noise
+
+    def mean(self, x: Array) -> Array:
+        return self.process.mean(x)
+
+    def predict(self, x: Array) -> Prediction:
+        """The deviation is that of one more result, since noise and misfit cannot be told apart.
+
+        Away from the designs, a poor model is no surer than the spread of the results.
+        """
+        mean, deviation = self.process.predict(x, with_noise=True, widening=self._widening)
+        away = np.minimum(cdist(x, self._x).min(axis=1, keepdims=True) / self._reach, 1)
+        return Prediction(mean, np.maximum(deviation, away * (1 - self.quality) * self._spread))
+
+    def sampler(self, x: Array) -> Sampler:
+        """The process's draws, stretched to the deviations of `predict`."""
+        draw, (mean, deviation) = self.process.sampler(x), self.predict(x)
+        stretch = deviation / np.maximum(self.process.predict(x).deviation, 1e-300)
+        return lambda rng, count: mean + stretch * (draw(rng, count) - mean)
+
+
+def _widening(process: GaussianProcess, x: Array, shares: Array, reach: float) -> float:
+    tested = np.flatnonzero(shares)
+
+    def residuals(group: Indices) -> Array:
+        return np.abs(process.cross_validation_residuals(group)[:, 0])
+
+    def covering(sizes: Array) -> float:
+        order = np.argsort(sizes)
+        return float(sizes[order][np.searchsorted(shares[tested][order].cumsum(), COVERED_SHARE)])
+
+    groups = (np.argsort(row)[: max(1, (row < reach).sum())] for row in cdist(x[tested], x))
+    needed = [covering(np.array([residuals(group)[0] for group in groups]))]
+    for slab_of in np.minimum(np.floor(SLABS * x.T), SLABS - 1):
+        sizes = np.zeros(len(x))
+        for slab in np.unique(slab_of[tested]):
+            if 2 * len(group := np.flatnonzero(slab_of == slab)) < len(x):
+                sizes[group] = residuals(group)
+        needed.append(covering(sizes[tested]))
+    return max(LEAST_WIDENING, max(needed) / COVERING_DEVIATIONS)
+
+
+def _thinned(x: Array, y: Array) -> tuple[Replicates, Array]:
+    """The designs in farthest-first order from the lowest, each with its gap to those before it."""
+    results = Replicates.of(x, y)
+    order, gaps = [int(results.means.argmin())], [np.inf]
+    left = np.full(len(results.x), np.inf)
+    while len(order) < MOST_DESIGNS:
+        left = np.minimum(left, cdist(results.x, results.x[order[-1:]])[:, 0])
+        if left.max() < SAME_DESIGN:
+            break
+        order.append(int(left.argmax()))
+        gaps.append(left.max())
+    return results.subset(np.array(order)), np.array(gaps)

@@ -1,0 +1,242 @@
+"""The recommendation where it is easy to get wrong: luck, rare results, kills and edited input."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import direct_ray as dr
+from direct_ray.inference.calibration import Calibration
+from direct_ray.surrogate.gaussian_process import GaussianProcess
+from tests.support import cli, cli_json, designs, serial, write
+
+UNIT, SQUARE = {"a": (0, 1)}, {"a": (0, 1), "b": (0, 1)}
+
+
+def normal(seed, size=None):
+    return np.random.default_rng(seed).standard_normal(size)
+
+
+def told(optimizer, count, function):
+    for trial in optimizer.ask(count):
+        optimizer.tell(trial, function(trial.x, trial.id))
+    return optimizer.result()
+
+
+def test_one_result_has_no_error_and_reaches_no_target(tmp_path):
+    with dr.Optimizer(UNIT, noise=True, target=-0.5, journal=tmp_path) as optimizer:
+        result = told(optimizer, 1, lambda x, seed: -1.0)
+        assert (result.fun, result.fun_error, optimizer.done) == (-1, np.inf, False)
+    assert "-1, with no error yet" in cli("status", tmp_path).stdout
+    assert "too few results" in cli_json("status", tmp_path)["notes"][0]
+    cli("report", tmp_path)
+
+
+def test_a_design_with_rare_large_results_loses_to_a_steady_one():
+    def function(x, seed):
+        return (1 if x["k"] == "steady" else 50 * (seed % 10 == 0)) + 0.1 * normal(seed)
+
+    initial = [{"k": "steady"}] * 30 + [{"k": "risky"}] * 100
+    optimizer = dr.Optimizer({"k": dr.Choice(["risky", "steady"])}, noise=True, initial=initial)
+    result = told(optimizer, 130, function)
+    assert (result.x, result.fun) == ({"k": "steady"}, pytest.approx(1, abs=2 * result.fun_error))
+
+
+def test_an_output_that_replicates_show_to_be_exact_is_judged_as_measured():
+    def function(d, seed):
+        return {
+            "y": 0.05 * normal(seed) - d["a"] - d["b"],
+            "cost": np.ceil(10 * d["a"]) + np.ceil(10 * d["b"]),
+        }
+
+    keywords = {"noise": True, "max_evals": 48, "options": {"batch": 8, "seed": 1}}
+    result = serial(function, SQUARE, objective="y", constraints=["cost <= 10.9"], **keywords)
+    assert (result.success, result.outputs["cost"]) == (True, 10)
+
+
+def test_a_formula_is_averaged_over_noise_that_the_cases_share():
+    """With one seed the cases have one noise, so the mean of their maximum is the larger mean."""
+    cases = {"one": {"shift": 0}, "two": {"shift": 0.01}}
+    result = serial(
+        lambda d, seed: d["n"] + d["shift"] + normal(seed),
+        {"n": dr.Integer(1, 2)},
+        objective="max(value)",
+        cases=cases,
+        noise=True,
+        max_evals=120,
+        options={"batch": 30},
+    )
+    there = [each for each in result.evaluations if each.x == result.x]
+    assert result.fun == pytest.approx(np.mean([each.fun for each in there]), abs=0.1)
+    assert result.outputs["value"]["one"] == pytest.approx(
+        np.mean([e.outputs["value"]["one"] for e in there])
+    )
+
+
+def test_predictions_and_importances_use_every_replicate():
+    bounds = {"a": dr.Integer(0, 2), "inert": dr.Integer(0, 2)}
+    grid = [[a, b] for a in range(3) for b in range(3)]
+    optimizer = dr.Optimizer(bounds, noise=True, initial=grid * 20)
+    result = told(optimizer, 180, lambda x, seed: 10 + 2 * x["a"] + normal(seed))
+    assert result.predict(grid)[0] == pytest.approx([10 + 2 * a for a, _ in grid], abs=0.5)
+    assert result.importance()["inert"] < 0.05
+
+
+def test_a_noisy_fit_comes_well_within_the_noise_and_has_errors():
+    t, truth = np.linspace(0, 5, 40), np.array([3.0, 0.9, 0.4, 0.1])
+
+    def curve(x):
+        return x[0] * np.exp(-x[1] * t) + x[2] + x[3] * t
+
+    bounds = [(1, 6), (0.3, 3), (-1, 1), (-0.3, 0.3)]
+    result = dr.calibrate(
+        lambda x, seed: curve(x) + 0.05 * normal(seed, 40),
+        bounds,
+        curve(truth),
+        noise=True,
+        max_evals=40,
+        backend="serial",
+    )
+    assert np.sqrt(np.mean((curve(result.x) - curve(truth)) ** 2)) < 0.5 * 0.05
+    assert (abs(result.x - truth) < 3 * result.fit.stderr).all()
+    assert (result.fit.stderr < 0.2).all()
+
+
+@pytest.mark.parametrize("kind", ["noise", "fit"])
+def test_telling_a_result_fits_nothing_and_readers_are_still_up_to_date(
+    tmp_path, monkeypatch, kind
+):
+    fit = {"fit": [{"data": {"y": [0.2, 0.5, 0.9]}, "measured": "y", "model": "y"}]}
+    tables = {"search": {"noise": True}} if kind == "noise" else {"goal": fit}
+    study = dr.Study.from_dict({"variables": {"a": [0, 1]}} | tables)
+
+    def function(x, seed):
+        return x["a"] + 0.1 * normal(seed) if kind == "noise" else {"y": x["a"] * np.arange(3)}
+
+    with dr.Optimizer(study, journal=tmp_path) as optimizer:
+        trials = optimizer.ask(12)[:-1]
+        with monkeypatch.context() as patched:
+            for model in (GaussianProcess, Calibration):
+                patched.setattr(model, "__init__", None)
+            for trial in trials:
+                optimizer.tell(trial, function(trial.x, trial.id))
+        result, status = optimizer.result(), cli_json("status", tmp_path)
+    assert (status["nfev"], status["id"], status["fun"]) == (11, result.id, result.fun)
+    assert status["fun_error"] == result.fun_error
+    assert (status["fit"] and status["fit"]["stderr"]) == (result.fit and result.fit.stderr)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"method": "direct"},
+        {"method": "auto"},
+        {"method": "auto", "options": {"ordered": True, "batch": 1}},
+    ],
+)
+def test_after_a_kill_the_answer_counts_the_last_stored_result(tmp_path, keywords):
+    script = f"""
+        import os
+        import direct_ray as dr
+        values = [60.0, 70.0, 80.0, 90.0]
+        dr.minimize(
+            lambda d: values.pop() if values else os.kill(os.getpid(), 9),
+            {SQUARE}, journal="run", backend="serial", **{keywords}
+        )
+        """
+    subprocess.run([sys.executable, write(tmp_path, "job.py", script)], cwd=tmp_path, check=False)
+    result = dr.load(tmp_path / "run")
+    assert (result.fun, result.nfev, len(result.evaluations)) == (60, 4, 4)
+
+
+def sheet(folder, rows):
+    return write(folder, "old.csv", "\n".join(["a,value", *(f"{a},{value}" for a, value in rows)]))
+
+
+@pytest.mark.parametrize("keywords", [{"noise": True}, {"method": "auto"}, {"method": "direct"}])
+def test_a_row_that_leaves_initial_leaves_every_reader_until_it_comes_back(tmp_path, keywords):
+    good, slip, run = [(0.1, 3), (0.3, 2), (0.5, 4), (0.7, 5)], [(0.9, -900)] * 2, tmp_path / "run"
+    for rows, best in ((good + slip, 0.9), (good, 0.3), (good + slip, 0.9)):
+        with dr.Optimizer(
+            UNIT, initial=sheet(tmp_path, rows), journal=run, **keywords
+        ) as optimizer:
+            result = optimizer.result()
+        loaded = dr.load(run)
+        cli("export", run, "--to", export := tmp_path / "all.jsonl")
+        exported = {json.loads(line)["x"]["a"] for line in export.read_text().splitlines()}
+        assert (result.x, loaded.x, loaded.best_seen.x) == ({"a": best},) * 3
+        assert exported == {a for (a,) in designs(loaded)} == {a for a, _ in rows}
+
+
+def test_rows_are_not_doubled_when_noise_is_switched_and_stay_if_initial_is_left_out(tmp_path):
+    initial, run = sheet(tmp_path, [(0.2, 10), (0.2, 20), (0.5, 16)]), tmp_path / "run"
+    for keywords, values in (
+        ({"noise": True, "initial": initial}, [10, 16, 20]),
+        ({"method": "auto", "initial": initial}, [15, 16]),
+        ({"method": "auto"}, [15, 16]),
+    ):
+        dr.Optimizer(UNIT, journal=run, **keywords).close()
+        assert sorted(each.fun for each in dr.load(run).evaluations) == values
+    assert dr.load(run).fun == 15
+
+
+def test_rows_that_only_inform_the_models_do_so_for_readers_too(tmp_path, caplog):
+    rows = [
+        f"{a:.3f},{a + 0.1 * normal(i):.3f},1" for i, a in enumerate(np.linspace(0.01, 0.99, 20))
+    ]
+    text = "\n".join(["a,y,load", "NaN,1,1", "0.5,,1.2", "0,0.4,1", *rows])
+    keywords = {
+        "objective": "y",
+        "constraints": "load <= 2",
+        "noise": True,
+        "journal": tmp_path / "run",
+    }
+    with dr.Optimizer(
+        {"a": dr.Real(0, 1, step=0.5)}, initial=write(tmp_path, "old.csv", text), **keywords
+    ) as optimizer:
+        result = optimizer.result()
+    assert "row 2" in caplog.text
+    assert (result.x, result.fun) == ({"a": 0}, pytest.approx(0.1, abs=0.15))
+    assert dr.load(tmp_path / "run").fun == result.fun
+
+
+def test_a_design_that_breaks_a_new_constraint_on_the_variables_is_infeasible(tmp_path):
+    def function(d):
+        return (d["a"] - 0.2) ** 2 + (d["b"] - 0.2) ** 2
+
+    serial(function, SQUARE, max_evals=10, journal=tmp_path)
+    serial(function, SQUARE, max_evals=16, constraints=["a + b >= 1"], journal=tmp_path)
+    cli("export", tmp_path, "--to", tmp_path / "all.csv")
+    rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))
+    expected = [
+        "ok" if float(row["a"]) + float(row["b"]) > 1 - 1e-9 else "infeasible" for row in rows
+    ]
+    assert (
+        [row["status"] for row in rows]
+        == expected
+        == [each.status for each in dr.load(tmp_path).evaluations]
+    )
+    assert "infeasible" in expected
+
+
+def test_an_ordered_run_completes_its_designs_when_a_case_is_added_and_then_replays(
+    tmp_path, caplog
+):
+    def run(cases, budget):
+        return serial(
+            lambda d: (d["a"] - 0.2 * d["load"]) ** 2 + d["b"],
+            SQUARE,
+            objective="max(value)",
+            cases={f"load{load}": {"load": load} for load in cases},
+            method="auto",
+            options={"ordered": True, "batch": 2},
+            max_evals=budget,
+            journal=tmp_path,
+        )
+
+    run([1], 10)
+    assert [run([1, 4], budget).calls for budget in (10, 14, 14)] == [10, 8, 0]
+    assert "no longer follows" not in caplog.text
