@@ -153,7 +153,7 @@ def true_value(study, x):
     return max(each["f"] for each in outputs)
 
 
-@pytest.mark.parametrize("features", itertools.combinations(FEATURES, 2), ids=" with ".join)
+@pytest.mark.parametrize("features", list(itertools.combinations(FEATURES, 2)), ids=" with ".join)
 def test_a_pair_of_features(tmp_path, features):
     run = tmp_path / "run"
     if features in REFUSED:

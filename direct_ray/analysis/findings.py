@@ -38,7 +38,7 @@ class Findings:
         )
         self.by_hand = "objective" not in stored.description
         self.recommendation = found = stored.answer.recommendation
-        self.best, self.front = found.best, found.on_front
+        self.best, self.front = found.best, list(found.on_front)
         self.history = stored.reader.history(HISTORY)
         self.output = self.goal.output or next(iter(self.status["outputs"]), "value")
 

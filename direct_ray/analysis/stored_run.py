@@ -10,10 +10,11 @@ from direct_ray.engine.methods import build_search
 from direct_ray.engine.stopping import StopReason
 from direct_ray.engine.summary import verdict
 from direct_ray.errors import ConfigError
+from direct_ray.goal.cases import whole_designs
 from direct_ray.goal.score import FAILED
-from direct_ray.inference.answer import OPTIONAL_KEYS, Answer, answer_of
+from direct_ray.inference.answer import OPTIONAL_KEYS, Answer, recommender_for
 from direct_ray.inference.notes import Notes
-from direct_ray.journal.format import Record, others_of, reading, whole_designs
+from direct_ray.journal.format import Record, others_of, reading
 from direct_ray.journal.reader import JournalReader, has_writer
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outputs.shown import labels_for_json
@@ -95,8 +96,10 @@ class StoredRun:
         best = by_id.get(summary.get("id", 0)) or (
             summary["x"] and store.find(store.space.key_of(summary["x"]))
         )
-        leaders = filter(None, [best, *map(by_id.get, summary.get("front_ids", ()))])
-        return answer_of(store, list(leaders), self._basis.get("uncounted", ()))
+        unbeaten = filter(None, [best, *map(by_id.get, summary.get("front_ids", ()))])
+        recommender = recommender_for(store)
+        recommender.restore(list(unbeaten), self._basis.get("uncounted", ()))
+        return Answer(recommender.answer(), recommender.best_stored())
 
     @cached_property
     def notes(self) -> Notes:

@@ -51,10 +51,8 @@ def run(
     folder = out.expanduser() if out else default_run_directory(study_file)
     with stdout_reserved(), progress() as watcher:
         ended = launch(study, Resume(folder, fresh, keep_results, retry_failed), watcher=watcher)
-    summary = ended.summary.as_json()
+    summary = ended.summary.as_json(with_residuals=as_json)
     if as_json:
-        if fit := ended.result().fit:
-            summary["fit"]["residuals"] = fit.residuals.tolist()
         with StoredRun.open(folder) as stored:
             summary["front"] = stored.rows_on_front()
         say_json(summary | {"history": jsonable(ended.progress.history)})

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from direct_ray.engine.stopping import Rules, StopReason
+from direct_ray.inference.answer import recommender_for
 from direct_ray.inference.recommendation import Recommendation
-from direct_ray.inference.recommender import Recommender
 from direct_ray.store.store import Entry, Store
 
 
@@ -35,7 +35,9 @@ class Progress:
         Rows of the history that are `known` from the journal are not worked out again.
         """
         self.rules = Rules(store.study, store.goal.has_zero)
-        self.recommender = Recommender(store, given)
+        self.recommender = recommender_for(store)
+        self.recommender.add(given)
+        self.recommender.inherit(store.inherited())
         self.counted: list[Entry] = []
         self.history: list[Iteration] = []
         self.stop: StopReason | None = None
@@ -80,9 +82,7 @@ class Progress:
 
     def has_just_reached(self) -> bool:
         """Within an iteration, as far as can be told without fitting a model."""
-        return not self.recommender.needs_models and bool(
-            self.rules.reached(self.recommender.so_far().score)
-        )
+        return bool(self.rules.reached(self.recommender.sure_score))
 
     def end_iteration(self, verdict: StopReason | None) -> None:
         """The search's own `verdict` comes after a reached goal, and before the limits."""

@@ -215,7 +215,7 @@ class Rounds(Scheduler):
             return StopReason.NOTHING_ALLOWED if self._start.allowed else StopReason.EXHAUSTED
         if not self._search.points and not nfev:
             return StopReason.NOTHING_ALLOWED
-        return self.progress.rules.converged(self.progress.recommender.so_far().score, self._search)
+        return self.progress.rules.converged(self.progress.recommender.sure_score, self._search)
 
 
 class RoundsByHand(Rounds):

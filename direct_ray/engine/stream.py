@@ -94,11 +94,8 @@ class Stream(Scheduler):
         best = progress.recommender.best_result
         if anchor := next(own, None) or (best and best.key):
             self._search.start_from(store.chart.point(anchor))
-        entries = [
-            e for e in store.finished if e.source == "initial" or e.id <= store.last_inherited
-        ]
         # They may have ended in any order, and an ordered search must not depend on that.
-        entries.sort(key=lambda entry: entry.id)
+        entries = sorted(store.inherited(), key=lambda entry: entry.id)
         for entry in entries:
             self._tell(entry)
             store.use(entry)

@@ -44,7 +44,7 @@ class Summary(NamedTuple):
             **self._of_run(answer),
         )
 
-    def as_json(self, *, refit: bool = True) -> dict[str, Any]:
+    def as_json(self, *, refit: bool = True, with_residuals: bool = False) -> dict[str, Any]:
         """The result's single facts and the run's counts.
 
         Unless `refit`, no model is fitted. Estimates may then be old, and a fit has no errors.
@@ -52,7 +52,7 @@ class Summary(NamedTuple):
         answer, store, scheduler = self._answer(refit=refit), self.store, self.scheduler
         facts = answer.as_json(scheduler.batch if refit else 0) | self._of_run(answer)
         if refit:
-            facts |= self.notes.as_json(answer)
+            facts |= self.notes.as_json(answer, with_residuals=with_residuals)
         else:
             facts |= {"fit": None, "notes": self.notes.on_results(is_final=False)}
         facts |= store.goal.learnt() | {
@@ -72,13 +72,12 @@ class Summary(NamedTuple):
     def for_journal(self, *, is_closing: bool) -> dict[str, Any]:
         """The summary, and what a reader needs to recommend as this run would.
 
-        A ranking of exact results is always up to date. Estimates never need to be, since readers
-        make their own from all evaluations but the `uncounted` ones.
+        A ranking of exact results is always up to date. Readers make their own estimates, from all
+        evaluations but the `uncounted` ones, and work out a fit's errors unless it `is_whole`.
         """
-        recommender = self.scheduler.progress.recommender
-        refit = is_closing and not recommender.needs_models
-        basis = {"uncounted": recommender.uncounted(self.scheduler.arrived), "is_whole": refit}
-        return {"summary": self.as_json(refit=refit), "basis": basis}
+        uncounted = self.scheduler.progress.recommender.uncounted(self.scheduler.arrived)
+        basis = {"uncounted": uncounted, "is_whole": is_closing}
+        return {"summary": self.as_json(refit=is_closing), "basis": basis}
 
     def log_notes(self) -> None:
         """For callers in Python, who see no summary."""

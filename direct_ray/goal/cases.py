@@ -5,8 +5,8 @@ kinds of study apart.
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,23 @@ _BARE = "value"
 
 Needs = Callable[[str], Collection[str]]
 """For a case, the outputs that the goal takes from it."""
+
+
+class Stored(Protocol):
+    """A row of a journal."""
+
+    @property
+    def design(self) -> Mapping[str, Any]: ...
+    @property
+    def repeat(self) -> int: ...
+    @property
+    def case(self) -> str: ...
+    @property
+    def outcome(self) -> Outcome: ...
+    def _replace(self, *, outcome: Outcome, case: str) -> Self: ...
+
+
+R = TypeVar("R", bound=Stored)
 
 
 def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | None:
@@ -39,6 +56,22 @@ def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | 
         dated=tuple({name: None for each in every for name in each.dated}),
         files=None,
         cases=parts,
+    )
+
+
+def whole_designs(records: Iterable[R], cases: Collection[str]) -> Iterable[R]:
+    """One record for each evaluation. One that lacks any of the `cases` has no outputs or error."""
+    if "" in cases:
+        return (record for record in records if not record.case)
+    latest, parts = dict[object, R](), dict[object, dict[str, Outcome]]()
+    for record in (each for each in records if each.case in cases):
+        key = frozenset(record.design.items()), record.repeat
+        latest[key], parts.setdefault(key, {})[record.case] = record, record.outcome
+    return (
+        record._replace(
+            outcome=combined(parts[key], cases) or Outcome(None, cases=parts[key]), case=""
+        )
+        for key, record in latest.items()
     )
 
 

@@ -2,15 +2,13 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 
-from direct_ray.goal.merit import ConstrainedMerit, Merit, P, merit_for
+from direct_ray.goal.merit import ConstrainedMerit, P
 from direct_ray.goal.score import Score
 from direct_ray.numerics import Array
-
-Q = TypeVar("Q")
 
 # The reference point lies this share of each objective's span past its worst value.
 BEYOND = 0.1
@@ -84,13 +82,10 @@ class Front(Generic[P]):
             chosen[int(gaps.argmax())] = None
         return [self.points[each] for each in sorted(chosen, key=lambda i: tuple(shares[i]))]
 
-    def relabelled(self, points: list[Q]) -> "Front[Q]":
-        twin: Front[Q] = copy.copy(self)  # type: ignore[arg-type]
-        twin.points = points
-        return twin
-
     def copy(self) -> "Front[P]":
-        return self.relabelled(self.points.copy())
+        twin = copy.copy(self)
+        twin.points = self.points.copy()
+        return twin
 
     def in_order(self) -> list[P]:
         return [self.points[each] for each in np.lexsort(self._columns[::-1])]
@@ -102,25 +97,16 @@ class FrontMerit(ConstrainedMerit[P]):
     def __init__(self, goals: int) -> None:
         super().__init__()
         self.front: Front[P] = Front(goals)
-        self._scores: dict[P, Score] = {}
+        self.scores: dict[P, Score] = {}
 
     def observe(self, points: Sequence[P], scores: Sequence[Score]) -> bool:
         rescale = False if self.front.points else super().observe(points, scores)
         pairs = zip(points, scores, strict=True)
         if joined := {p: s for p, s in pairs if s.feasible and self.front.add(p, s.values)}:
-            self._scores |= joined
+            self.scores |= joined
             self.best_point = point = self.front.points[self.front.balanced]
-            self.best = self._scores[point]
+            self.best = self.scores[point]
         return rescale
-
-
-def front_of(merit: Merit[P]) -> Front[P] | None:
-    return merit.front if isinstance(merit, FrontMerit) else None
-
-
-def ranking_for(objectives: int, constraints: int) -> Merit[P]:
-    """What finds the best of some scores, and for several objectives their front."""
-    return FrontMerit(objectives) if objectives > 1 else merit_for(constrained=constraints > 0)
 
 
 def _beyond(worst: Array, values: Array) -> Array:

@@ -1,7 +1,6 @@
 """A recommendation in the user's terms: the facts that a `Result` and a summary have in common."""
 
 import math
-from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from direct_ray.goal.score import FAILED
@@ -15,8 +14,6 @@ from direct_ray.store.store import Entry, Store
 if TYPE_CHECKING:
     from direct_ray.inference.calibration import Fit
 
-# The designs of a front that a summary shows.
-FRONT_SAMPLE = 9
 # A constraint is in doubt if its estimated margin is below this many standard errors.
 DOUBTFUL_ERRORS = 2
 
@@ -86,33 +83,24 @@ class Answer(NamedTuple):
 
     def _of_front(self) -> dict[str, Any]:
         found, store = self.recommendation, self.recommendation.store
-        if not (found.front and found.front.points):
-            return {}
-        return {
-            "hypervolume": found.front.volume,
-            "reference": (found.front.reference * store.goal.formulas.signs).tolist(),
-            "front_ids": [entry.id for entry in found.on_front],
-            "front_estimates": [],
-            "front_sample": [
-                {"id": entry.id, "x": store.space.named(entry.key), "fun": found.fun(entry)}
-                for entry in found.front.sample(FRONT_SAMPLE)
-            ],
-        }
+
+        def row_of(entry: Entry) -> dict[str, Any]:
+            return {"id": entry.id, "x": store.space.named(entry.key), "fun": found.fun(entry)}
+
+        if facts := found.ranked.describe(store.goal.formulas.signs, row_of):
+            facts |= {"front_ids": [entry.id for entry in found.on_front], "front_estimates": []}
+        return facts
 
 
-def answer_of(store: Store, leaders: Sequence[Entry], uncounted: Collection[int]) -> Answer:
-    """For a reader of a journal, whose summary names the run's best design and its front.
+def recommender_for(store: Store) -> Recommender:
+    if not store.study.search.noise:
+        return Recommender(store)
+    from direct_ray.inference.estimation import EstimatingRecommender  # SciPy is slow to import.
 
-    Those `leaders` settle a ranking of exact results. Estimates rest on all evaluations but the
-    `uncounted` ones.
-    """
-    recommender = Recommender(store, leaders, inherits=False)
-    if recommender.needs_models:
-        recommender.add([entry for entry in store.finished if entry.id not in uncounted])
-    return Answer(recommender.answer(), recommender.best_stored())
+    return EstimatingRecommender(store)
 
 
-def fit_as_json(fit: "Fit | None") -> dict[str, Any] | None:
+def fit_as_json(fit: "Fit | None", *, with_residuals: bool) -> dict[str, Any] | None:
     """Its standard errors must be by name."""
     if fit is None:
         return None
@@ -123,4 +111,4 @@ def fit_as_json(fit: "Fit | None") -> dict[str, Any] | None:
         "undetermined": [name for name, error in fit.stderr.items() if error == math.inf],
         "count": len(fit.residuals),
         "notes": fit.notes,
-    }
+    } | ({"residuals": fit.residuals.tolist()} if with_residuals else {})

@@ -1,7 +1,7 @@
 """The recommendation under noise: the evaluated design with the best posterior mean."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, cast
 
@@ -10,30 +10,65 @@ import numpy as np
 from direct_ray.goal.modelled.observations import Observation, Observations
 from direct_ray.goal.modelled.posterior import Posterior, Posteriors
 from direct_ray.goal.modelled.reduction import LeastSquares
-from direct_ray.goal.score import Score
+from direct_ray.goal.score import FAILED, Score
 from direct_ray.inference.fit_slopes import EstimatedSlopes, FitSlopes
 from direct_ray.inference.recommendation import Recommendation
+from direct_ray.inference.recommender import Recommender
 from direct_ray.numerics.threads import one_blas_thread
 from direct_ray.search.auto.thompson import expected_gain
 from direct_ray.store.observer import Observer
 from direct_ray.store.store import Entry, Store
 
 
-class Estimator:
+class EstimatingRecommender(Recommender):
     def __init__(self, store: Store) -> None:
-        self._store, self._observer, self._posteriors = store, Observer(store), Posteriors()
+        super().__init__(store)
+        self._observer, self._posteriors = Observer(store), Posteriors()
         self._observed: dict[Entry, Observation | None] = {}
-        self._entries: set[Entry] = set()
-        self.latest: Estimated | None = None
+        self._added: set[Entry] = set()
+        self._latest: tuple[set[Entry], Estimated | None] = set(), None
+        self._left_out: list[Entry] = []
+        self._checked = 0
 
-    def of(self, entries: Iterable[Entry]) -> "Estimated | None":
+    def add(self, entries: Sequence[Entry]) -> None:
+        super().add(entries)
+        self._added.update(entries)
+
+    def inherit(self, entries: Sequence[Entry]) -> None:
+        super().inherit(entries)
+        self._added.update(entries)
+
+    def restore(self, unbeaten: Sequence[Entry], uncounted: Collection[int]) -> None:
+        """One at a time and in the run's order, in case the results have proved to be exact."""
+        entries = [entry for entry in self._store.finished if entry.id not in uncounted]
+        if self._store.study.search.ordered:
+            entries.sort(key=lambda entry: entry.id)
+        for entry in entries:
+            self.add([entry])
+
+    @property
+    def sure_score(self) -> Score:
+        return FAILED
+
+    def so_far(self) -> Recommendation:
+        return self._estimate(set(self._added)) or ProvedExact(self._store, super().so_far().ranked)
+
+    def answer(self, arrived: Collection[Entry] = (), *, refit: bool = True) -> Recommendation:
+        estimated = self._estimate({*self._added, *arrived}) if refit else self._latest[1]
+        return estimated or ProvedExact(self._store, super().answer(arrived).ranked)
+
+    def uncounted(self, arrived: Collection[Entry]) -> list[int]:
+        new, self._checked = self._store.finished[self._checked :], len(self._store.finished)
+        self._left_out = [entry for entry in (*self._left_out, *new) if entry not in self._added]
+        return [entry.id for entry in self._left_out if entry not in arrived]
+
+    def _estimate(self, entries: set[Entry]) -> "Estimated | None":
         """None if no evaluation has a score, or if the results have proved to be exact."""
-        if (wanted := set(entries)) != self._entries:
+        if entries != self._latest[0]:
             with one_blas_thread(), np.errstate(all="ignore"):
                 # In the order of the ids, so that the order of arrival makes no difference.
-                self.latest = self._estimated(sorted(wanted, key=lambda entry: entry.id))
-            self._entries = wanted
-        return self.latest
+                self._latest = entries, self._estimated(sorted(entries, key=lambda each: each.id))
+        return self._latest[1]
 
     def _estimated(self, entries: list[Entry]) -> "Estimated | None":
         observer, store = self._observer, self._store
@@ -49,9 +84,16 @@ class Estimator:
         return Estimated(store, observations, self._posteriors.fit(observations), by_index)
 
 
-class Estimated(Recommendation):
-    is_estimate = True
+class ProvedExact(Recommendation):
+    """Of a study with `noise` whose replicates have all agreed."""
 
+    def uncertainty(self) -> dict[str, Any]:
+        goal = self.store.goal
+        zero = goal.sizes(Score.of_row([0.0] * goal.goals, goal.goals))
+        return dict.fromkeys(("fun_error", "noise"), zero if self.best else None)
+
+
+class Estimated(Recommendation):
     def __init__(
         self,
         store: Store,
@@ -60,16 +102,11 @@ class Estimated(Recommendation):
         entries: dict[int, Entry],
     ) -> None:
         """`entries` has the evaluation behind each observation that is one."""
-        by_index = posterior.front
-        front = by_index.relabelled([entries[i] for i in by_index.points]) if by_index else None
-        super().__init__(store, best := entries[posterior.best], front)
+        super().__init__(store, posterior.best(entries.__getitem__))
         self._observations, self._posterior = observations, posterior
-        self.score, self._errors, self._noise = posterior.estimate(posterior.best)
+        index, best = next(pair for pair in entries.items() if pair[1] is self.best)
+        self._errors, self._noise = posterior.uncertainty(index)
         self._replicates = [e for e in entries.values() if e.key == best.key and not e.score.failed]
-        self._means = {best: self.score}
-        if front:
-            rows = zip(front.points, front.values.tolist(), strict=True)
-            self._means |= {entry: Score.of_row(row, len(row)) for entry, row in rows}
         self._gains: dict[int, float | None] = {0: None}
 
     @property
@@ -77,8 +114,9 @@ class Estimated(Recommendation):
         """A standard error worse, since luck must not reach a target."""
         return self.score._replace(value=self.score.value + self._errors.value)
 
-    def fun(self, entry: Entry) -> Any:
-        return self.store.goal.fun(self._means.get(entry, entry.score))
+    @property
+    def is_single_result(self) -> bool:
+        return False
 
     def outputs(self) -> dict[str, Any]:
         """The mean of what was measured there."""
@@ -96,10 +134,10 @@ class Estimated(Recommendation):
         goal, values = self.store.goal, np.array([each.score.values for each in self._replicates])
         measured = Score.of_row((values / len(values)).sum(axis=0).tolist(), goal.goals)
         estimate = {"repeats": len(values), "measured": goal.fun(measured), "excess": self.excess()}
-        details = {"estimate": estimate | {"gain": self._gain(batch), "plate": batch}}
-        return details | (
-            {"front_estimates": list(map(self.fun, self.on_front))} if self.front else {}
-        )
+        return {
+            "estimate": estimate | {"gain": self._gain(batch), "plate": batch},
+            "front_estimates": list(map(self.fun, self.on_front)),
+        }
 
     @cached_property
     def _outputs(self) -> dict[str, Any]:
@@ -107,7 +145,7 @@ class Estimated(Recommendation):
         return self.store.goal.shown_mean(results, self._replicates[0].key)
 
     def _gain(self, batch: int) -> float | None:
-        if self.front or not math.isfinite(self._errors.value):
+        if self.ranked.is_front or not math.isfinite(self._errors.value):
             return None
         if batch not in self._gains:
             rng = np.random.default_rng(self.store.study.search.seed)

@@ -13,7 +13,7 @@ from direct_ray.formats.date_columns import SERIAL_DATES
 from direct_ray.goal.scorer import Scorer
 from direct_ray.inference.answer import Answer, fit_as_json
 from direct_ray.inference.recommendation import Recommendation
-from direct_ray.inference.recommender import Ranking
+from direct_ray.inference.recommender import Recommender
 from direct_ray.objectives.outcome import same_outputs
 from direct_ray.store.store import Entry, Store
 
@@ -55,8 +55,7 @@ class Notes:
         store, before = self._store, self._count
         count = len(store.finished)
         if count != before and (is_final or not before < count < GROWTH * before):
-            (ranking := Ranking(store)).add(store.finished)
-            best = ranking.merit.best_point
+            best = Recommender(store).best_stored()
             self._count, self._notes = count, list(_on_values(store, best))
             self._notes += (
                 *_on_failures(store),
@@ -71,9 +70,9 @@ class Notes:
         fit = self.fit(answer.recommendation)
         return [*self.on_results(is_final=True), *(fit.notes if fit else ()), *answer.doubts()]
 
-    def as_json(self, answer: Answer) -> dict[str, Any]:
+    def as_json(self, answer: Answer, *, with_residuals: bool = False) -> dict[str, Any]:
         return {
-            "fit": fit_as_json(self.fit(answer.recommendation)),
+            "fit": fit_as_json(self.fit(answer.recommendation), with_residuals=with_residuals),
             "notes": self.on_answer(answer),
         }
 

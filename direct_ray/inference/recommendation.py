@@ -1,9 +1,10 @@
 """A recommendation: the best design or the front, and all that readers ask about it."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from direct_ray.goal.front import Front
-from direct_ray.goal.score import FAILED, Score
+from direct_ray.goal.ranking import Best
+from direct_ray.goal.score import Score
 from direct_ray.store.evaluations import evaluation_of
 from direct_ray.store.store import Entry, Store
 
@@ -11,20 +12,13 @@ if TYPE_CHECKING:
     from direct_ray.inference.calibration import Fit
     from direct_ray.inference.fit_slopes import FitSlopes
 
-# A front can always be filled in further, so less than this share of its hypervolume is no gain.
-LEAST_GROWTH = 1e-3
-
 
 class Recommendation:
     """The best of some exact evaluations. If none is feasible, it has the least violation."""
 
-    is_estimate = False
-
-    def __init__(self, store: Store, best: Entry | None, front: Front[Entry] | None) -> None:
-        self.store, self.best, self.front = store, best, front
-        self.score = best.score if best else FAILED
-        # A front goes on growing, so its values are kept as they are now.
-        self.front_values = front.values if front and front.points else None
+    def __init__(self, store: Store, ranked: Best[Entry]) -> None:
+        self.store, self.ranked = store, ranked
+        self.best, self.score = ranked.point, ranked.score
 
     @property
     def cautious(self) -> Score:
@@ -33,24 +27,21 @@ class Recommendation:
 
     @property
     def progress(self) -> float:
-        """For the history: the best feasible value with the user's sign, or the hypervolume."""
-        if self.front:
-            return self.front.volume
-        return self.store.goal.sign * (self.score if self.score.feasible else FAILED).value
+        return self.ranked.progress(self.store.goal.sign)
 
-    @property
-    def on_front(self) -> list[Entry]:
-        """The first objective's best comes first."""
-        return self.front.in_order() if self.front else []
+    @cached_property
+    def on_front(self) -> dict[Entry, Score]:
+        return self.ranked.on_front
 
     @property
     def is_single_result(self) -> bool:
         """Whether it is one measured result, and so can be compared with others by its value."""
-        return not (self.is_estimate or self.front)
+        return not self.ranked.is_front
 
     def fun(self, entry: Entry) -> Any:
         """The value that stands for an evaluation's design, with the user's signs."""
-        return self.store.goal.fun(entry.score)
+        score = self.score if entry is self.best else self.on_front.get(entry, entry.score)
+        return self.store.goal.fun(score)
 
     def outputs(self) -> dict[str, Any]:
         """What was measured at the best design."""
@@ -59,10 +50,8 @@ class Recommendation:
         )
 
     def uncertainty(self) -> dict[str, Any]:
-        """`fun_error` and `noise`. They are 0 in a study with `noise` whose results prove exact."""
-        goal, is_stated = self.store.goal, self.best and self.store.study.search.noise
-        zero = goal.sizes(Score.of_row([0.0] * goal.goals, goal.goals))
-        return dict.fromkeys(("fun_error", "noise"), zero if is_stated else None)
+        """`fun_error` and `noise`."""
+        return {"fun_error": None, "noise": None}
 
     def excess(self) -> dict[str, tuple[float, float]]:
         """The estimated excess and its error, for each constraint that is not simply measured."""
@@ -73,10 +62,8 @@ class Recommendation:
         return {}
 
     def improves_on(self, earlier: "Recommendation") -> bool:
-        if self.front is None or self.front_values is None:
-            return self._is_better(earlier)
-        before = earlier.front_values
-        return before is None or self.front.growth(before) >= LEAST_GROWTH
+        has_grown = self.ranked.has_grown(earlier.ranked)
+        return self._is_better(earlier) if has_grown is None else has_grown
 
     def fit(self) -> "Fit | None":
         """A calibration's standard errors, by name."""

@@ -148,22 +148,6 @@ def migration(version: int) -> list[str]:
     ]
 
 
-def whole_designs(records: Iterable[Record], cases: Collection[str]) -> Iterable[Record]:
-    """One record for each evaluation. One that lacks any of the `cases` has no outputs or error."""
-    if "" in cases:
-        return (record for record in records if not record.case)
-    latest, parts = dict[object, Record](), dict[object, dict[str, Outcome]]()
-    for record in (each for each in records if each.case in cases):
-        key = frozenset(record.design.items()), record.repeat
-        latest[key], parts.setdefault(key, {})[record.case] = record, record.outcome
-    return (
-        record._replace(
-            outcome=combined(parts[key], cases) or Outcome(None, cases=parts[key]), case=""
-        )
-        for key, record in latest.items()
-    )
-
-
 def connect(path: Path, *, create: bool = False) -> sqlite3.Connection:
     # Readers ask for "rw" too: after a crash, whoever comes first must roll the file back.
     address = f"{path.absolute().as_uri()}?mode={'rwc' if create else 'rw'}"

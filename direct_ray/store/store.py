@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from direct_ray.goal.cases import sound_parts
+from direct_ray.goal.cases import sound_parts, whole_designs
 from direct_ray.goal.score import FAILED
-from direct_ray.journal.format import Pending, Record, Source, whole_designs
+from direct_ray.journal.format import Pending, Record, Source
 from direct_ray.objectives.outcome import Other, Outcome, same_outputs
 from direct_ray.space.space import Key, Request
 from direct_ray.study.study import Study, seed_of
@@ -119,6 +119,10 @@ class Store:
                 continue
             if request not in self.entries:
                 self.add(request.key, trial.source, trial.id, request.replicate)
+
+    def inherited(self) -> list[Entry]:
+        """The evaluations from before the study's latest change, and those of the user."""
+        return [e for e in self.finished if e.id <= self.last_inherited or e.source == "initial"]
 
     def find(self, key: Key, replicate: int = 0) -> Entry | None:
         return self.entries.get((key, replicate))

@@ -5,17 +5,15 @@ cannot disagree about what the results mean. It is a function of the observation
 """
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import stdtrit
 
-from direct_ray.goal.front import Front, front_of, ranking_for
-from direct_ray.goal.merit import Merit
+from direct_ray.goal.merit import P
 from direct_ray.goal.modelled.observations import Observations
 from direct_ray.goal.modelled.predicted_scores import PredictedScores, ReducedScores
+from direct_ray.goal.ranking import Best, ranked
 from direct_ray.goal.score import Score
 from direct_ray.numerics import Array, Indices
 from direct_ray.surrogate.global_surrogate import Tuning
@@ -34,16 +32,6 @@ WIDENING = 1.15
 
 Tunings = list[Sequence[Tuning]]
 """Those of the model of the whole cube, and then of each nearer one."""
-
-
-class Estimate(NamedTuple):
-    """The scores of one design."""
-
-    means: Score
-    errors: Score
-    """The standard errors of the means. They are infinite until the results show the noise."""
-    noise: Score
-    """The standard deviations of one result."""
 
 
 class Posterior:
@@ -67,21 +55,14 @@ class Posterior:
         if observations.objectives == 1 and observations.known_noise is None and not has_spikes:
             self._zoom(valued, tunings)
 
-    @cached_property
-    def front(self) -> Front[int] | None:
-        """For several objectives, the front of the estimated scores."""
-        if (objectives := self._observations.objectives) == 1:
-            return None
-        front = Front[int](objectives)
-        for place in np.flatnonzero(self.violation(self.rows) == 0).tolist():
-            front.add(int(self.leaders[place]), self.rows[place, :objectives])
-        return front
+    def best(self, name_of: Callable[[int], P]) -> Best[P]:
+        """The evaluated design with the best estimate, or the front of the estimates.
 
-    @property
-    def best(self) -> int:
-        """The evaluated design with the best estimate, or the balanced one of the front."""
-        front = self.front
-        return front.points[front.balanced] if front and front.points else int(self.leaders[0])
+        Each design goes by the name of its first observation.
+        """
+        pairs = zip(self.leaders.tolist(), self.rows.tolist(), strict=True)
+        objectives = self._observations.objectives
+        return ranked({name_of(index): Score.of_row(row, objectives) for index, row in pairs})
 
     def order(self, rows: Array) -> Indices:
         """Sort rows of scores by their violation, and then by the first objective."""
@@ -91,22 +72,22 @@ class Posterior:
         limits = slice(self._observations.objectives, None)
         return np.asarray((rows[:, limits].clip(0) / self.spans[limits]).sum(axis=1))
 
-    def estimate(self, index: int) -> Estimate:
-        """For one of the `leaders`."""
+    def uncertainty(self, index: int) -> tuple[Score, Score]:
+        """The standard errors of a design's mean scores, and the deviations of one result.
+
+        The errors are infinite until there are enough results to show the noise.
+        """
         observations, point = self._observations, self._observations.x[index]
         # Student's t allows for the few results from which the noise may have been estimated.
         freedom = self.scores.degrees_of_freedom
         widening = WIDENING * stdtrit(np.maximum(freedom, 1), 0.975) / 1.96
         errors = np.where(freedom >= 1, widening * self.scores.errors(point), np.inf)
         noise = self.scores.noise(point)
-        noise[0] = observations.known_noise or noise[0]
-        means = self.rows[self.leaders == index][0]
-        rows = (
-            means,
-            np.where(observations.exact, 0, errors),
-            np.where(observations.exact, 0, noise),
+        errors[observations.exact] = noise[observations.exact] = 0
+        return (
+            Score.of_row(errors.tolist(), observations.objectives),
+            Score.of_row(noise.tolist(), observations.objectives),
         )
-        return Estimate(*(Score.of_row(row.tolist(), observations.objectives) for row in rows))
 
     def _adopt(self, scores: PredictedScores, box: Array) -> None:
         observations = self._observations
@@ -141,11 +122,8 @@ class Posterior:
 
     def _measured_best(self) -> Indices:
         """The design with the best first result, followed by the front of those results."""
-        observations, designs = self._observations, self._designs.tolist()
-        ranking: Merit[int] = ranking_for(observations.objectives, observations.constraints)
-        ranking.observe(designs, [observations.scores[each] for each in designs])
-        front = front_of(ranking)
-        return np.array([ranking.best_point, *(front.points if front else ())])
+        best = ranked({each: self._observations.scores[each] for each in self._designs.tolist()})
+        return np.array([best.point, *best.on_front])
 
     def _by_distance(self, indices: Indices, to: int) -> Indices:
         distances = np.linalg.norm(self._observations.x[indices] - self._observations.x[to], axis=1)

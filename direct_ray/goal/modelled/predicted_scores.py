@@ -132,7 +132,9 @@ class ReducedScores(PredictedScores):
         return np.asarray(np.hypot(of_means, of_smearing))
 
     def noise(self, point: Array) -> Array:
-        return _finite_deviation(self._with_noise(point, self._noises))
+        noise = _finite_deviation(self._with_noise(point, self._noises))
+        noise[0] = self._observations.known_noise or noise[0]
+        return noise
 
     @property
     def degrees_of_freedom(self) -> Array:

@@ -48,14 +48,9 @@ class Candidates:
         return self._about(np.vstack([np.repeat(top, len(leaders), 0), leaders]), way)
 
     def about_front(self) -> Array:
-        posterior = self._posterior
-        on_front = posterior.front.points if posterior.front else []
-        chosen = (
-            self._rng.permutation(on_front)[: 4 * LEADERS]
-            if on_front
-            else posterior.leaders[:LEADERS]
-        )
-        return self._about(self._observations.x[chosen])
+        """About a random few of its designs or, until there is one, about the least violation."""
+        unbeaten = self._rng.permutation(self._posterior.best(int).unbeaten)
+        return self._about(self._observations.x[unbeaten[: 4 * LEADERS]])
 
     def _best_of(self, x: Array) -> Array:
         return x[self._posterior.order(self._posterior.scores.means(x))[:1]]

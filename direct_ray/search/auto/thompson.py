@@ -102,11 +102,11 @@ def expected_gain(
     It is the knowledge gradient (Frazier et al. 2009) of a batch that Thompson sampling would
     choose, with the objective taken as jointly normal over the candidates.
     """
-    best, scores = observations.x[[posterior.best]], posterior.scores
+    best, scores = observations.x[posterior.leaders[:1]], posterior.scores
     x = np.vstack([best, Candidates(observations, posterior, rng).about_best()])
     rows = scores.means(x)
     kept = (posterior.violation(rows) <= posterior.violation(rows[:1])) & np.isfinite(rows[:, 0])
-    if not (kept[0] and (noise := observations.known_noise or scores.noise(best[0])[0])):
+    if not (kept[0] and (noise := scores.noise(best[0])[0])):
         return None
     draw, count = scores.sampler(x[kept]), FUTURES + batch
     at_once = max(1, NUMBERS_AT_ONCE // (scores.width * len(x)))
@@ -125,4 +125,4 @@ def expected_gain(
     except np.linalg.LinAlgError:
         updates = errors  # The noise is lost in rounding beside the errors, so results are exact.
     later = means[options] + updates
-    return max(0.0, float(np.mean(later[:, 0] - later.min(axis=1)))) * noise
+    return max(0.0, float(np.mean(later[:, 0] - later.min(axis=1)) * noise))

@@ -27,7 +27,7 @@ class SteepDescent(Policy):
             return
         descent = self._descent_from(best)
         descent.workers = archive.workers
-        noise = archive.known_noise or archive.posterior.scores.noise(archive.x[best])[0]
+        noise = archive.posterior.scores.noise(archive.x[best])[0]
         if (
             descent.convergence.is_reached
             or descent.predicted_reduction() < HIDDEN_BY_NOISE * noise
