@@ -31,6 +31,9 @@ from direct_ray.objectives.outputs.shown import outputs_of
 CELL = 32_000
 """Characters."""
 
+ESTIMATED = "estimated "
+"""What the heading of an estimate begins with."""
+
 _NO_EXPORT = "is no earlier export"
 
 
@@ -45,6 +48,7 @@ def export(run: StoredRun, path: Path, *, front: bool = False) -> int:
     on_front = run.front() if front else []
     if suffix in (".csv", SUFFIX):
         rows, on_front = ([_with_cells(row, run) for row in each] for each in (rows, on_front))
+        on_front = _with_estimates(on_front, run)
     if has_content(path) and (loss := _loss(path, rows)):
         raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
     rows = on_front if front else rows
@@ -91,7 +95,19 @@ def _with_cells(row: dict[str, Any], run: StoredRun) -> dict[str, Any]:
     cells = (
         cell for name, value in (funs | outputs).items() for cell in columns(name, value).items()
     )
-    return row | {"outputs": {heading: _as_cell(value) for heading, value in cells}}
+    return row | {
+        "unmeasured": funs.keys() - outputs.keys(),
+        "outputs": {heading: _as_cell(value) for heading, value in cells},
+    }
+
+
+def _with_estimates(rows: list[dict[str, Any]], run: StoredRun) -> list[dict[str, Any]]:
+    """A front under noise is made of estimates, which get columns beside the measured outputs."""
+    for row in rows if rows and "estimate" in run.status() else ():
+        estimates = {ESTIMATED + name: fun for name, fun in run.goal.by_name(row["fun"]).items()}
+        measured = {k: v for k, v in row["outputs"].items() if k not in row["unmeasured"]}
+        row["outputs"] = estimates | measured
+    return rows
 
 
 def _as_date(value: Any) -> Any:
@@ -169,7 +185,7 @@ def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]
         if heading in settings:
             return shows(cell, settings[heading])
         if (value := known.get(heading)) is None:
-            return False
+            return heading.startswith(ESTIMATED)
         if cell.startswith("[") and cell == _without_labels(value):
             return True
         return shows(cell, value, 0 if isinstance(value, str) else 1e-6 * abs(value))

@@ -28,7 +28,7 @@ class FailureGroup(NamedTuple):
 
 class Findings:
     def __init__(self, stored: StoredRun) -> None:
-        self.study, self.status = stored.study, stored.status()
+        self.study, self.status = stored.study, stored.status(afresh=True)
         self.goal, self.space = stored.goal, self.study.space
         self.store = store = stored.store
         self.folder, self._stored_run = stored.reader.folder, stored

@@ -1,14 +1,15 @@
 """A run as its journal shows it, live or finished."""
 
+import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from direct_ray.engine.methods import build_search
 from direct_ray.engine.stopping import StopReason
-from direct_ray.engine.summary import verdict
+from direct_ray.engine.summary import CONCLUSIONS, verdict
 from direct_ray.errors import ConfigError
 from direct_ray.goal.cases import whole_designs
 from direct_ray.goal.score import FAILED
@@ -29,6 +30,9 @@ _ROW_KEYS = (
     *("id", "status", "x", "fun", "outputs", "error"),
     *("source", "attempts", "node", "started", "ended", "log"),
 )
+
+_concluded: dict[Path, tuple[str, str]] = {}
+"""For each journal, what its conclusions rest on, and those as JSON."""
 
 
 class StoredRun:
@@ -66,14 +70,18 @@ class StoredRun:
     def __exit__(self, *_: object) -> None:
         self.reader.close()
 
-    def status(self) -> dict[str, Any]:
-        """The run's summary, brought up to date where that takes a model, and its `state`."""
+    def status(self, *, afresh: bool = False) -> dict[str, Any]:
+        """The run's summary, brought up to date where that takes a model, and its `state`.
+
+        A caller who goes on to use `answer` asks for it `afresh`, so that the two agree to the
+        last digit, whichever processor wrote the summary.
+        """
         live, summary = has_writer(self.reader.folder), dict(self._summary)
-        lacks_errors = self.goal.formulas.fit and not self._basis.get("is_whole", True)
-        if self.study.search.noise or lacks_errors:
+        is_current = self._basis.get("concluded") == CONCLUSIONS and not afresh
+        if (self.study.search.noise or self.goal.formulas.fit) and not is_current:
             summary = {
                 k: v for k, v in summary.items() if k not in OPTIONAL_KEYS
-            } | self._conclusions
+            } | self._conclusions()
         reason = summary["stop_reason"]
         if reason is None and "objective" not in self.description:
             state = "waiting"
@@ -105,13 +113,24 @@ class StoredRun:
     def notes(self) -> Notes:
         return Notes(self.store)
 
-    @cached_property
     def _conclusions(self) -> dict[str, Any]:
-        answer, summary = self.answer, self._summary
-        facts = answer.as_json(self.reader.meta("width", 0)) | self.notes.as_json(answer)
-        conclusions: dict[str, Any] = jsonable(
-            facts | verdict(answer, summary["stop_reason"], summary["message"])
-        )
+        """The service asks every second, so they are kept until the journal has other facts."""
+        reader, summary = self.reader, self._summary
+        facts = [
+            reader.page(reader.last_seq() - 1),
+            self.description,
+            self._basis,
+            summary["message"],
+        ]
+        facts += [
+            reader.meta(key) for key in ("initial", "inherited", "retry_before", "width", "gaps")
+        ]
+        if (kept := _concluded.get(reader.path)) is None or kept[0] != repr(facts):
+            answer = self.answer
+            found = answer.as_json(reader.meta("width", 0)) | self.notes.as_json(answer)
+            found |= verdict(answer, summary["stop_reason"], summary["message"])
+            _concluded[reader.path] = kept = repr(facts), json.dumps(jsonable(found))
+        conclusions: dict[str, Any] = json.loads(kept[1])
         return conclusions
 
     def rows(self) -> list[dict[str, Any]]:
@@ -139,7 +158,7 @@ class StoredRun:
         rows = []
         for trial, design, source, outcome, *_, seed in records:
             found = judged(
-                trial, design, design, outcome, self.goal, is_barred=trial in self._barred
+                trial, design, design, outcome, self.goal, is_barred=self._is_barred(trial, design)
             )
             facts: dict[str, Any] = found._asdict() | {"source": source}
             row = {key: jsonable(facts[key]) for key in _ROW_KEYS} | labels_for_json(found.outputs)
@@ -169,6 +188,14 @@ class StoredRun:
                 f"{self.reader.folder}: holds no finished evaluation with id {trial}."
             )
         return found[-1]
+
+    def _is_barred(self, trial: int, design: Mapping[str, Any]) -> bool:
+        """Whether the study no longer allows it, or never did, as a setting between two steps."""
+        try:
+            self.study.space.key_of(design)
+        except ValueError:
+            return True
+        return trial in self._barred
 
     def _finished(self, records: Iterable[Record]) -> list[Record]:
         whole = whole_designs(

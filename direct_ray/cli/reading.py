@@ -38,7 +38,8 @@ def show(
         say_json(row)
         return
     logs = {case: part.log for case, part in record.outcome.parts.items()}
-    say(stored_text(row, logs, stored.reader.folder / FILES_NAME / str(record.id), stored.goal))
+    files = stored.reader.folder / FILES_NAME / str(record.id)
+    say(stored_text(row, logs, files, stored.goal, is_noisy=bool(stored.study.search.noise)))
 
 
 def explain(

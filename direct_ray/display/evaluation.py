@@ -13,11 +13,15 @@ from direct_ray.objectives.outcome import Outcome, same_outputs
 from direct_ray.objectives.outputs.shown import as_lists
 
 MOST_FILES = 40
+ONE_RESULT = "This is one noisy result. The run goes by estimated means, which status shows."
 
 
-def stored_text(row: Mapping[str, Any], logs: Mapping[str, str], files: Path, goal: Scorer) -> str:
+def stored_text(
+    row: Mapping[str, Any], logs: Mapping[str, str], files: Path, goal: Scorer, *, is_noisy: bool
+) -> str:
     """`row` is as `export` writes it, and `logs` are by case."""
     facts = [("Cause", row["error"])] if row["error"] else []
+    facts += [("Note", ONE_RESULT)] * (is_noisy and not row["error"])
     facts += [("Seed", str(row["seed"]))] if "seed" in row else []
     if row["started"] and row["ended"]:
         took = words.duration(row["ended"] - row["started"])

@@ -89,9 +89,8 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     spent = f"{summary['nfev']:,} in {words.counted(summary['nit'], 'iteration')}"
     facts.append(("Evaluations", f"{spent} of {summary['method']}; {summary['failed']:,} failed"))
     if fit := summary.get("fit"):
-        facts.append(
-            ("Residuals", f"{fit['count']:,}, with an RMS of {words.value(fit['rms'], 3)} sigma")
-        )
+        rms = f"{words.value(fit['rms'], 3)} sigma" + " as measured" * ("estimate" in summary)
+        facts.append(("Residuals", f"{fit['count']:,}, with an RMS of {rms}"))
         if pairs := correlations(summary, 0.9)[:5]:
             facts.append(("Correlated", ", ".join(f"{a} and {b} ({r:+.3f})" for a, b, r in pairs)))
     if estimate := summary.get("estimate"):

@@ -124,6 +124,10 @@ class Trials:
             elif entry in moved:
                 raise ConflictError(f"id {entry.id} was already told, at other settings.", entry.id)
             elif conflict := self.conflict(entry, outcome):
+                if entry.source == "initial" and isinstance(store.study.search.initial, str):
+                    raise ConflictError(
+                        f"{conflict} It came from initial, so change it there.", entry.id
+                    )
                 if not correct:
                     raise ConflictError(conflict, entry.id)
                 changed.append((entry, outcome._replace(ended=now)))

@@ -40,6 +40,7 @@ class Rounds(Scheduler):
         """One for each of the search's points, unless the budget ends within the round."""
         self._open: list[Entry] = []
         """The designs that this round is the first to use."""
+        self._arrived = self._left_over()
         self._needed: deque[Entry] = deque()
         self._missing = self._free_points = self._failures = 0
         self._cut_short = False
@@ -75,11 +76,13 @@ class Rounds(Scheduler):
         return [e for e in reversed(out) if not e.used and e.key not in foreseen][:crowding]
 
     def receive(self, entries: Sequence[Entry]) -> None:
-        self._missing -= sum([entry.used for entry in entries])
+        used = [entry for entry in entries if entry.used]
+        self._missing -= len(used)
+        self._arrived += used
 
     @property
     def arrived(self) -> Sequence[Entry]:
-        return [entry for entry in self._open if entry.outcome]
+        return self._arrived
 
     def advance(self) -> None:
         while self.progress.stop is None:
@@ -108,6 +111,10 @@ class Rounds(Scheduler):
     def notes_for_journal(self) -> dict[str, object]:
         return self._strays.mark(self._used() - self._missing)
 
+    def _left_over(self) -> list[Entry]:
+        """The evaluations that count for the answer, though no round has asked for them."""
+        return []
+
     def _used(self) -> int:
         return len(self.progress.counted) + len(self._open)
 
@@ -122,7 +129,7 @@ class Rounds(Scheduler):
         kept = [entry for entry in self._open if entry.outcome][: max(most, 0)]
         self._store.disuse(set(self._open) - set(kept))
         self.progress.count(kept)
-        self._open, self._missing = [], 0
+        self._open, self._arrived, self._missing = [], self._left_over(), 0
         self._needed.clear()
         self.progress.end(reason)
 
@@ -166,6 +173,8 @@ class Rounds(Scheduler):
             self._missing += 1
             if not entry.out:
                 self._needed.append(entry)
+        else:
+            self._arrived.append(entry)
 
     def _hopeless(self) -> bool:
         """Looks in the search's order and not that of arrival, so every run gives up alike."""
@@ -187,7 +196,7 @@ class Rounds(Scheduler):
         if not progress.history:
             self._first_row()
         progress.count(self._open)
-        self._open = []
+        self._open, self._arrived = [], self._left_over()
         if not self._cut_short:
             search.step([entry.score for entry in self._round])
             if search.warning != warned:
@@ -233,9 +242,12 @@ class RoundsByHand(Rounds):
     def nfev(self) -> int:
         return self._store.paid
 
-    @property
-    def arrived(self) -> Sequence[Entry]:
-        return [*super().arrived, *(entry for entry in self._store.finished if not entry.used)]
+    def receive(self, entries: Sequence[Entry]) -> None:
+        super().receive(entries)
+        self._arrived += (entry for entry in entries if not entry.used)
+
+    def _left_over(self) -> list[Entry]:
+        return [entry for entry in self._store.finished if not entry.used]
 
     def _guesses_left(self) -> int:
         return self.progress.rules.budget - self._store.paid - len(self._store.out)

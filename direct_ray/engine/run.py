@@ -88,9 +88,9 @@ class Run:
     def useful(self, workers: int) -> int:
         return self._scheduler.useful(workers)
 
-    def withdraw_stale(self, workers: int) -> list[Entry]:
+    def drop_stale(self, workers: int) -> list[Entry]:
         for entry in (stale := self._scheduler.stale(workers)):
-            self.store.withdraw(entry)
+            self.store.drop_guess(entry)
         return stale
 
     def lease(self, entries: Sequence[Entry], until: float) -> None:
@@ -180,12 +180,15 @@ class Run:
         history = self.progress.history
         if self._saved_rows < len(history) or not history:
             self.journal.set_history(self._saved_rows, jsonable(history[self._saved_rows :]))
-        notes = self._scheduler.notes_for_journal() | self.summary.for_journal(
-            is_closing=is_closing
-        )
-        for key, value in notes.items():
-            self.journal.set_meta(key, value)
-        self.journal.commit()
+        try:
+            notes = self._scheduler.notes_for_journal() | self.summary.for_journal(
+                is_closing=is_closing
+            )
+            for key, value in notes.items():
+                self.journal.set_meta(key, value)
+        finally:
+            # Results must reach the disk even if they cannot be summarised.
+            self.journal.commit()
         self._saved_rows, self._saved = len(history), self._standing()
 
     def close(self) -> None:

@@ -47,7 +47,10 @@ class Scheduler(ABC):
     @property
     @abstractmethod
     def arrived(self) -> Sequence[Entry]:
-        """The evaluations that count for the answer, though `progress` has not counted them yet."""
+        """The evaluations that count for the answer, though `progress` has not counted them yet.
+
+        If it is the same list as the last time, it has only grown at its end.
+        """
 
     def halt(self, reason: StopReason) -> None:
         """End now, with what has finished."""

@@ -13,6 +13,9 @@ from direct_ray.inference.notes import Notes
 from direct_ray.store.evaluations import Evaluation, evaluation_of, jsonable
 from direct_ray.store.store import Store
 
+# Raise this whenever estimates or a fit's errors change, so that readers renew stored ones.
+CONCLUSIONS = 1
+
 NO_FEASIBLE = "No feasible design was found; this one has the least violation. "
 
 
@@ -72,11 +75,12 @@ class Summary(NamedTuple):
     def for_journal(self, *, is_closing: bool) -> dict[str, Any]:
         """The summary, and what a reader needs to recommend as this run would.
 
-        A ranking of exact results is always up to date. Readers make their own estimates, from all
-        evaluations but the `uncounted` ones, and work out a fit's errors unless it `is_whole`.
+        A ranking of exact results is always up to date. Estimates and a fit's errors are only
+        `concluded` as the run closes. Until then, readers work them out from all evaluations but
+        the `uncounted` ones.
         """
         uncounted = self.scheduler.progress.recommender.uncounted(self.scheduler.arrived)
-        basis = {"uncounted": uncounted, "is_whole": is_closing}
+        basis = {"uncounted": uncounted, "concluded": CONCLUSIONS if is_closing else None}
         return {"summary": self.as_json(refit=is_closing), "basis": basis}
 
     def log_notes(self) -> None:

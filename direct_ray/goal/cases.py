@@ -76,7 +76,7 @@ def whole_designs(records: Iterable[R], cases: Collection[str]) -> Iterable[R]:
 
 
 def heading(name: str, case: str) -> str:
-    """That of an output's column in a sheet."""
+    """The heading of the column that holds an output's value in one case."""
     return f"{name}[{case}]" if case else name
 
 

@@ -100,7 +100,12 @@ def shaken(reading: Reading) -> Reading:
         return reading
     for value in np.nan_to_num(values[:: 1 + len(values) // 50], posinf=0, neginf=0).tolist():
         precision.observe(value)
-    errors = np.abs(values) * precision.relative / 10 * (-1) ** np.arange(len(values))
+    errors = (
+        np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+        * precision.relative
+        / 10
+        * (-1) ** np.arange(len(values))
+    )
     values += errors * (precision.digits >= FEWEST)
     if isinstance(reading, Labelled):
         return Labelled(values, reading.axes)

@@ -54,7 +54,7 @@ class Answer(NamedTuple):
         ]
 
     def as_json(self, batch: int) -> dict[str, Any]:
-        """`batch` is the size of the next one, whose gain is then estimated; or 0."""
+        """Under noise it says what a further `batch` of evaluations would gain, if not 0."""
         found, space = self.recommendation, self.recommendation.store.space
         facts = self.facts(space)
         if found.best:
@@ -101,7 +101,7 @@ def recommender_for(store: Store) -> Recommender:
 
 
 def fit_as_json(fit: "Fit | None", *, with_residuals: bool) -> dict[str, Any] | None:
-    """Its standard errors must be by name."""
+    """The `stderr` of the fit must be a dict, as `Recommendation.fit` gives it."""
     if fit is None:
         return None
     return {

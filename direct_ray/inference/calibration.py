@@ -112,7 +112,7 @@ class Calibration:
         )
         errors = found.errors(directions := axes / scales)
         flat = singular < np.maximum(HIDDEN * errors, FLAT) * (1 + 1e-9)
-        # A whole step is a long difference, and its doubt counts curvature that mostly cancels.
+        # A whole step is a long difference, and its error counts curvature that mostly cancels.
         has_steps = (np.abs(axes[:, self._near.cells[self._coordinates] > 0]) > SURE).any(axis=1)
         flat &= ~has_steps | (singular <= np.maximum(BLURRED * errors, FLAT))
         self._notes += [_ROUGH] * bool((has_steps & ~flat & (errors > ROUGH * singular)).any())

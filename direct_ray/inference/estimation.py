@@ -19,6 +19,11 @@ from direct_ray.search.auto.thompson import expected_gain
 from direct_ray.store.observer import Observer
 from direct_ray.store.store import Entry, Store
 
+# The cost of a batch's expected gain is cubic in its size, so it is given for at most this many.
+LARGEST_BATCH = 200
+# A target must be passed by this many standard errors, since it is tested after every iteration.
+TARGET_ERRORS = 2
+
 
 class EstimatingRecommender(Recommender):
     def __init__(self, store: Store) -> None:
@@ -53,7 +58,7 @@ class EstimatingRecommender(Recommender):
     def so_far(self) -> Recommendation:
         return self._estimate(set(self._added)) or ProvedExact(self._store, super().so_far().ranked)
 
-    def answer(self, arrived: Collection[Entry] = (), *, refit: bool = True) -> Recommendation:
+    def answer(self, arrived: Sequence[Entry] = (), *, refit: bool = True) -> Recommendation:
         estimated = self._estimate({*self._added, *arrived}) if refit else self._latest[1]
         return estimated or ProvedExact(self._store, super().answer(arrived).ranked)
 
@@ -111,8 +116,8 @@ class Estimated(Recommendation):
 
     @property
     def cautious(self) -> Score:
-        """A standard error worse, since luck must not reach a target."""
-        return self.score._replace(value=self.score.value + self._errors.value)
+        """Somewhat worse than the estimate, since luck must not reach a target."""
+        return self.score._replace(value=self.score.value + TARGET_ERRORS * self._errors.value)
 
     @property
     def is_single_result(self) -> bool:
@@ -131,6 +136,7 @@ class Estimated(Recommendation):
         return {str(limit): (excess, error) for limit, excess, error in limits if error}
 
     def details(self, batch: int) -> dict[str, Any]:
+        batch = min(batch, LARGEST_BATCH)
         goal, values = self.store.goal, np.array([each.score.values for each in self._replicates])
         measured = Score.of_row((values / len(values)).sum(axis=0).tolist(), goal.goals)
         estimate = {"repeats": len(values), "measured": goal.fun(measured), "excess": self.excess()}
@@ -145,7 +151,7 @@ class Estimated(Recommendation):
         return self.store.goal.shown_mean(results, self._replicates[0].key)
 
     def _gain(self, batch: int) -> float | None:
-        if self.ranked.is_front or not math.isfinite(self._errors.value):
+        if self.ranked.is_front or not 0 < self._errors.value < math.inf:
             return None
         if batch not in self._gains:
             rng = np.random.default_rng(self.store.study.search.seed)
@@ -166,4 +172,4 @@ class Estimated(Recommendation):
         is_judged = (
             self.score.feasible and earlier.score.feasible and math.isfinite(self._errors.value)
         )
-        return not is_judged or self.cautious.value < earlier.score.value
+        return not is_judged or self.score.value + self._errors.value < earlier.score.value

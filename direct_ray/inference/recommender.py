@@ -6,7 +6,7 @@ one ranks the measured scores, and the one in `estimation` ranks the posterior's
 
 from collections.abc import Collection, Sequence
 
-from direct_ray.goal.ranking import Ranking
+from direct_ray.goal.ranking import Best, Ranking
 from direct_ray.goal.score import Score
 from direct_ray.inference.recommendation import Recommendation
 from direct_ray.store.store import Entry, Store
@@ -19,16 +19,20 @@ class Recommender:
         self._store, self._ranking = store, self._new_ranking(store)
         self._everything, self._ranked = self._new_ranking(store), 0
         self._inherited: list[Entry] = []
+        self._joined: tuple[Sequence[Entry], int, Best[Entry]] | None = None
+        """The last answer, with the list of arrivals and how many of them it counts."""
 
     def add(self, entries: Sequence[Entry]) -> None:
         _add(self._ranking, entries)
+        self._joined = None
 
     def inherit(self, entries: Sequence[Entry]) -> None:
         """These count for the `answer`, even if a search never comes to them."""
         _add(ranking := self._new_ranking(self._store), entries)
-        self._inherited = (best := ranking.best).unbeaten
+        best = ranking.best
         # The hypervolume in the history counts an inherited front too.
-        self.add(list(filter(best.on_front.__contains__, self._inherited)))
+        self.add(on_front := list(filter(best.on_front.__contains__, best.unbeaten)))
+        self._inherited = best.unbeaten[len(on_front) :]
 
     def restore(self, unbeaten: Sequence[Entry], uncounted: Collection[int]) -> None:
         """Come to the answer of the run that stored these facts, from the same store."""
@@ -48,16 +52,20 @@ class Recommender:
         """Of the evaluations that were added, by which a search's history and stop rules go."""
         return Recommendation(self._store, self._ranking.best)
 
-    def answer(self, arrived: Collection[Entry] = (), *, refit: bool = True) -> Recommendation:
+    def answer(self, arrived: Sequence[Entry] = (), *, refit: bool = True) -> Recommendation:
         """Count the inherited evaluations too, and those that have `arrived` but are not added.
 
         Unless `refit`, the last estimate will do.
         """
-        best = self._ranking.best
-        others = (e for e in (*self._inherited, *arrived) if not (e.score.failed or e.is_barred))
-        if scores := {entry: entry.score for entry in others}:
+        if self._joined and self._joined[0] is arrived:
+            _, seen, best = self._joined
+            others = arrived[seen:]
+        else:
+            best, others = self._ranking.best, [*self._inherited, *arrived]
+        if scores := {e: e.score for e in others if not (e.score.failed or e.is_barred)}:
             self.best_stored()  # This brings the scales of the violations up to date.
             best = best.joined(scores, self._everything.merit.standing)
+        self._joined = arrived, len(arrived), best
         return Recommendation(self._store, best)
 
     def uncounted(self, arrived: Collection[Entry]) -> list[int]:

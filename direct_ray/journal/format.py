@@ -134,7 +134,7 @@ def others_as_json(others: Iterable[Other]) -> list[Any]:
 
 
 def others_of(stored: Iterable[Any], cases: Collection[str]) -> list[Other]:
-    """Those that have all of these cases."""
+    """Read what `others_as_json` wrote, and leave out any result that lacks one of the `cases`."""
     wholes = (
         (design, combined({case: Outcome(_exact(each)) for case, each in parts.items()}, cases))
         for design, parts in stored

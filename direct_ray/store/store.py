@@ -1,6 +1,7 @@
 """Every evaluation that a run knows of, once each. A search only ever reads from here."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from direct_ray.goal.cases import sound_parts, whole_designs
@@ -73,33 +74,30 @@ class Store:
         self.last_id = 0
         self.last_inherited = 0
         """The evaluations up to this id count for the answer, even if no search uses them."""
-        self.revision = 0
-        """Rises whenever finished evaluations are dropped or scored again."""
 
-    def load(
-        self,
-        records: Iterable[Record],
-        retry_before: int = 0,
-        brought: Mapping[Request, Outcome] | None = None,
+    def withdraw_all_but(
+        self, brought: Mapping[Request, Outcome], records: Iterable[Record]
     ) -> None:
-        """Take in a journal's rows, except the failures that the user wants tried again.
+        """Mark the stored results of `initial` that are not among those that are `brought` now."""
+        by_id = defaultdict[int, list[Record]](list)
+        for record in (record for record in records if record.source == "initial"):
+            by_id[record.id].append(record)
+        for trial, rows in by_id.items():
+            wholes = list(whole_designs(rows, self.study.case_names))
+            if not (wholes and self._is_among(wholes[-1], brought)):
+                self.withdrawn.add(trial)
 
-        `brought` has the results that are now in `initial`. Earlier ones that are not among them
-        are withdrawn.
-        """
+    def load(self, records: Iterable[Record], retry_before: int = 0) -> None:
+        """Take in a journal's rows, except those `withdrawn` and failures to be tried again."""
         latest: dict[Request, Record] = {}
         outside: dict[object, Record] = {}
-        for record in whole_designs(self._counted(records), self.study.case_names):
+        kept = (record for record in self._counted(records) if record.id not in self.withdrawn)
+        for record in whole_designs(kept, self.study.case_names):
             try:
-                request = self._request_of(record)
+                latest[self._request_of(record)] = record
             except ValueError:
-                request = None
-            if record.id in self.withdrawn or _is_withdrawn(record, request, brought):
-                self.withdrawn.add(record.id)
-            elif request:
-                latest[request] = record
-            elif record.outcome.outputs is not None or record.outcome.error:
-                outside[frozenset(record.design.items()), record.repeat] = record
+                if record.outcome.outputs is not None or record.outcome.error:
+                    outside[frozenset(record.design.items()), record.repeat] = record
         for (key, replicate), (trial, _, source, outcome, seq, *_) in latest.items():
             unfinished = outcome.outputs is None and not outcome.error
             if not unfinished and (
@@ -150,7 +148,7 @@ class Store:
         self.out[self.number(entry).id] = entry
         return entry
 
-    def withdraw(self, guess: Entry) -> None:
+    def drop_guess(self, guess: Entry) -> None:
         """Forget an unanswered guess. It stays spent, even if its design is asked for later."""
         del self.out[guess.id], self.entries[guess.request]
 
@@ -187,7 +185,7 @@ class Store:
         self.disuse(self.entries.values())
         self.failed = sum(entry.score.failed for entry in self.finished)
         self.paid = sum(entry.source != "initial" for entry in self.finished)
-        self.guesses_used, self.revision = 0, self.revision + 1
+        self.guesses_used = 0
 
     def records(self, results: Sequence[tuple[Entry, Outcome]]) -> list[Record]:
         """Of a design with cases, those that ended well are stored already, unless the user
@@ -216,7 +214,6 @@ class Store:
         for entry in self.finished:
             entry.score = self.goal.score(entry.outcome and entry.outcome.outputs, entry.key)
         self.failed = sum(entry.score.failed for entry in self.finished)
-        self.revision += 1
 
     def _request_of(self, stored: Record | Pending) -> Request:
         return Request(self.space.key_of(stored.design), stored.repeat)
@@ -226,11 +223,9 @@ class Store:
             self.last_id = max(self.last_id, record.id)
             yield record
 
-
-def _is_withdrawn(
-    record: Record, request: Request | None, brought: Mapping[Request, Outcome] | None
-) -> bool:
-    if record.source != "initial" or brought is None:
-        return False
-    now = brought.get(request) if request else None
-    return now is None or not same_outputs(now.outputs, record.outcome.outputs)
+    def _is_among(self, record: Record, brought: Mapping[Request, Outcome]) -> bool:
+        try:
+            now = brought.get(self._request_of(record))
+        except ValueError:
+            return False
+        return now is not None and same_outputs(now.outputs, record.outcome.outputs)

@@ -44,7 +44,8 @@ class GaussianProcess(Surrogate):
         """
         self.warp, self._x = warp, results.x
         means = warp.forward(results.means)
-        results = results._replace(squares=results.squares * warp.slope(results.means) ** 2)
+        scatter = np.sqrt(results.squares)
+        results = results._replace(squares=(scatter * warp.slope(results.means)) ** 2)
         self._level = np.median(means[:typical], axis=0)
         if isinstance(prior, Prior):
             self._scale = max(_scale_of(means - self._level, results, typical), noise or 0)

@@ -62,7 +62,7 @@ class Logarithm(Warp):
         return np.exp(np.minimum(warped, 2 * LARGEST_EXPONENT))
 
     def slope(self, y: Array) -> Array:
-        return 1 / y
+        return 1 / np.maximum(y, np.finfo(float).tiny)
 
     def mean(self, warped: Array, noise: float) -> Array:
         """That of a lognormal distribution."""

@@ -240,3 +240,107 @@ def test_an_ordered_run_completes_its_designs_when_a_case_is_added_and_then_repl
     run([1], 10)
     assert [run([1, 4], budget).calls for budget in (10, 14, 14)] == [10, 8, 0]
     assert "no longer follows" not in caplog.text
+
+
+def test_a_result_from_initial_is_corrected_in_its_sheet(tmp_path):
+    sheet(tmp_path, [(0.1, 3), (0.3, 2)])
+    study = write(tmp_path, "study.toml", 'variables.a = [0, 1]\nsearch.initial = "old.csv"')
+    cli("ask", study, "-n", 1, "--to", tmp_path / "batch.csv")
+    correction = write(tmp_path, "fix.csv", "id,a,value\n2,0.3,-9")
+    assert "change it there" in cli("tell", study, correction, "--correct", status=2).stderr
+    assert dr.load(study).fun == 2
+
+
+def test_no_earlier_value_of_a_deleted_row_comes_back_with_cases(tmp_path):
+    keywords = {
+        "objective": "max(y)",
+        "cases": {"lo": {"load": 1}, "hi": {"load": 2}},
+        "max_evals": 1,
+    }
+    for rows in ("0.9,-8,-8", "0.9,-7,-7", ""):
+        initial = write(tmp_path, "old.csv", f"a,y[lo],y[hi]\n0.1,1,2\n{rows}")
+        serial(lambda d: {"y": 5.0}, UNIT, initial=initial, journal=tmp_path / "run", **keywords)
+    cli("export", tmp_path / "run", "--to", export := tmp_path / "all.jsonl")
+    assert [json.loads(line)["fun"] for line in export.read_text().splitlines()] == [2, 5]
+
+
+def test_a_sheet_of_a_noisy_front_has_its_estimates_and_can_be_written_again(tmp_path):
+    def function(d, seed):
+        return dict(zip("fg", [d["a"], 1 - d["a"]] + 0.05 * normal(seed, 2), strict=True))
+
+    result = serial(
+        function, UNIT, objective=["f", "2 * g"], noise=True, max_evals=16, journal=tmp_path
+    )
+    for _ in range(2):
+        cli("export", tmp_path, "--front", "--to", export := tmp_path / "front.csv")
+    rows = list(csv.DictReader(export.read_text().splitlines()))
+    assert [(float(row["estimated f"]), float(row["estimated 2 * g"])) for row in rows] == [
+        each.fun for each in result.front
+    ]
+    assert [float(row["f"]) for row in rows] == [each.outputs["f"] for each in result.front]
+
+
+def test_a_front_that_proves_exact_has_one_hypervolume_while_it_is_open(tmp_path):
+    with dr.Optimizer(SQUARE, objective=["f", "g"], noise=True, journal=tmp_path) as optimizer:
+        for _ in range(10):
+            result = told(
+                optimizer, 4, lambda x, _: {"f": x["a"] + 5 * x["b"], "g": 1 - x["a"] + 5 * x["b"]}
+            )
+        assert result.fun_error == (0, 0)
+        assert cli_json("status", tmp_path)["hypervolume"] == result.history[-1].fun
+
+
+def test_a_stalled_noisy_run_stays_stopped(tmp_path):
+    keywords = {"noise": True, "stall_iters": 3, "options": {"ordered": True, "batch": 4}}
+    first, again = (
+        serial(lambda d, seed: d["a"] + normal(seed), UNIT, journal=tmp_path, **keywords)
+        for _ in range(2)
+    )
+    assert (first.stop_reason, again.nfev, again.fun) == ("stall_iters", first.nfev, first.fun)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_exact_objective_does_not_chase_luck_at_a_noisy_limit(seed):
+    keywords = {"noise": True, "max_evals": 40, "options": {"seed": seed}}
+    result = serial(
+        lambda d, seed: {"load": 4 / d["x"] ** 2 + 0.1 * normal(seed)},
+        {"x": (1, 6)},
+        objective="x",
+        constraints=["load <= 1"],
+        **keywords,
+    )
+    assert result.x["x"] == pytest.approx(2, abs=0.1)
+    assert np.std([each.x["x"] for each in result.evaluations[-20:]]) > 0.005
+
+
+def test_repeats_where_an_output_is_saturated_do_not_prove_it_exact(caplog):
+    def function(x, seed):
+        return {
+            "cost": x["a"] + 0.01 * normal(seed),
+            "fill": min(1, 0.7 + x["a"] + 0.02 * normal(seed + 99)),
+        }
+
+    initial = [{"a": a} for a in (0.9, 0.9, 0.8, 0.8, 0.5, 0.24, 0.27, 0.3, 0.2)]
+    keywords = {"objective": "cost", "constraints": "fill >= 0.95", "max_evals": len(initial)}
+    told(dr.Optimizer(UNIT, noise=True, initial=initial, **keywords), len(initial), function)
+    assert "fill >= 0.95 is in doubt" in caplog.text or "too few results" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rare_event_at_the_best_design_is_found_to_be_noise(seed):
+    def function(d, seed):
+        return d["stock"] + 30.0 * (
+            np.random.default_rng(seed).random() < 0.5 * np.exp(-d["stock"] / 2)
+        )
+
+    assert (
+        serial(function, {"stock": (0, 10)}, noise=True, max_evals=40, options={"seed": seed}).noise
+        > 1
+    )
+
+
+def test_outputs_near_the_smallest_float_can_be_explained():
+    result = serial(
+        lambda d: np.exp(-2800 * (d["a"] - 0.5) ** 2), UNIT, maximize=True, max_evals=30
+    )
+    assert result.predict({"a": 0.5})[0] == pytest.approx(1, rel=0.01)

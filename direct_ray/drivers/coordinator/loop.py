@@ -96,7 +96,7 @@ class Coordinator:
                 self._control = control
                 backend.submit(CONTROL, self._request(control))
             return
-        for entry in run.withdraw_stale(backend.workers):
+        for entry in run.drop_stale(backend.workers):
             backend.cancel(entry.id)
             run.add_calls(1 + self._retries.forget(entry.id))
         self._submit(run.take(backend.room - len(out)))

@@ -73,7 +73,9 @@ def load_start(
         },
     )
     if not METHODS[study.search.method].may_stray:
-        history = history_of(journal.history(), study.goal.sign) if study.search.noise else ()
+        # A stall is judged by each row's standard error, which the journal does not hold.
+        is_reused = study.search.noise and not study.stop.stall_iters
+        history = history_of(journal.history(), study.goal.sign) if is_reused else ()
         return InitialState(
             designs, given, allowed, width=journal.meta("width", 1), history=history
         )
@@ -108,11 +110,15 @@ def _fill(store: Store, initial: Initial, journal: Writer | None) -> list[Entry]
 
 def _load(store: Store, journal: Writer, brought: dict[Request, Outcome]) -> None:
     """A study that names a sheet has just the results in it. Any other keeps what it had."""
-    has_sheet, before = isinstance(store.study.search.initial, str), journal.meta("initial", {})
-    if not has_sheet:
+    before = journal.meta("initial", {})
+    if isinstance(store.study.search.initial, str):
+        store.withdraw_all_but(brought, journal.records())
+    else:
         store.withdrawn.update(before.get("withdrawn", ()))
         store.others = others_of(before.get("others", ()), store.study.case_names)
-    store.load(journal.records(), journal.meta("retry_before", 0), brought if has_sheet else None)
+    if gone := len(store.withdrawn - set(before.get("withdrawn", ()))):
+        log.warning("%d earlier results are changed or gone in initial, and no longer count.", gone)
+    store.load(journal.records(), journal.meta("retry_before", 0))
     store.load_pending(journal.pending())
     # Under noise, results off the steps are everyday ones, such as those of `tell --as-run`.
     if store.outside and not store.study.search.noise:

@@ -37,6 +37,8 @@ class Observations:
         self.differs = np.zeros(self.objectives + self.constraints, dtype=bool)
         """For each column of the scores, whether it is known to have noise."""
         self.differs[0] = self.known_noise is not None
+        self._replicated: list[int] = []
+        self._agrees_at_two_values = np.zeros_like(self.differs)
         self.may_be_noisy, self._first = bool(noise), dict[Point, int]()
         self._x, self._y = np.empty((1, cube.n)), np.empty((1, len(self.differs)))
         self._is_candidate = np.empty(1, dtype=bool)
@@ -64,13 +66,16 @@ class Observations:
 
     @property
     def exact(self) -> Mask:
-        """For each column of the scores, whether its measured values are the true ones."""
-        return ~self.differs & (self.repeats >= PROOFS or not self.may_be_noisy)
+        """For each column of the scores, whether its measured values are the true ones.
+
+        Replicates that agree at one value prove little, since an output may be saturated there.
+        """
+        return ~self.differs & (self._agrees_at_two_values | (not self.is_noisy))
 
     @property
     def is_noisy(self) -> bool:
         """A study with `noise` is noisy until its replicates have shown that it is not."""
-        return self.may_be_noisy and not self.exact.all()
+        return self.may_be_noisy and bool(self.differs.any() or self.repeats < PROOFS)
 
     def add(self, observation: Observation) -> int:
         point, score, quantities, is_candidate = observation
@@ -92,4 +97,6 @@ class Observations:
     def _compare_with_first(self, index: int, point: Point) -> None:
         if (first := self._first.setdefault(point, index)) != index:
             self.repeats += 1
+            self._replicated.append(first)
+            self._agrees_at_two_values |= self._y[first] != self._y[self._replicated[0]]
             self.differs |= self._y[index] != self._y[first]

@@ -75,7 +75,7 @@ class Posterior:
     def uncertainty(self, index: int) -> tuple[Score, Score]:
         """The standard errors of a design's mean scores, and the deviations of one result.
 
-        The errors are infinite until there are enough results to show the noise.
+        Until enough results show the noise, the errors are infinite and the deviations NaN.
         """
         observations, point = self._observations, self._observations.x[index]
         # Student's t allows for the few results from which the noise may have been estimated.
@@ -83,6 +83,7 @@ class Posterior:
         widening = WIDENING * stdtrit(np.maximum(freedom, 1), 0.975) / 1.96
         errors = np.where(freedom >= 1, widening * self.scores.errors(point), np.inf)
         noise = self.scores.noise(point)
+        noise[np.isinf(errors)] = np.nan
         errors[observations.exact] = noise[observations.exact] = 0
         return (
             Score.of_row(errors.tolist(), observations.objectives),

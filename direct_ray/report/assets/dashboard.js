@@ -76,7 +76,7 @@ async function showResults(study) {
   byId("notes").replaceChildren(...(study.notes ?? []).map((note) => element("p", { className: "warn" }, note)));
   const pairs = (values) => Object.entries(values ?? {}).map(([name, v]) =>
     element("tr", {}, cell(name), cell(value(v), "number strong")));
-  byId("design").replaceChildren(...pairs(study.x), element("tr", {}, element("th", { colSpan: 2 }, "Outputs")), ...pairs(study.outputs));
+  byId("design").replaceChildren(...pairs(study.x), element("tr", {}, element("th", { colSpan: 2 }, study.estimate ? "Outputs, as measured" : "Outputs")), ...pairs(study.outputs));
   byId("latest").replaceChildren(...latest.evaluations.reverse().map((each) => element("tr", {},
     cell(String(each.id)),
     cell(each.status, { ok: "good", infeasible: "warn", failed: "bad" }[each.status]),

@@ -3,37 +3,76 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from direct_ray.goal.modelled.observations import PROOFS
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.policy import Policy, Proposal, point_of
 
 # The checks beyond the first ones begin at this many results for each variable.
 RESULTS_PER_CHECK = 8
+# A result jumps if it rises from its nearest neighbour this many times as steeply as is usual.
+STEEPNESS_OF_A_JUMP = 5.0
+# Only this many jumps are checked, since an exact function may have any number of them.
+MOST_JUMPS = 6
 
 
 class NoiseCheck(Policy):
-    """Repeats the best design, to find out which scores are noisy and which are exact.
+    """Repeats a few designs, to find out which scores are noisy and which are exact.
 
-    While any seems exact, it is checked once more each time that the results double.
+    The first checks are of the best designs, one each. While any score seems exact, the best design
+    is then checked each time that the results double. So is a jump, which may be a rare event.
     """
 
     def __init__(self, archive: Archive) -> None:
-        self._archive, self._sent = archive, 0
+        self._archive, self._offered = archive, 0
+        self._checked: list[int] = []
+        self._slopes: list[float] = []
+        self._jumps: list[int] = []
+        self._seen = self._jumps_offered = 0
 
     def proposals(self) -> Iterator[Proposal]:
         archive = self._archive
         if not archive.may_be_noisy or archive.differs.all():
             return
+        while not archive.differs[0] and (jump := self._next_jump()) is not None:
+            yield Proposal(point_of(archive.x[jump]), most_pending=1)
         due = PROOFS + math.log2(1 + len(archive) / (RESULTS_PER_CHECK * (archive.cube.n + 1)))
-        if max(self._sent, archive.repeats) + 1 <= due:
-            for index in sorted(archive.known.values(), key=archive.standing):
+        if max(len(self._checked), archive.repeats - self._jumps_offered) + 1 > due:
+            return
+        for index in sorted(archive.known.values(), key=archive.standing):
+            if len(self._checked) >= PROOFS or index not in self._checked:
+                self._offered = index
                 yield Proposal(point_of(archive.x[index]), self, most_pending=1)
 
     def sent(self) -> None:
-        self._sent += 1
+        self._checked.append(self._offered)
 
     def learn(self, index: int, *, is_free: bool) -> None:
         """The archive compares the replicates itself."""
+
+    def _next_jump(self) -> int | None:
+        while self._seen < len(self._archive) and len(self._jumps) < MOST_JUMPS:
+            self._look_at(self._seen)
+            self._seen += 1
+        if self._jumps_offered == len(self._jumps):
+            return None
+        self._jumps_offered += 1
+        return self._jumps[self._jumps_offered - 1]
+
+    def _look_at(self, index: int) -> None:
+        x, values, candidates = self._archive.x, self._archive.y[:, 0], self._archive.candidates
+        distances = np.linalg.norm(x[:index] - x[index], axis=1)
+        distances[~candidates[:index]] = np.inf
+        if not (candidates[index] and 0 < distances.min(initial=np.inf) < np.inf):
+            return
+        nearest = int(distances.argmin())
+        slope = abs(values[index] - values[nearest]) / distances[nearest]
+        worse = index if values[index] > values[nearest] else nearest
+        is_steep = self._slopes and slope > STEEPNESS_OF_A_JUMP * np.median(self._slopes)
+        if is_steep and worse not in self._jumps:
+            self._jumps.append(worse)
+        self._slopes.append(float(slope))
 
 
 class LastResort(Policy):

@@ -112,6 +112,9 @@ def expected_gain(
     at_once = max(1, NUMBERS_AT_ONCE // (scores.width * len(x)))
     sizes = (min(at_once, count - done) for done in range(0, count, at_once))
     draws = np.vstack([draw(rng, size)[:, :, 0] for size in sizes])
+    # A draw far out in a compressed tail would outweigh all the others.
+    lowest, highest = rows[kept, 0].min(), posterior.rows[:, 0].max()
+    draws = draws.clip(lowest - (room := highest - lowest + 3 * noise), highest + room)
     # Everything is in deviations of the noise from here on.
     means, draws = (rows[kept, 0] - rows[0, 0]) / noise, (draws - rows[0, 0]) / noise
     chosen, errors = draws[:batch].argmin(axis=1), draws[batch:] - draws[batch:].mean(axis=0)
@@ -119,9 +122,9 @@ def expected_gain(
         return None
     errors = errors[:, options := np.append(0, chosen)]
     covariance = errors.T @ errors[:, 1:] / len(errors)
-    surprises = errors[:, 1:] + rng.standard_normal((len(errors), batch))
+    innovations = errors[:, 1:] + rng.standard_normal((len(errors), batch))
     try:
-        updates = (covariance @ np.linalg.solve(covariance[1:] + np.eye(batch), surprises.T)).T
+        updates = (covariance @ np.linalg.solve(covariance[1:] + np.eye(batch), innovations.T)).T
     except np.linalg.LinAlgError:
         updates = errors  # The noise is lost in rounding beside the errors, so results are exact.
     later = means[options] + updates

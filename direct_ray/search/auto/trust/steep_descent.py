@@ -9,7 +9,7 @@ from direct_ray.search.auto.policy import Policy, Proposal
 from direct_ray.search.auto.trust.descent import Descent, DescentSettings
 from direct_ray.search.auto.trust.starts import FAR, FIRST_RADIUS, LATER_RADIUS
 
-# Noise hides a slope whose predicted reduction is below this many of its deviations.
+# Noise hides a predicted reduction or a margin that is below this many of its deviations.
 HIDDEN_BY_NOISE = 3.0
 
 
@@ -27,11 +27,12 @@ class SteepDescent(Policy):
             return
         descent = self._descent_from(best)
         descent.workers = archive.workers
-        noise = archive.posterior.scores.noise(archive.x[best])[0]
-        if (
-            descent.convergence.is_reached
-            or descent.predicted_reduction() < HIDDEN_BY_NOISE * noise
-        ):
+        noise = np.where(archive.exact, 0, archive.posterior.scores.noise(archive.x[best]))
+        hidden = HIDDEN_BY_NOISE * noise
+        # Near a noisy limit, the best result is the one that was luckiest in meeting it.
+        if (archive.y[best, 1:] > -hidden[1:]).any() or descent.convergence.is_reached:
+            return
+        if descent.predicted_reduction() < hidden[0]:
             return
         for plan in descent.plans():
             # Thompson sampling makes better use of the other workers than samples would.
