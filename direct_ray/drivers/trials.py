@@ -70,6 +70,7 @@ class Trials:
         With no `lease`, they are out for as long as this process lives.
         """
         run, now = self.run, time.time()
+        run.catch_up()
         if run.done:
             return []
         lapsed = [run.store.out[n] for n, held in self._leases.items() if held.until <= now]
@@ -114,6 +115,7 @@ class Trials:
         as_run: Mapping[Entry, dict[str, Value]] | None = None,
     ) -> Told:
         """Store all of the results, or none. Some were run at other settings than were asked."""
+        self.run.catch_up()
         now, store, new, changed = time.time(), self.run.store, [], []
         meant = {entry: store.chart.meant(x) or x for entry, x in (as_run or {}).items()}
         moved = {e: x for e, x in meant.items() if x != self.design(e) and e in results}
@@ -139,9 +141,11 @@ class Trials:
                 raise ConfigError("x: results at other settings need a journal.")
             self._begin(run := self.run.revised(records, corrected=bool(changed)), _leases(run))
         elif new:
-            self.run.record(new)
-            for entry, _ in new:
-                self._leases.pop(entry.id, None)
+            try:
+                self.run.record(new)
+            finally:
+                for entry in (entry for entry, _ in new if entry.outcome):
+                    self._leases.pop(entry.id, None)
             self.run.save_progress()
         return Told(len(new), len(results) - len(new) - len(changed), len(changed))
 

@@ -37,6 +37,7 @@ class Run:
         self.notes = Notes(self.store)
         self._resume, self._effort, self._saved_rows = resume, Effort(), 0
         self._saved: object = None
+        self._is_behind = self._is_rescored = False
         initial, feasible = load_initial(study), prepare_feasible(study)
         self.journal = open_journal(study, resume) if resume else None
         keep = bool(resume and resume.keep_results)
@@ -112,16 +113,29 @@ class Run:
         for entry, outcome in results:
             self.store.fill(entry, light(outcome))
         self.add_calls(sum([outcome.attempts for _, outcome in results]))
-        if self.store.goal.revision != revision:
+        self._is_rescored |= self.store.goal.revision != revision
+        self._scheduler.receive([entry for entry, _ in results])
+        self._is_behind = True
+        self.catch_up()
+
+    def catch_up(self) -> None:
+        """Commit the recorded results and let the search learn them, unless that is done.
+
+        It is left undone if the journal could not be written, and can then be tried again.
+        """
+        if not self._is_behind:
+            return
+        if self._is_rescored:
             # Earlier results now have other scores, so this is another search.
             if self.journal:
                 self.journal.commit()
+            self._is_behind = self._is_rescored = False
             self.retract(())
-            return
-        self._scheduler.receive([entry for entry, _ in results])
-        # The summary in the same commit counts these results, so a kill cannot part the two.
-        self.save()
-        self._scheduler.advance()
+        else:
+            # The summary in the same commit counts these results, so a kill cannot part the two.
+            self.save()
+            self._is_behind = False
+            self._scheduler.advance()
 
     def record_cases(self, results: Sequence[tuple[Entry, str, Outcome]]) -> None:
         """Cases that ended well, of designs that may still be out."""

@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from direct_ray.errors import RunError
 from direct_ray.journal import soundness
 from direct_ray.journal.format import (
     FILES_NAME,
@@ -110,7 +111,15 @@ class Writer(JournalReader):
         self._stage("INSERT INTO history VALUES (?, ?, ?)", rows)
 
     def commit(self) -> None:
+        """What cannot be written stays staged, or a later summary would count lost rows."""
         staged, self._staged = self._staged, []
+        try:
+            self._write_when_free(staged)
+        except RunError:
+            self._staged = staged
+            raise
+
+    def _write_when_free(self, staged: list[tuple[str, Sequence[Sequence[Any]]]]) -> None:
         with writing(self.path):
             while staged:
                 try:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import sqlite3
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import pytest
 
 import direct_ray as dr
 from direct_ray.inference.calibration import Calibration
+from direct_ray.journal.writer import Writer
 from direct_ray.surrogate.gaussian_process import GaussianProcess
 from tests.support import cli, cli_json, designs, serial, write
 
@@ -344,3 +346,22 @@ def test_outputs_near_the_smallest_float_can_be_explained():
         lambda d: np.exp(-2800 * (d["a"] - 0.5) ** 2), UNIT, maximize=True, max_evals=30
     )
     assert result.predict({"a": 0.5})[0] == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["direct", "auto"])
+def test_a_tell_that_the_disk_refused_can_be_made_again(tmp_path, monkeypatch, method):
+    def full(self, staged):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    with dr.Optimizer(UNIT, method=method, journal=tmp_path) as optimizer:
+        *earlier, last = optimizer.ask()
+        for trial in earlier:
+            optimizer.tell(trial, 5.0)
+        with monkeypatch.context() as patched:
+            patched.setattr(Writer, "_write", full)
+            with pytest.raises(dr.RunError, match="cannot be written"):
+                optimizer.tell(last, 1.0)
+        optimizer.tell(last, 1.0)
+        loaded = dr.load(tmp_path)
+        assert (loaded.fun, len(loaded.evaluations)) == (1, len(earlier) + 1)
+        assert min(trial.id for trial in optimizer.ask()) > last.id
