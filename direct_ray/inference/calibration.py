@@ -1,7 +1,7 @@
 """What a fit's stored evaluations say of its parameters: their errors, and what to doubt."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,6 @@ import numpy as np
 from direct_ray.errors import shorten
 from direct_ray.expressions.values import Array
 from direct_ray.inference.fit_slopes import FitSlopes
-from direct_ray.numerics.threads import one_blas_thread
 from direct_ray.space.axes import Grid
 from direct_ray.store.store import Entry, Store
 from direct_ray.surrogate.jacobian import HIDDEN, Jacobian
@@ -48,11 +47,6 @@ class Fit:
     """(model - data) / sigma, one data set after another."""
     rms: float
     notes: list[str]
-
-
-def calibrated(store: Store, best: Entry, slopes_at: Callable[[Entry], FitSlopes]) -> Fit:
-    with one_blas_thread():
-        return Calibration(store, best, slopes_at(best)).fit()
 
 
 class Calibration:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from direct_ray.goal.ranking import Best
 from direct_ray.goal.score import Score
+from direct_ray.numerics.threads import one_blas_thread
 from direct_ray.store.evaluations import evaluation_of
 from direct_ray.store.store import Entry, Store
 
@@ -69,9 +70,10 @@ class Recommendation:
         """A calibration's standard errors, by name."""
         if self.best is None or not self.store.goal.formulas.fit:
             return None
-        from direct_ray.inference.calibration import calibrated  # SciPy is slow to import.
+        from direct_ray.inference.calibration import Calibration  # SciPy is slow to import.
 
-        return calibrated(self.store, self.best, self._slopes)
+        with one_blas_thread():
+            return Calibration(self.store, self.best, self._slopes(self.best)).fit()
 
     def _slopes(self, best: Entry) -> "FitSlopes":
         from direct_ray.inference.fit_slopes import FitSlopes  # SciPy is slow to import.

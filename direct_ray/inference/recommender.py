@@ -30,9 +30,11 @@ class Recommender:
         """These count for the `answer`, even if a search never comes to them."""
         _add(ranking := self._new_ranking(self._store), entries)
         best = ranking.best
-        # The hypervolume in the history counts an inherited front too.
-        self.add(on_front := list(filter(best.on_front.__contains__, best.unbeaten)))
-        self._inherited = best.unbeaten[len(on_front) :]
+        if best.on_front:
+            # The hypervolume in the history counts an inherited front too.
+            self.add(best.unbeaten)
+        else:
+            self._inherited = best.unbeaten
 
     def restore(self, unbeaten: Sequence[Entry], uncounted: Collection[int]) -> None:
         """Come to the answer of the run that stored these facts, from the same store."""

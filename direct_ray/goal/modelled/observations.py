@@ -32,12 +32,11 @@ class Observations:
         self.known_noise = None if isinstance(noise, bool) else noise
         self.scores: list[Score] = []
         self.quantities: dict[int, Array] = {}
-        self.repeats = 0
-        """How many results came after an earlier one of the same design."""
         self.differs = np.zeros(self.objectives + self.constraints, dtype=bool)
         """For each column of the scores, whether it is known to have noise."""
         self.differs[0] = self.known_noise is not None
         self._replicated: list[int] = []
+        """For each repeat, the first result of its design."""
         self._agrees_at_two_values = np.zeros_like(self.differs)
         self.may_be_noisy, self._first = bool(noise), dict[Point, int]()
         self._x, self._y = np.empty((1, cube.n)), np.empty((1, len(self.differs)))
@@ -63,6 +62,11 @@ class Observations:
     def candidates(self) -> Mask:
         """The results that have a score, and whose designs could be recommended."""
         return self._is_candidate[: len(self)]
+
+    @property
+    def repeats(self) -> int:
+        """How many results came after an earlier one of the same design."""
+        return len(self._replicated)
 
     @property
     def exact(self) -> Mask:
@@ -96,7 +100,6 @@ class Observations:
 
     def _compare_with_first(self, index: int, point: Point) -> None:
         if (first := self._first.setdefault(point, index)) != index:
-            self.repeats += 1
             self._replicated.append(first)
             self._agrees_at_two_values |= self._y[first] != self._y[self._replicated[0]]
             self.differs |= self._y[index] != self._y[first]

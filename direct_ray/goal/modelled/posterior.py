@@ -158,7 +158,10 @@ class Posteriors:
             first = observations.x[:tuned_on].tobytes(), observations.y[:tuned_on].tobytes()
             evidence = is_reduced, observations.exact.tobytes(), observations.differs.tobytes()
             if self._tuned is None or self._tuned[0] != (first, evidence):
-                self._tuned = (first, evidence), Posterior(observations, tuned_on).tunings
+                tuned = Posterior(observations, tuned_on)
+                self._tuned = (first, evidence), tuned.tunings
+                if tuned_on == count:
+                    return tuned
             return Posterior(observations, count, self._tuned[1])
 
 

@@ -101,7 +101,9 @@ class ReducedScores(PredictedScores):
         self._residuals = self._noises * np.sqrt(1 - carried**2)
 
     def means(self, x: Array) -> Array:
-        means = self.surrogate.mean(x)
+        return self._smeared(x, self.surrogate.mean(x))
+
+    def _smeared(self, x: Array, means: Array) -> Array:
         plain = self._reduced(x, means[None])[0]
         at_once = max(1, NUMBERS_AT_ONCE // max(means.size, 1))
         parts = np.array_split(self._residuals, -(-len(self._residuals) // at_once))
@@ -114,7 +116,8 @@ class ReducedScores(PredictedScores):
         Its even part raises a sum of squares wherever the surrogate is unsure, which would keep a
         search from ever going there.
         """
-        draw, outputs, means = self.surrogate.sampler(x), self.surrogate.mean(x), self.means(x)
+        draw, outputs = self.surrogate.sampler(x), self.surrogate.mean(x)
+        means = self._smeared(x, outputs)
 
         def scores(rng: np.random.Generator, count: int) -> Array:
             drawn = draw(rng, count)

@@ -20,7 +20,7 @@ from direct_ray.search.auto.exploration import Rectangles
 from direct_ray.search.auto.policy import Policy, Proposal, proposing
 from direct_ray.search.auto.trust.controller import POOR_RATIO, TrustRegion
 from direct_ray.search.auto.trust.front_step import FrontState, FrontStep
-from direct_ray.search.auto.trust.region import MOST_REJECTED, Plan, Region
+from direct_ray.search.auto.trust.region import MOST_REJECTED, Plan, Region, offer
 from direct_ray.search.auto.trust.subproblem.local_problem import LocalProblem
 
 # The radius of a region that no step led to, for each coordinate.
@@ -141,12 +141,7 @@ class FrontRegions(Policy):
         if archive.best is None or not archive.cube.n:
             return
         for _ in range(MOST_REJECTED):
-            known = len(archive)
-            for plan in self._plans(archive.best):
-                yield plan.proposal
-                if len(archive) > known:
-                    break  # It was rejected and stored as a failure, so the plans are out of date.
-            else:
+            if (yield from offer(archive, self._plans(archive.best))):
                 return
 
     def _plans(self, least_violating: int) -> Iterator[Plan]:

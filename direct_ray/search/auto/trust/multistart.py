@@ -13,7 +13,7 @@ from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.exploration import Rectangles
 from direct_ray.search.auto.policy import Policy, Proposal, point_of
 from direct_ray.search.auto.trust.descent import Descent, DescentSettings
-from direct_ray.search.auto.trust.region import MOST_REJECTED
+from direct_ray.search.auto.trust.region import MOST_REJECTED, offer
 from direct_ray.search.auto.trust.starts import FAR, Jumps, Starts
 from direct_ray.search.auto.trust.subproblem.local_problem import quadratic_terms
 
@@ -60,12 +60,7 @@ class Multistart(Policy):
             if (descent := self._free_descent()) is None:
                 return
             self._rectangles.credit += DIRECT_SHARE * (archive.workers > 1)
-            known = len(archive)
-            for plan in descent.plans():
-                yield plan.proposal
-                if len(archive) > known:
-                    break  # It was rejected and stored as a failure, so the plans are out of date.
-            else:
+            if (yield from offer(archive, descent.plans())):
                 self._end(descent)
 
     def _free_descent(self) -> Descent | None:

@@ -7,7 +7,7 @@ improve the next surrogate.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -56,6 +56,19 @@ class Plan:
     def learn(self, index: int, *, is_free: bool) -> None:
         self._region.pending.remove(self)
         self._region.learn(self, index, is_free=is_free)
+
+
+def offer(archive: Archive, plans: Iterable[Plan]) -> Generator[Proposal, None, bool]:
+    """Propose the plans in turn, and return whether the search wanted none of them.
+
+    If one is rejected and stored as a failure, the others are out of date and are not proposed.
+    """
+    known = len(archive)
+    for plan in plans:
+        yield plan.proposal
+        if len(archive) > known:
+            return False
+    return True
 
 
 class Region(ABC):
