@@ -16,6 +16,7 @@ from scipy.stats import sobol_indices, uniform
 
 import direct_ray as dr
 from benchmarks.support.tables import in_parallel, show
+from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.engine.opening.resume import Resume
 from direct_ray.engine.run import Run
 from direct_ray.inference.sensitivity import OutputModels
@@ -67,9 +68,11 @@ def optunas(result: dr.Result, bounds: list) -> np.ndarray:
 def row(name: str, method: str) -> list[str]:
     logging.disable(logging.WARNING)
     function, bounds = PROBLEMS[name]
-    result = dr.minimize(
-        function, bounds, method=method, max_evals=50 * len(bounds), backend="serial"
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        keywords = {"max_evals": 50 * len(bounds), "backend": "serial", "journal": folder}
+        result = dr.minimize(function, bounds, method=method, **keywords)
+        with StoredRun.open(folder) as stored:
+            claimed = OutputModels(stored.store).of(None).quality
     ranges = [uniform(low, high - low) for low, high in bounds]
     truth = sobol_indices(func=function, n=2**15, dists=ranges, rng=0).total_order
     ours = np.array([result.importance()[f"x{i}"] for i in range(len(bounds))])
@@ -80,7 +83,7 @@ def row(name: str, method: str) -> list[str]:
     errors = (np.abs(each - truth).mean() for each in (ours, optunas(result, bounds)))
     shares = (
         np.mean(abs(mean - true) <= 2 * deviation),
-        OutputModels(study_from_keywords(None, bounds, {}), result.evaluations).of(None).quality,
+        claimed,
     )
     shares += (max(0, 1 - np.mean((mean - true) ** 2) / true.var()),)
     cells = [*(f"{each:.3f}" for each in (*errors, ours[-1])), *(f"{each:.0%}" for each in shares)]

@@ -44,14 +44,12 @@ def export(run: StoredRun, path: Path, *, front: bool = False) -> int:
         raise ConfigError(
             f"{path}: the name must end in .csv, .xlsx or .jsonl, to say which to write."
         )
-    rows = run.rows()
-    on_front = run.front() if front else []
+    every = run.rows()
+    rows, estimates = (run.front(), run.front_estimates()) if front else (every, {})
     if suffix in (".csv", SUFFIX):
-        rows, on_front = ([_with_cells(row, run) for row in each] for each in (rows, on_front))
-        on_front = _with_estimates(on_front, run)
-    if has_content(path) and (loss := _loss(path, rows)):
+        rows = [_with_cells(row, run, estimates.get(row["id"])) for row in rows]
+    if has_content(path) and (loss := _loss(path, (_with_cells(row, run) for row in every))):
         raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
-    rows = on_front if front else rows
     if suffix == SUFFIX:
         write_workbook(path, *_table(rows, run.study.space.names))
         return len(rows)
@@ -86,28 +84,21 @@ def _table(
     return [*first, *own, *last], cells
 
 
-def _with_cells(row: dict[str, Any], run: StoredRun) -> dict[str, Any]:
-    """An output has a column for each case. Several objectives each have one too."""
+def _with_cells(row: dict[str, Any], run: StoredRun, estimate: Any = None) -> dict[str, Any]:
+    """An output has a column for each case. Several objectives each have one too.
+
+    An `estimate` of the objectives gets columns of its own, beside the measured outputs.
+    """
     outputs = outputs_of(row, list(run.study.cases))
     dated = (name for name in outputs if run.goal.is_date(name))
     outputs |= {name: in_each_case(_as_date, outputs[name]) for name in dated}
     funs = {name: fun for name, fun in run.goal.by_name(row["fun"]).items() if name not in row["x"]}
+    if estimate:
+        funs = {ESTIMATED + name: fun for name, fun in run.goal.by_name(estimate).items()}
     cells = (
         cell for name, value in (funs | outputs).items() for cell in columns(name, value).items()
     )
-    return row | {
-        "unmeasured": funs.keys() - outputs.keys(),
-        "outputs": {heading: _as_cell(value) for heading, value in cells},
-    }
-
-
-def _with_estimates(rows: list[dict[str, Any]], run: StoredRun) -> list[dict[str, Any]]:
-    """A front under noise is made of estimates, which get columns beside the measured outputs."""
-    for row in rows if rows and "estimate" in run.status() else ():
-        estimates = {ESTIMATED + name: fun for name, fun in run.goal.by_name(row["fun"]).items()}
-        measured = {k: v for k, v in row["outputs"].items() if k not in row["unmeasured"]}
-        row["outputs"] = estimates | measured
-    return rows
+    return row | {"outputs": {heading: _as_cell(value) for heading, value in cells}}
 
 
 def _as_date(value: Any) -> Any:
@@ -131,7 +122,7 @@ def _as_cell(value: Any) -> Any:
     return text if len(text) <= CELL else f"{len(value):,} numbers; a .jsonl export has them"
 
 
-def _loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
+def _loss(path: Path, rows: Iterable[dict[str, Any]]) -> str | None:
     """Only an earlier export may be replaced, and only if nobody has typed results into it."""
     try:
         if path.suffix.lower() in (".csv", SUFFIX):
@@ -147,7 +138,7 @@ def _jsonl_loss(file: TextIO) -> str | None:
     return None if all(each >= {*EXPORT_FIRST, *EXPORT_LAST} for each in keys) else _NO_EXPORT
 
 
-def _sheet_loss(path: Path, rows: Sequence[dict[str, Any]]) -> str | None:
+def _sheet_loss(path: Path, rows: Iterable[dict[str, Any]]) -> str | None:
     """An export may have been saved again by a spreadsheet, in any dialect."""
     if is_workbook(path) and len(worksheets(path)) > 1:
         return _NO_EXPORT

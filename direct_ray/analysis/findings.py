@@ -10,7 +10,7 @@ from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.inference.notes import failures_by_cause
 from direct_ray.inference.sensitivity import OutputModels
 from direct_ray.search.direct.search import Direct
-from direct_ray.store.evaluations import Evaluation, Evaluations, evaluation_of
+from direct_ray.store.evaluations import Evaluation, evaluation_of
 from direct_ray.store.store import Entry
 
 T = TypeVar("T")
@@ -33,9 +33,7 @@ class Findings:
         self.store = store = stored.store
         self.folder, self._stored_run = stored.reader.folder, stored
         self.stored = sorted(store.finished, key=lambda entry: entry.id)
-        self.surfaces = OutputModels(
-            self.study, Evaluations(self.stored, len(self.stored), self.space, self.goal)
-        )
+        self.surfaces = OutputModels(store)
         self.by_hand = "objective" not in stored.description
         self.recommendation = found = stored.answer.recommendation
         self.best, self.front = found.best, list(found.on_front)

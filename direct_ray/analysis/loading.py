@@ -15,7 +15,8 @@ def load(directory: str | os.PathLike[str]) -> Result:
     `evaluations` has all that are stored, in the order of their ids.
     """
     with StoredRun.open(directory) as stored:
-        status, answer, history = stored.status(), stored.answer, stored.reader.history()
+        status, history = stored.status(afresh=True), stored.reader.history()
+        answer = stored.answer
     return result_of(
         answer,
         stored.notes.fit(answer.recommendation),

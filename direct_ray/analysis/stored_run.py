@@ -33,6 +33,7 @@ _ROW_KEYS = (
 
 _concluded: dict[Path, tuple[str, str]] = {}
 """For each journal, what its conclusions rest on, and those as JSON."""
+MOST_CONCLUDED = 1_000
 
 
 class StoredRun:
@@ -129,6 +130,8 @@ class StoredRun:
             answer = self.answer
             found = answer.as_json(reader.meta("width", 0)) | self.notes.as_json(answer)
             found |= verdict(answer, summary["stop_reason"], summary["message"])
+            if len(_concluded) >= MOST_CONCLUDED:
+                _concluded.clear()
             _concluded[reader.path] = kept = repr(facts), json.dumps(jsonable(found))
         conclusions: dict[str, Any] = json.loads(kept[1])
         return conclusions
@@ -147,11 +150,16 @@ class StoredRun:
 
     def rows_on_front(self) -> list[dict[str, Any]]:
         """The first objective's best comes first. Under noise, `fun` has the estimates."""
-        ids = (status := self.status()).get("front_ids", [])
+        ids, funs = self.status().get("front_ids", []), self.front_estimates()
         latest = {record.id: record for record in self._finished(self.reader.of_trials(ids))}
-        funs = dict(zip(ids, status.get("front_estimates", ()), strict=False))
         rows = self.rows_of([latest[each] for each in ids if each in latest])
         return [row | {"fun": funs.get(row["id"], row["fun"])} for row in rows]
+
+    def front_estimates(self) -> dict[int, list[float]]:
+        """By id. Exact results have none."""
+        status = self.status()
+        pairs = zip(status.get("front_ids", ()), status.get("front_estimates", ()), strict=False)
+        return dict(pairs)
 
     def rows_of(self, records: Iterable[Record]) -> list[dict[str, Any]]:
         """Evaluations as JSON, judged by today's goal."""

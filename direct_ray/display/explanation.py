@@ -47,9 +47,14 @@ def leeway_text(explanation: Explanation, name: str) -> str:
 def price_rows(explanation: Explanation) -> list[list[str]]:
     """The constraint, its margin, and whether it binds."""
     rows = []
-    for limit, margin, binds, relaxed_by, gain in explanation.prices:
+    for limit, margin, binds, relaxed_by, gain, barred in explanation.prices:
         state = "is violated" if margin < 0 else "binds" if binds else "does not bind"
         if binds and gain is not None:
             state += f"; relaxing it by {relaxed_by:.3g} would gain about {gain:.2g}"
+        elif barred:
+            fun = explanation.findings.goal.for_people(
+                explanation.findings.output, explanation.findings.fun(barred)
+            )
+            state = f"bars id {barred.id}, whose objective is {words.value(fun)}"
         rows.append([str(limit), f"margin {margin:.3g}", state])
     return rows

@@ -94,10 +94,8 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         if pairs := correlations(summary, 0.9)[:5]:
             facts.append(("Correlated", ", ".join(f"{a} and {b} ({r:+.3f})" for a, b, r in pairs)))
     if estimate := summary.get("estimate"):
-        noise = summary["noise"]
-        noise = words.value(tuple(noise) if isinstance(noise, list) else noise, 2)
         if None not in np.ravel(summary["fun_error"]):
-            facts.append(("Noise", f"{noise}, the standard deviation of one result"))
+            facts.append(("Noise", _noise_text(summary["noise"], estimate)))
         if estimate["gain"] is not None:
             more = f"{estimate['plate']:,} more would gain about {estimate['gain']:.2g}"
             facts.append(("Next plate" if estimate["plate"] > 1 else "Next", more))
@@ -129,6 +127,14 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     return facts + ([("Advice", usage["advice"])] if usage["advice"] else [])
 
 
+def _noise_text(noise: float | list[float], estimate: Mapping[str, Any]) -> str:
+    own = words.value(tuple(noise) if isinstance(noise, list) else noise, 2)
+    if limits := estimate.get("excess_noise"):
+        own = f"{own if np.any(noise) else 'none'} in the objective" + "s" * (np.size(noise) > 1)
+        own += "".join(f", {each:.2g} in {limit}" for limit, each in limits.items())
+    return f"{own}, the standard deviation of one result"
+
+
 def error_text(summary: Mapping[str, Any], name: str) -> str:
     """What stands after a fitted variable's value."""
     if name in (fit := summary.get("fit") or {}).get("undetermined", ()):
@@ -155,6 +161,8 @@ def estimates(summary: Mapping[str, Any], goal: Scorer) -> list[tuple[str, str]]
 def estimate_text(goal: Scorer, name: str, mean: float, error: float | None) -> str:
     if error is None:
         return f"{words.value(goal.for_people(name, mean))}, with no error yet"
+    if not error:
+        return f"{words.value(goal.for_people(name, mean))}, exact"
     if goal.is_date(name):
         return f"{goal.for_people(name, mean)} ± {words.duration(error)}"
     return words.with_error(mean, error)

@@ -131,14 +131,13 @@ def result_of(
     store = answer.recommendation.store
     if fit and space.as_array:
         fit = dataclasses.replace(fit, stderr=np.array(list(fit.stderr.values())))
-    stored = Evaluations(store.finished, len(store.finished), space, store.goal)
     return Result(
         **answer.facts(space),
         **of_run,
         evaluations=Evaluations(evaluations, len(evaluations), space, store.goal),
         fit=fit,
         front=answer.front(space),
-        surfaces=OutputModels(store.study, stored),
+        surfaces=OutputModels(store),
     )
 
 

@@ -14,7 +14,7 @@ from direct_ray.store.evaluations import Evaluation, evaluation_of, jsonable
 from direct_ray.store.store import Store
 
 # Raise this whenever estimates or a fit's errors change, so that readers renew stored ones.
-CONCLUSIONS = 1
+CONCLUSIONS = 2
 
 NO_FEASIBLE = "No feasible design was found; this one has the least violation. "
 
@@ -57,7 +57,7 @@ class Summary(NamedTuple):
         if refit:
             facts |= self.notes.as_json(answer, with_residuals=with_residuals)
         else:
-            facts |= {"fit": None, "notes": self.notes.on_results(is_final=False)}
+            facts |= {"fit": None, "notes": self.notes.on_results(answer, is_final=False)}
         facts |= store.goal.learnt() | {
             "usage": vars(facts["usage"]),
             "as_array": store.space.as_array,

@@ -75,6 +75,15 @@ def whole_designs(records: Iterable[R], cases: Collection[str]) -> Iterable[R]:
     )
 
 
+def unstored_parts(outcome: Outcome, *, is_brought: bool) -> dict[str, Outcome]:
+    """By case. A named case that ends well is stored at once, unless the user brought it."""
+    if outcome.cases is None:
+        return {"": outcome}
+    if is_brought:
+        return {c: part._replace(attempts=outcome.attempts) for c, part in outcome.cases.items()}
+    return {case: part for case, part in outcome.cases.items() if part.outputs is None}
+
+
 def heading(name: str, case: str) -> str:
     """The heading of the column that holds an output's value in one case."""
     return f"{name}[{case}]" if case else name

@@ -14,9 +14,6 @@ from direct_ray.store.store import Entry, Store
 if TYPE_CHECKING:
     from direct_ray.inference.calibration import Fit
 
-# A constraint is in doubt if its estimated margin is below this many standard errors.
-DOUBTFUL_ERRORS = 2
-
 OPTIONAL_KEYS = (
     "labels",
     "estimate",
@@ -65,21 +62,6 @@ class Answer(NamedTuple):
                 n: getattr(seen, n) for n in ("id", "x", "fun", "outputs", "status")
             }
         return facts | labels_for_json(facts["outputs"]) | self._of_front() | found.details(batch)
-
-    def doubts(self) -> list[str]:
-        """Notes on what the estimates leave open."""
-        found = self.recommendation
-        if math.isinf(found.cautious.value) and found.best:
-            return [
-                "There are too few results to tell the noise from the variables' effects, so the "
-                "estimate has no error yet."
-            ]
-        return [
-            f"{limit} is in doubt: its estimated margin is {-excess:.2g} ± {error:.2g}. Repeat the "
-            "design, or tighten the limit."
-            for limit, (excess, error) in found.excess().items()
-            if abs(excess) < DOUBTFUL_ERRORS * error
-        ]
 
     def _of_front(self) -> dict[str, Any]:
         found, store = self.recommendation, self.recommendation.store

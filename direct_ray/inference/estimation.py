@@ -23,6 +23,8 @@ from direct_ray.store.store import Entry, Store
 LARGEST_BATCH = 200
 # A target must be passed by this many standard errors, since it is tested after every iteration.
 TARGET_ERRORS = 2
+# A constraint is in doubt if its estimated margin is below this many standard errors.
+DOUBTFUL_ERRORS = 2
 
 
 class EstimatingRecommender(Recommender):
@@ -89,7 +91,13 @@ class EstimatingRecommender(Recommender):
         return Estimated(store, observations, self._posteriors.fit(observations), by_index)
 
 
-class ProvedExact(Recommendation):
+class UnderNoise(Recommendation):
+    def on_luck(self, best_result: Entry | None) -> list[str]:
+        """The study expects scatter already."""
+        return []
+
+
+class ProvedExact(UnderNoise):
     """Of a study with `noise` whose replicates have all agreed."""
 
     def uncertainty(self) -> dict[str, Any]:
@@ -98,7 +106,7 @@ class ProvedExact(Recommendation):
         return dict.fromkeys(("fun_error", "noise"), zero if self.best else None)
 
 
-class Estimated(Recommendation):
+class Estimated(UnderNoise):
     def __init__(
         self,
         store: Store,
@@ -139,11 +147,33 @@ class Estimated(Recommendation):
         batch = min(batch, LARGEST_BATCH)
         goal, values = self.store.goal, np.array([each.score.values for each in self._replicates])
         measured = Score.of_row((values / len(values)).sum(axis=0).tolist(), goal.goals)
+        limits = zip(goal.limits, self._noise.excess, strict=True)
         estimate = {"repeats": len(values), "measured": goal.fun(measured), "excess": self.excess()}
+        estimate["excess_noise"] = {str(limit): noise for limit, noise in limits if noise > 0}
         return {
             "estimate": estimate | {"gain": self._gain(batch), "plate": batch},
             "front_estimates": list(map(self.fun, self.on_front)),
         }
+
+    def doubts(self) -> list[str]:
+        observations = self._observations
+        if math.isinf(self._errors.value):
+            return [
+                "There are too few results to tell the noise from the variables' effects, so the "
+                "estimate has no error yet."
+            ]
+        notes = [
+            f"{limit} is in doubt: its estimated margin is {-excess:.2g} ± {error:.2g}. Repeat the "
+            "design, or tighten the limit."
+            for limit, (excess, error) in self.excess().items()
+            if abs(excess) < DOUBTFUL_ERRORS * error
+        ]
+        if observations.known_noise != observations.stated_noise:
+            notes.append(
+                f"Repeats of a design scatter by about {observations.scatter:.2g}, which is too "
+                f"much for noise = {observations.stated_noise:g}. The noise was estimated instead."
+            )
+        return notes
 
     @cached_property
     def _outputs(self) -> dict[str, Any]:

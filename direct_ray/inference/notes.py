@@ -6,14 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from direct_ray.errors import shorten
 from direct_ray.formats.date_columns import SERIAL_DATES
 from direct_ray.goal.scorer import Scorer
 from direct_ray.inference.answer import Answer, fit_as_json
 from direct_ray.inference.recommendation import Recommendation
-from direct_ray.inference.recommender import Recommender
 from direct_ray.objectives.outcome import same_outputs
 from direct_ray.store.store import Entry, Store
 
@@ -31,7 +28,6 @@ ENOUGH = 5
 APART = 0.05
 """Designs that differ by this share of a variable's range are not the same answer."""
 
-SCATTER_SEARCH = 2_000
 _CODE_BYTES = 8
 
 
@@ -50,25 +46,30 @@ class Notes:
             self._fitted = basis, recommendation.fit()
         return self._fitted[1]
 
-    def on_results(self, *, is_final: bool) -> list[str]:
+    def on_results(self, answer: Answer, *, is_final: bool) -> list[str]:
         """Unless it `is_final`, recent notes will do."""
         store, before = self._store, self._count
         count = len(store.finished)
         if count != before and (is_final or not before < count < GROWTH * before):
-            best = Recommender(store).best_stored()
+            best = answer.best_stored
             self._count, self._notes = count, list(_on_values(store, best))
             self._notes += (
                 *_on_failures(store),
                 *_on_nodes(store.finished),
                 *_on_serial_dates(store),
+                *_on_outside(store),
             )
-            self._notes += _on_scatter(store, best)
+            self._notes += answer.recommendation.on_luck(best)
         return self._notes
 
     def on_answer(self, answer: Answer) -> list[str]:
         """All notes, brought up to date."""
-        fit = self.fit(answer.recommendation)
-        return [*self.on_results(is_final=True), *(fit.notes if fit else ()), *answer.doubts()]
+        fit = self.fit(found := answer.recommendation)
+        return [
+            *self.on_results(answer, is_final=True),
+            *(fit.notes if fit else ()),
+            *found.doubts(),
+        ]
 
     def as_json(self, answer: Answer, *, with_residuals: bool = False) -> dict[str, Any]:
         return {
@@ -153,29 +154,12 @@ def _on_values(store: Store, best: Entry | None) -> Iterator[str]:
         )
 
 
-def _on_scatter(store: Store, best: Entry | None) -> Iterator[str]:
-    """On a smooth function, the nearer a design is to the best one, the less it differs."""
-    valued = [entry for entry in store.finished[-SCATTER_SEARCH:] if not entry.score.failed]
-    if store.study.search.noise or len(valued) < 4 * ENOUGH or not store.space.free or best is None:
-        return
-    points = np.array([store.space.point(entry.key) for entry in valued])
-    values = np.array([entry.score.value for entry in valued])
-    distances = np.linalg.norm(points - store.space.point(best.key), axis=1)
-    near = distances.argsort()[1 : 1 + 2 * ENOUGH]
-    further = np.flatnonzero(distances > 10 * distances[near].max())
-    further = further[distances[further].argsort()[: 2 * ENOUGH]]
-    if len(further) < ENOUGH or len(set(values[near])) < len(near) - 1:
-        return
-    with np.errstate(all="ignore"):
-        here, there, everywhere = (
-            np.subtract(*np.quantile(v, [0.8, 0.2]))
-            for v in (values[near], values[further], values)
-        )
-        is_noisy = here > max(there / 3, 1e-3 * everywhere, 1e-4 * abs(best.score.value))
-    if is_noisy and distances[near].max() < 0.01:
+def _on_outside(store: Store) -> Iterator[str]:
+    if ids := sorted(record.id for record in store.outside):
         yield (
-            f"Nearly the same designs give results that scatter by about {here / 1.7:.2g}, so the "
-            "best one may only be lucky. If the objective is noisy, set noise = true."
+            f"Stored results lie outside these variables or off their steps ({len(ids):,} in all: "
+            f"id {shorten(', '.join(map(str, ids)), 60)}). They cannot be the answer, and only "
+            "export and show list them."
         )
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from direct_ray.goal.ranking import Best
 from direct_ray.goal.score import Score
+from direct_ray.inference.scatter import on_scatter
 from direct_ray.numerics.threads import one_blas_thread
 from direct_ray.store.evaluations import evaluation_of
 from direct_ray.store.store import Entry, Store
@@ -61,6 +62,14 @@ class Recommendation:
     def details(self, batch: int) -> dict[str, Any]:
         """What a summary says of estimates. `batch` is as for `Answer.as_json`."""
         return {}
+
+    def doubts(self) -> list[str]:
+        """Notes on what the estimates leave open."""
+        return []
+
+    def on_luck(self, best_result: Entry | None) -> list[str]:
+        """A note, if results that are taken as exact scatter about the best one."""
+        return list(on_scatter(self.store, best_result))
 
     def improves_on(self, earlier: "Recommendation") -> bool:
         has_grown = self.ranked.has_grown(earlier.ranked)

@@ -1,7 +1,7 @@
 """The global surrogate as a person reads it: predictions, and how much each variable matters."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,22 +9,26 @@ import numpy as np
 
 from direct_ray import limits
 from direct_ray.errors import ConfigError, suggest
-from direct_ray.numerics import Array
+from direct_ray.goal.modelled.composite import Composite
+from direct_ray.numerics import Array, Mask
 from direct_ray.numerics.threads import one_blas_thread
+from direct_ray.objectives.outcome import Outcome
 from direct_ray.space.axes import Grid
-from direct_ray.space.space import Space
+from direct_ray.space.space import Key, Space
+from direct_ray.store.store import Entry, Store
+from direct_ray.study.description import description_of, study_of
 from direct_ray.study.keywords import plain
-from direct_ray.study.study import Study
 from direct_ray.surrogate.interface import Data
 
 if TYPE_CHECKING:
-    from direct_ray.store.evaluations import Evaluation
-    from direct_ray.surrogate.validated import ValidatedSurrogate
+    from direct_ray.inference.output_model import Model
 
 # Of a long run, the model takes this many first evaluations, which lie widest apart.
 EARLIEST = 1_000
 # It also takes an even share of the later ones, up to this many.
 LATER = 3_000
+# A formula of more outputs or numbers than these is modelled itself, which takes far less time.
+MOST_OUTPUTS, MOST_QUANTITIES = 8, 2_000
 # A model that predicts less than this share of the variance is not trusted.
 TRUSTED = 0.6
 # The Sobol' points on which a model's quality is judged.
@@ -36,48 +40,39 @@ SENSITIVITY_POINTS, MANY_VARIABLES = 2**11, 12
 class OutputModels:
     """Models of a run's outputs by name, each fitted when it is first asked for."""
 
-    def __init__(self, study: Study, evaluations: Sequence["Evaluation"]) -> None:
-        self.objectives = [each.text for each in study.formulas.objectives]
-        self.is_tied = study.chart is not study.space
+    def __init__(self, store: Store) -> None:
+        """Of what is stored now."""
+        self._study, self._goal = store.study, store.goal
+        self._entries, self._count = store.finished, len(store.finished)
+        self.objectives = store.goal.objectives
+        self.is_tied = store.chart is not store.space
         """Whether an equality keeps the variables from changing one at a time."""
-        self._variables, self._evaluations = study.variables, evaluations
-        self._fitted: dict[str | None, ValidatedSurrogate] = {}
+        self._fitted: dict[str | None, Model] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("space", "_sample")}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the study without its code, and the results that the models take."""
+        results = [(each.id, each.key, each.outcome) for each in self._sample]
+        return _restored, (description_of(self._study), results)
 
     @cached_property
     def space(self) -> Space:
-        return Space(self._variables, as_array=False)
+        return Space(self._study.variables, as_array=False)
 
-    def of(self, output: str | None) -> "ValidatedSurrogate":
-        from direct_ray.surrogate.validated import ValidatedSurrogate  # SciPy is slow to import.
-
+    def of(self, output: str | None) -> "Model":
         output = output or next(iter(self.objectives), None)
         if output not in self._fitted:
-            y, axes = self._values(output), self.space.axes
-            x = np.array([self.point(each.x) for each in self._sample]).reshape(len(y), len(axes))
-            x, y = x[np.isfinite(y)], y[np.isfinite(y)]
-            if not 0 < len(axes) <= limits.AUTO_VARIABLES:
-                raise ConfigError(f"A model takes 1 to {limits.AUTO_VARIABLES} free variables.")
-            if (count := len(np.unique(x, axis=0))) < (least := 2 * len(axes) + 3):
-                raise ConfigError(
-                    f"A model needs {least} designs with results, and there are {count}."
-                )
-            unordered = np.array([isinstance(axis, Grid) and not axis.ordered for axis in axes])
             with one_blas_thread():
-                data = Data(x, y[:, None], [1])
-                self._fitted[output] = ValidatedSurrogate(data, unordered, self._sobol(COVER, 1))
+                self._fitted[output] = self._fit(output)
         return self._fitted[output]
 
     def importance(self, output: str | None) -> dict[str, float]:
         if self.is_tied:
             raise ConfigError("An equality ties the variables, so none has an effect of its own.")
-        surrogate, count = self.of(output), SENSITIVITY_POINTS
+        model, count = self.of(output), SENSITIVITY_POINTS
         if len(self.space.free) > MANY_VARIABLES:
             count //= 2
         with one_blas_thread():
-            indices = total_indices(surrogate, *np.hsplit(self._sobol(count, 2), 2))
+            indices = total_indices(model, *np.hsplit(self._sobol(count, 2), 2))
         shares = zip(self.space.free, indices.tolist(), strict=True)
         return dict(sorted(shares, key=lambda pair: -pair[1]))
 
@@ -92,10 +87,9 @@ class OutputModels:
 
     def at_points(self, points: Array, output: str | None) -> tuple[Array, Array]:
         """The means and the deviations at points of the unit cube."""
-        surrogate = self.of(output)
+        model = self.of(output)
         with one_blas_thread():
-            mean, deviation = surrogate.predict(points)
-        return mean[:, 0], deviation[:, 0]
+            return model.predict(points)
 
     def point(self, design: Any) -> Array:
         try:
@@ -114,43 +108,89 @@ class OutputModels:
         cube = Cube([*self.space.axes] * copies)
         return cube.snap(qmc.Sobol(cube.n, rng=0).random(count))
 
+    def _fit(self, output: str | None) -> "Model":
+        from direct_ray.inference.output_model import OutputModel  # SciPy is slow to import.
+
+        y, axes = self._values(output), self.space.axes
+        if not 0 < len(axes) <= limits.AUTO_VARIABLES:
+            raise ConfigError(f"A model takes 1 to {limits.AUTO_VARIABLES} free variables.")
+        x = np.array([self.space.point(each.key) for each in self._sample]).reshape(-1, len(axes))
+        x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+        if (count := len(np.unique(x, axis=0))) < (least := 2 * len(axes) + 3):
+            raise ConfigError(f"A model needs {least} designs with results, and there are {count}.")
+        unordered = np.array([isinstance(axis, Grid) and not axis.ordered for axis in axes])
+        cover = self._sobol(COVER, 1)
+        by_formula = self._through_formula(output, x, unordered, cover)
+        return by_formula or OutputModel(x, y, unordered, cover)
+
+    def _through_formula(
+        self, output: str | None, x: Array, unordered: Mask, cover: Array
+    ) -> "Model | None":
+        """None unless it is an objective, and a formula that has a value all over the cube."""
+        from direct_ray.inference.output_model import FormulaModel  # SciPy is slow to import.
+
+        if output not in self.objectives:
+            return None
+        place, rows = self.objectives.index(output), []
+        reduction = Composite(self._goal, self.space, place)
+        for each in self._sample:
+            row = reduction.quantities(each.outcome and each.outcome.outputs, each.key)
+            if row is None or len(row) > MOST_QUANTITIES or len(reduction.sizes) > MOST_OUTPUTS:
+                return None
+            rows.append(row)
+        if not np.isfinite(rows).all():
+            return None
+        data, sign = Data(x, np.array(rows), reduction.sizes), self._goal.formulas.signs[place]
+        model = FormulaModel(data, reduction, sign, unordered, cover)
+        return model if np.isfinite(model.predict(cover)).all() else None
+
     @cached_property
-    def _sample(self) -> list["Evaluation"]:
-        count = len(self._evaluations)
+    def _sample(self) -> list[Entry]:
+        count = self._count
         later = np.linspace(EARLIEST, count - 1, LATER * (count > EARLIEST)).astype(int)
-        some = (
-            self._evaluations[i] for i in np.union1d(range(min(count, EARLIEST)), later).astype(int)
-        )
-        # In the order of the ids, so that the order of arrival makes no difference.
-        return sorted((each for each in some if each.status != "failed"), key=lambda each: each.id)
+        entries = sorted(self._entries[:count], key=lambda each: each.id)
+        some = (entries[i] for i in np.union1d(range(min(count, EARLIEST)), later).astype(int))
+        return [each for each in some if not each.score.failed]
 
     def _values(self, output: str | None) -> Array:
+        goal = self._goal
         if output is None or output in self.objectives:
             place = self.objectives.index(output) if output else 0
-            return np.array([np.ravel(each.fun)[place] for each in self._sample])
-        names = dict.fromkeys([*self.objectives, *(n for e in self._sample for n in e.outputs)])
+            return np.array([np.ravel(goal.fun(each.score))[place] for each in self._sample])
+        shown = [goal.shown(e.outcome and e.outcome.outputs, e.key) for e in self._sample]
+        names = dict.fromkeys([*self.objectives, *(name for each in shown for name in each)])
         if output not in names:
             raise ConfigError(f"There is no output {output!r}. {suggest(output, names)}")
-        values = [each.outputs.get(output, math.nan) for each in self._sample]
+        values = [each.get(output, math.nan) for each in shown]
         if any(isinstance(each, list) for each in values):
             raise ConfigError(f"{output} is a series. Name one number of it under [derived].")
         return np.array(values)
 
 
-def total_indices(surrogate: "ValidatedSurrogate", first: Array, second: Array) -> Array:
+def _restored(
+    description: Mapping[str, Any], results: list[tuple[int, Key, Outcome]]
+) -> OutputModels:
+    store = Store(study_of(description))
+    for trial, key, outcome in results:
+        store.fill(Entry(key, trial=trial), outcome)
+    return OutputModels(store)
+
+
+def total_indices(model: "Model", first: Array, second: Array) -> Array:
     """The total Sobol' indices, by Jansen's (1999) estimator on two independent samples."""
-    base = surrogate.mean(first)[:, 0]
-    changes = np.array(list(surrogate.process.swapped_means(first, second)))[:, :, 0] - base
+    means = np.array(list(model.swapped_means(first, second)))
+    # A formula may have no value at a few points.
+    means = means[:, np.isfinite(means).all(axis=0)]
+    base, changes = means[0], means[1:] - means[0]
     unit = np.abs(base - base.mean()).max() or 1
-    return np.asarray(((changes / unit) ** 2).mean(axis=1) / 2 / (np.var(base / unit) or 1)).clip(
-        max=1
-    )
+    indices = ((changes / unit) ** 2).mean(axis=1) / 2 / (np.var(base / unit) or 1)
+    return np.asarray(indices.clip(max=1))
 
 
-def warning_about(surrogate: "ValidatedSurrogate") -> str | None:
-    if surrogate.quality >= TRUSTED:
+def warning_about(model: "Model") -> str | None:
+    if model.quality >= TRUSTED:
         return None
     return (
-        f"The model predicts only {surrogate.quality:.0%} of the variation over the ranges, which "
+        f"The model predicts only {model.quality:.0%} of the variation over the ranges, which "
         "is too little to trust. More evaluations that are spread over them would help."
     )

@@ -38,6 +38,8 @@ class ShadowPrice(NamedTuple):
     """1% of the limit; for a limit of 0 or on dates, of its usual distance from the designs."""
     gain: float | None
     """None if the stored designs do not tell."""
+    barred: Entry | None = None
+    """The better design that breaks this limit alone, and by the least, if one is stored."""
 
 
 def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
@@ -62,14 +64,29 @@ def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
         )
     binding = [each for each in found if each.binds]
     gains = {}
-    if binding and recommendation.score.feasible and recommendation.is_single_result:
+    if recommendation.score.feasible and recommendation.is_single_result:
         gains = dict(zip(map(id, binding), _gains(store, best, valued, binding), strict=False))
+        barred = _barred(store, best, valued)
+        found = [e if e.binds else e._replace(barred=barred.get(str(e.limit))) for e in found]
     return [each._replace(gain=gains.get(id(each)) if each.binds else 0.0) for each in found]
+
+
+def _barred(store: Store, best: Entry, valued: list[Entry]) -> dict[str, Entry]:
+    """By the limit that they break. A stepped variable stops short of the limit that holds it."""
+    better = (e for e in valued if e.score.value < best.score.value and not e.is_barred)
+    found: dict[str, Entry] = {}
+    for entry in sorted(better, key=lambda each: max(each.score.excess, default=0)):
+        pairs = zip(store.goal.limits, entry.score.excess, strict=True)
+        if len(broken := [str(limit) for limit, excess in pairs if excess > 0]) == 1:
+            found.setdefault(broken[0], entry)
+    return found
 
 
 def _gains(
     store: Store, best: Entry, valued: list[Entry], binding: list[ShadowPrice]
 ) -> list[float]:
+    if not binding:
+        return []
     goal, chart = store.goal, store.chart
     reals = np.array([isinstance(axis, Interval) for axis in chart.axes], dtype=bool)
     valued, centre = [e for e in valued if chart.holds(e.key)], np.array(chart.point(best.key))

@@ -61,13 +61,12 @@ class _Parser:
     def __init__(self, study: Study) -> None:
         self._study, self._names = study, study.formulas.names
         self.cpus, centre = max(1, int(study.cluster.cpus)), study.space.named(study.space.centre())
-        cases = study.cases or [""]
         ours: dict[str, Value] = {
             "cpus": self.cpus,
             "attempt": 1,
             **({"seed": 2**31 - 2} if study.search.noise else {}),
         }
-        self._samples = [ours | self._names.settings(centre, c) for c in cases]
+        self._samples = [ours | self._names.settings(centre, c) for c in study.case_names]
         self.used: set[Placeholder] = set()
 
     def template(self, source: str | bytes) -> Template:

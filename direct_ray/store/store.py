@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from direct_ray.goal.cases import sound_parts, whole_designs
+from direct_ray.goal.cases import sound_parts, unstored_parts, whole_designs
 from direct_ray.goal.score import FAILED
 from direct_ray.journal.format import Pending, Record, Source
 from direct_ray.objectives.outcome import Other, Outcome, same_outputs
@@ -188,21 +188,12 @@ class Store:
         self.guesses_used = 0
 
     def records(self, results: Sequence[tuple[Entry, Outcome]]) -> list[Record]:
-        """Of a design with cases, those that ended well are stored already, unless the user
-        brought them."""
-        records = []
+        """The rows that the journal still lacks of these results."""
+        records = list[Record]()
         for entry, outcome in results:
-            if outcome.cases is None:
-                error = self.goal.failure(outcome, entry.key)
-                records.append(self.record(entry, outcome._replace(error=error)))
-                continue
-            for case, part in outcome.parts.items():
-                if entry.source == "initial":
-                    records.append(
-                        self.record(entry, part._replace(attempts=outcome.attempts), case)
-                    )
-                elif part.outputs is None:
-                    records.append(self.record(entry, part, case))
+            judged = outcome._replace(error=self.goal.failure(outcome, entry.key))
+            parts = unstored_parts(judged, is_brought=entry.source == "initial")
+            records += (self.record(entry, part, case) for case, part in parts.items())
         return records
 
     def record(self, entry: Entry, outcome: Outcome, case: str = "") -> Record:

@@ -170,10 +170,6 @@ class Study(Table):
             self._check_trade_off()
         if self.search.noise and all(each.fixed for each in self.variables.values()):
             raise SettingError(("search", "noise"), "needs a variable that is not fixed.")
-        if not isinstance(self.search.noise, bool) and len(self.goal.signs) > 1:
-            raise SettingError(
-                ("search", "noise"), "one number cannot serve several objectives. Use true."
-            )
         self.formulas  # noqa: B018
         if any(map(has_equality, self.goal.constraints)):
             with blame("goal", "constraints"):
@@ -188,6 +184,10 @@ class Study(Table):
             )
         for key in sorted({"eps", "lipschitz"} & self.search.model_fields_set):
             raise SettingError(("search", key), "is for one objective. Leave it out.")
+        if not isinstance(self.search.noise, bool):
+            raise SettingError(
+                ("search", "noise"), "one number cannot serve several objectives. Use true."
+            )
         for key in ("target", "f_min", "len_tol", "vol_tol"):
             if getattr(self.stop, key) is not None:
                 raise SettingError(

@@ -94,8 +94,11 @@ class GaussianProcess(Surrogate):
         explained = solve_triangular(self._lower, covariance.T, lower=True)
         variance = (self._kernel.variances(x) - (explained**2).sum(axis=0)).clip(0)
         deviation = widening * self._scale * np.sqrt(variance + with_noise * self._noise_variance)
-        unwarped = self.warp.deviation(self._warped_mean(covariance), deviation[:, None])
-        return Prediction(self._mean(covariance), unwarped)
+        mean = self._unwarped(warped := self._warped_mean(covariance))
+        unwarped = self.warp.deviation(warped, deviation[:, None])
+        # One result's deviation is never less than the distance from its median to its mean.
+        skew = with_noise * np.abs(mean - self.warp.inverse(warped))
+        return Prediction(mean, np.maximum(unwarped, skew))
 
     def sampler(self, x: Array) -> Sampler:
         covariance = self._kernel(x, self._x)

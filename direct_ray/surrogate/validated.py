@@ -1,4 +1,4 @@
-"""The global Gaussian process of one output, with deviations that a person can rely on.
+"""The global Gaussian process of one block of outputs, with deviations that a person can rely on.
 
 A search crowds its designs about an optimum, so the hyperparameters come from designs that lie
 apart. The deviations are then widened until they hold in cross-validation. Each design is left out
@@ -47,24 +47,22 @@ class Validated(NamedTuple):
 
 class ValidatedSurrogate(Surrogate):
     def __init__(self, data: Data, unordered: Mask, cover: Array) -> None:
-        """Fit it to one column without NaN. `cover` has points that fill the space evenly."""
+        """Fit it to one block without NaN. `cover` has points that fill the space evenly."""
         results, gaps = _thinned(data.x, data.y.clip(-LARGEST_VALUE, LARGEST_VALUE))
         self._x, y, n = results.x, results.means, len(unordered)
         distances = cdist(cover, self._x)
         reach = float(np.median(distances.min(axis=1)))
         self._reach = reach or 1
         typical = min(MOST_TUNED, max(int((gaps > APART * reach).sum()), 2 * n + 2))
-        self._spread = float(np.ptp(y[:typical])) / 2
-        shares = np.bincount(distances.argmin(axis=1), minlength=len(y)) / len(cover)
+        self._spread = np.ptp(y[:typical], axis=0) / 2
+        self._shares = shares = np.bincount(distances.argmin(axis=1), minlength=len(y)) / len(cover)
         prior = Prior(unordered, LENGTH * n**0.25, LOG_ODDS, LOG_ODDS_DEVIATION)
 
         def validated(warp: Warp) -> Validated:
             process = GaussianProcess(results, warp, prior, typical=typical)
             widening = _widening(process, self._x, shares, reach)
             found = process.predict(cover[: len(cover) // 4], with_noise=True, widening=widening)
-            means, deviations = np.divide(found, np.ptp(y) or 1)
-            missed = np.mean((deviations / LEAST_WIDENING) ** 2)
-            return Validated(process, widening, max(0.0, float(1 - missed / (means.var() or 1))))
+            return Validated(process, widening, predicted_share(*found))
 
         spans_decades = y.max() > LOGARITHMIC_RATIO * y.min() and data.y.min() > 0
         warps = [Identity(), Logarithm()] if spans_decades else [Identity()]
@@ -95,12 +93,33 @@ class ValidatedSurrogate(Surrogate):
         stretch = deviation / np.maximum(self.process.predict(x).deviation, 1e-300)
         return lambda rng, count: mean + stretch * (draw(rng, count) - mean)
 
+    def error_patterns(self, rng: np.random.Generator, count: int) -> Array:
+        """Rows of errors in deviations, each with a mean square of 1 and a random sign.
+
+        They are those of designs that were left out, and so show how the columns err together.
+        """
+        designs = rng.choice(len(self._x), (count, 1), p=self._shares)
+        rows = np.vstack([self.process.cross_validation_residuals(each) for each in designs])
+        sizes = np.sqrt(np.mean(rows**2, axis=1, keepdims=True))
+        patterns = np.divide(rows, sizes, out=np.ones_like(rows), where=sizes > 0)
+        return np.asarray(patterns * rng.choice([-1, 1], (count, 1)))
+
+
+def predicted_share(means: Array, deviations: Array) -> float:
+    """The share of the variance that these predictions, made all over the cube, should explain."""
+    if not np.isfinite([means, deviations]).all():
+        return 0.0
+    # Dividing by the range first keeps the squares of huge and of tiny values finite.
+    unit = np.ptp(means) or deviations.max() or 1
+    missed = np.mean((deviations / unit / LEAST_WIDENING) ** 2)
+    return max(0.0, float(1 - missed / ((means / unit).var(axis=0).mean() or missed or 1)))
+
 
 def _widening(process: GaussianProcess, x: Array, shares: Array, reach: float) -> float:
     tested = np.flatnonzero(shares)
 
     def residuals(group: Indices) -> Array:
-        return np.abs(process.cross_validation_residuals(group)[:, 0])
+        return np.asarray(np.sqrt(np.mean(process.cross_validation_residuals(group) ** 2, axis=1)))
 
     def covering(sizes: Array) -> float:
         order = np.argsort(sizes)
@@ -120,7 +139,7 @@ def _widening(process: GaussianProcess, x: Array, shares: Array, reach: float) -
 def _thinned(x: Array, y: Array) -> tuple[Replicates, Array]:
     """The designs in farthest-first order from the lowest, each with its gap to those before it."""
     results = Replicates.of(x, y)
-    order, gaps = [int(results.means.argmin())], [np.inf]
+    order, gaps = [int(results.means[:, 0].argmin())], [np.inf]
     left = np.full(len(results.x), np.inf)
     while len(order) < MOST_DESIGNS:
         left = np.minimum(left, cdist(results.x, results.x[order[-1:]])[:, 0])

@@ -113,3 +113,57 @@ def test_a_run_of_format_1_is_loaded_and_left_as_it_is(tmp_path):
 def test_a_notebooks_table_keeps_text_as_text():
     shown = serial(lambda d: d["<b>"], {"<b>": (0, 1)}, max_evals=3)._repr_html_()
     assert "<tr><th>&lt;b&gt;</th><td>0.166667</td></tr>" in shown
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_fits_sum_is_predicted_through_its_residuals(noise):
+    t, rng = np.linspace(0, 5, 30), np.random.default_rng(1)
+
+    def curve(x):
+        return x[0] * np.exp(-x[1] * t) + x[2]
+
+    data, bounds = curve([4, 1.2, 0.5]), [(1, 10), (0.1, 5), (-2, 2)]
+    keywords = {"noise": bool(noise), "max_evals": 45, "backend": "serial"}
+    result = dr.calibrate(lambda x: curve(x) + rng.normal(0, noise, 30), bounds, data, **keywords)
+    near = result.x + rng.uniform(-0.1, 0.1, (100, 3))
+    true = np.array([np.sum((curve(x) - data) ** 2) for x in near]) + 30 * noise**2
+    means, deviations = result.predict(near)
+    assert means.min() >= 0
+    assert np.median(abs(means / true - 1)) < 0.3
+    assert np.mean(abs(means - true) <= 2 * deviations) >= 0.9
+    assert np.median(deviations / true) < 2
+    assert pickle.loads(pickle.dumps(result)).predict(near)[0] == pytest.approx(means)
+
+
+def test_the_worst_of_two_outputs_keeps_its_kink_and_the_variables_in_the_formula():
+    def function(d):
+        return {"up": d["a"], "down": 1 - d["a"]}
+
+    keywords = {"objective": "min(up, down) - b / 4", "maximize": True, "max_evals": 40}
+    result = serial(function, BOX, **keywords)
+    a = np.linspace(0, 1, 21)
+    means, _ = result.predict([{"a": each, "b": 0.8, "idle": 0.3} for each in a])
+    assert means == pytest.approx(np.minimum(a, 1 - a) - 0.2, abs=2e-3)
+    # The two terms have the variances 1/48 and 1/192.
+    assert result.importance() == pytest.approx({"a": 0.8, "b": 0.2, "idle": 0}, abs=0.01)
+
+
+def test_a_limit_that_holds_a_stepped_variable_names_the_design_that_it_bars(tmp_path):
+    def function(d):
+        return {"cost": float(d["n"]), "stress": 100 / d["n"], "sag": 1.0}
+
+    keywords = {"objective": "cost", "constraints": ["stress <= 30", "sag <= 2"]}
+    result = serial(function, {"n": dr.Integer(1, 9)}, journal=tmp_path, **keywords)
+    three = next(each.id for each in result.evaluations if each.x["n"] == 3)
+    stress, sag = cli("explain", tmp_path).stdout.splitlines()[-2:]
+    assert stress.endswith(f"bars id {three}, whose objective is 3")
+    assert sag.endswith("does not bind")
+
+
+def test_results_that_fall_through_thirty_decades_predict_nothing_huge():
+    result = serial(lambda x: np.sum((x - 0.3) ** 2), [(0, 1)] * 3, method="auto", max_evals=30)
+    assert 0 < min(each.fun for each in result.evaluations) < 1e-12
+    designs = np.random.default_rng(0).random((50, 3))
+    means, deviations = result.predict(designs)
+    assert means.max() < 3
+    assert np.mean(abs(means - np.sum((designs - 0.3) ** 2, axis=1)) <= 2 * deviations) > 0.8

@@ -67,4 +67,4 @@ def test_a_node_on_which_everything_fails_is_named():
                 for e in run.take()
             ]
         )
-    assert "All 20 evaluations on b failed" in run.notes.on_results(is_final=True)[-1]
+    assert "All 20 evaluations on b failed" in run.summary.as_json()["notes"][-1]

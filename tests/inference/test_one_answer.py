@@ -365,3 +365,41 @@ def test_a_tell_that_the_disk_refused_can_be_made_again(tmp_path, monkeypatch, m
         loaded = dr.load(tmp_path)
         assert (loaded.fun, len(loaded.evaluations)) == (1, len(earlier) + 1)
         assert min(trial.id for trial in optimizer.ask()) > last.id
+
+
+@pytest.mark.parametrize(("stated", "is_refuted"), [(0.5, False), (0.005, True)])
+def test_a_stated_noise_that_repeats_refute_is_estimated_instead(tmp_path, stated, is_refuted):
+    def function(d, seed):
+        return 10 * (d["a"] - 0.3) ** 2 + 0.5 * normal(seed)
+
+    result = serial(function, UNIT, noise=stated, max_evals=40, journal=tmp_path)
+    assert result.noise == pytest.approx(0.5, rel=0.35 if is_refuted else 1e-9)
+    assert abs(result.fun - 10 * (result.x["a"] - 0.3) ** 2) < 3 * result.fun_error
+    assert ("too much for noise" in cli("status", tmp_path).stdout) == is_refuted
+
+
+def test_the_summary_gives_a_constraints_noise_beside_an_exact_objective(tmp_path):
+    def function(d, seed):
+        return {"cost": d["a"], "load": 5 - 4 * d["a"] + 0.2 * normal(seed)}
+
+    keywords = {"objective": "cost", "constraints": ["load <= 3"], "max_evals": 40}
+    result = serial(function, UNIT, noise=True, journal=tmp_path, **keywords)
+    added = [each.outputs["load"] - 5 + 4 * each.x["a"] for each in result.evaluations]
+    (noise,) = cli_json("status", tmp_path)["estimate"]["excess_noise"].values()
+    assert noise == pytest.approx(np.std(added), rel=0.15)
+    text = cli("status", tmp_path).stdout
+    assert f"none in the objective, {noise:.2g} in load <= 3" in text
+    assert "± 0\n" not in text
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_result_off_the_steps_is_named_since_only_some_readers_list_it(tmp_path, noise):
+    bounds = {"n": dr.Integer(1, 20)}
+    with dr.Optimizer(bounds, method="auto", noise=noise, journal=tmp_path) as optimizer:
+        first, second = optimizer.ask(2)
+        optimizer.tell(first, 2.0)
+        optimizer.tell(second, 1.0, x={"n": 4.5})
+    status = cli_json("status", tmp_path)
+    assert status["id"] == first.id
+    assert any(f"1 in all: id {second.id})" in note for note in status["notes"])
+    assert "4.5" in cli("show", tmp_path, str(second.id)).stdout

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -72,3 +73,29 @@ def test_an_objective_that_is_a_date_is_shown_as_one(server, page, tmp_path):
     expect(page.locator("#receipt")).to_have_text("Stored 1.")
     expect(page.locator("#best")).to_have_text("2024-03-04 06:30:00")
     expect(page.locator("#latest")).to_contain_text("2024-03-04 06:30:00")
+
+
+@pytest.mark.slow
+def test_a_fits_variables_and_an_estimate_are_shown_with_their_errors(server, page):
+    t, rng = np.arange(8), np.random.default_rng(0)
+    fit = {"data": {"y": (2 * t + rng.normal(0, 0.3, 8)).tolist()}, "measured": "y", "model": "out"}
+    study = {"name": "line", "variables": {"slope": [0, 5]}, "goal": {"fit": [fit]}}
+    server.api.post("/studies", json=study | {"search": {"noise": True}}).raise_for_status()
+    for _ in range(4):
+        trials = server.api.post("/studies/line/ask", json={"n": 4}).json()["trials"]
+        outputs = [(each["x"]["slope"] * t + rng.normal(0, 0.1, 8)).tolist() for each in trials]
+        results = [
+            {"id": each["id"], "outputs": {"out": out}}
+            for each, out in zip(trials, outputs, strict=True)
+        ]
+        server.api.post("/studies/line/tell", json={"results": results}).raise_for_status()
+    status = server.api.get("/studies/line").json()
+    page.goto(server.link)
+    pairs = {
+        "#best": (status["fun"], status["fun_error"]),
+        "#design td >> nth=1": (status["x"]["slope"], status["fit"]["stderr"]["slope"]),
+    }
+    for place, (number, error) in pairs.items():
+        expect(page.locator(place)).to_contain_text("±")
+        shown = map(float, page.locator(place).inner_text().split("±"))
+        assert list(shown) == pytest.approx([number, error], abs=error / 10)

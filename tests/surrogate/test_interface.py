@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
+from direct_ray.inference.output_model import OutputModel
 from direct_ray.inference.sensitivity import total_indices
 from direct_ray.surrogate.global_surrogate import GlobalSurrogate
 from direct_ray.surrogate.interface import Data
@@ -69,6 +70,6 @@ def test_the_total_indices_are_those_of_the_ishigami_function():
     a, b, c = (2 * np.pi * x - np.pi).T
     y = np.sin(a) + 7 * np.sin(b) ** 2 + 0.1 * c**4 * np.sin(a)
     cover = qmc.Sobol(3, rng=2).random(1024)
-    surrogate = ValidatedSurrogate(Data(x, y[:, None], [1]), np.zeros(3, dtype=bool), cover)
-    found = total_indices(surrogate, *np.hsplit(qmc.Sobol(6, rng=3).random(4096), 2))
+    model = OutputModel(x, y, np.zeros(3, dtype=bool), cover)
+    found = total_indices(model, *np.hsplit(qmc.Sobol(6, rng=3).random(4096), 2))
     assert found == pytest.approx([0.558, 0.442, 0.244], abs=0.03)

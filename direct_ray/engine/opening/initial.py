@@ -120,11 +120,6 @@ def _load(store: Store, journal: Writer, brought: dict[Request, Outcome]) -> Non
         log.warning("%d earlier results are changed or gone in initial, and no longer count.", gone)
     store.load(journal.records(), journal.meta("retry_before", 0))
     store.load_pending(journal.pending())
-    # Under noise, results off the steps are everyday ones, such as those of `tell --as-run`.
-    if store.outside and not store.study.search.noise:
-        log.warning(
-            "%d stored evaluations lie outside these variables; they stay.", len(store.outside)
-        )
 
 
 def _differs(store: Store, request: Request, brought: Outcome) -> bool:

@@ -43,9 +43,12 @@ def reduction_of(goal: Scorer, chart: Space | Slice) -> "Composite":
 class Composite(Reduction):
     _most_quantities: float = MOST_QUANTITIES
 
-    def __init__(self, goal: Scorer, chart: Space | Slice) -> None:
+    def __init__(self, goal: Scorer, chart: Space | Slice, objective: int | None = None) -> None:
+        """Of all the scores, or of one `objective` alone."""
         self._goal, self._chart = goal, chart
-        self.objectives, self.constraints, self.sizes = goal.goals, len(goal.limits), []
+        self._columns = slice(None) if objective is None else slice(objective, objective + 1)
+        counts = (goal.goals, len(goal.limits)) if objective is None else (1, 0)
+        (self.objectives, self.constraints), self.sizes = counts, []
         self._leaves: dict[str, Node] = {}
         self._nodes: list[Node] | None = None
         """The objectives and each excess, in terms of the leaves."""
@@ -113,7 +116,7 @@ class Composite(Reduction):
             self._leaves[name := f"\0{own}\0{node.text}"] = node
             return name_node(name)
 
-        return [node.replaced(cut) for node in nodes]
+        return [node.replaced(cut) for node in nodes[self._columns]]
 
     def _quantity_of(self, node: Node) -> int | None:
         """The one quantity that a score is, give or take a sign and a constant."""

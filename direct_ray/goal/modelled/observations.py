@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from direct_ray.goal.modelled.reduction import Reduction
 from direct_ray.goal.score import Score
@@ -13,6 +14,8 @@ from direct_ray.space.cube import Cube
 
 # This many replicates must agree exactly before a score is taken to have no noise.
 PROOFS = 2
+# A stated deviation is refuted if even this multiple of it gives such scatter so seldom.
+ROUGH_STATEMENT, FALSE_REFUTATIONS = 1.25, 0.002
 
 
 class Observation(NamedTuple):
@@ -29,7 +32,8 @@ class Observations:
         """`noise` is the study's setting: false, true, or the first objective's deviation."""
         self.cube, self.reduction = cube, reduction
         self.objectives, self.constraints = reduction.objectives, reduction.constraints
-        self.known_noise = None if isinstance(noise, bool) else noise
+        self.stated_noise = self.known_noise = None if isinstance(noise, bool) else noise
+        """The deviation that the study states is known, unless replicates refute it."""
         self.scores: list[Score] = []
         self.quantities: dict[int, Array] = {}
         self.differs = np.zeros(self.objectives + self.constraints, dtype=bool)
@@ -37,6 +41,9 @@ class Observations:
         self.differs[0] = self.known_noise is not None
         self._replicated: list[int] = []
         """For each repeat, the first result of its design."""
+        self._objective_totals: dict[int, tuple[int, float]] = {}
+        """For each design that was repeated, the count and the mean of its first objective."""
+        self._squares = 0.0
         self._agrees_at_two_values = np.zeros_like(self.differs)
         self.may_be_noisy, self._first = bool(noise), dict[Point, int]()
         self._x, self._y = np.empty((1, cube.n)), np.empty((1, len(self.differs)))
@@ -67,6 +74,17 @@ class Observations:
     def repeats(self) -> int:
         """How many results came after an earlier one of the same design."""
         return len(self._replicated)
+
+    @property
+    def needs_replicates(self) -> bool:
+        """Whether a score may yet be exact, or the stated noise has not been put to the test."""
+        is_untested = self.known_noise is not None and self.repeats < PROOFS
+        return self.may_be_noisy and (is_untested or not self.differs.all())
+
+    @property
+    def scatter(self) -> float:
+        """The deviation of the first objective within designs. There must be `repeats`."""
+        return math.sqrt(self._squares / self.repeats)
 
     @property
     def exact(self) -> Mask:
@@ -103,3 +121,13 @@ class Observations:
             self._replicated.append(first)
             self._agrees_at_two_values |= self._y[first] != self._y[self._replicated[0]]
             self.differs |= self._y[index] != self._y[first]
+            self._test_stated_noise(first, float(self._y[index, 0]))
+
+    def _test_stated_noise(self, first: int, value: float) -> None:
+        """By a chi-squared test of the scatter within designs, summed as Welford (1962) does."""
+        count, mean = self._objective_totals.get(first, (1, float(self._y[first, 0])))
+        self._objective_totals[first] = count + 1, mean + (value - mean) / (count + 1)
+        self._squares += (value - mean) * (value - mean) * count / (count + 1)
+        if stated := self.stated_noise:
+            most = ROUGH_STATEMENT * stated * math.sqrt(chdtri(self.repeats, FALSE_REFUTATIONS))
+            self.known_noise = None if math.sqrt(self._squares) > most else stated

@@ -156,7 +156,8 @@ class Posteriors:
             ):
                 return Posterior(observations, count)
             first = observations.x[:tuned_on].tobytes(), observations.y[:tuned_on].tobytes()
-            evidence = is_reduced, observations.exact.tobytes(), observations.differs.tobytes()
+            exact, differs = observations.exact.tobytes(), observations.differs.tobytes()
+            evidence = is_reduced, exact, differs, observations.known_noise
             if self._tuned is None or self._tuned[0] != (first, evidence):
                 tuned = Posterior(observations, tuned_on)
                 self._tuned = (first, evidence), tuned.tunings

@@ -108,7 +108,7 @@ class ReducedScores(PredictedScores):
         at_once = max(1, NUMBERS_AT_ONCE // max(means.size, 1))
         parts = np.array_split(self._residuals, -(-len(self._residuals) // at_once))
         smeared = np.concatenate([self._reduced(x, means + each[:, None]) for each in parts])
-        return np.where(np.isfinite(plain), _finite_mean(smeared, plain), np.inf)
+        return np.where(np.isfinite(plain), finite_mean(smeared, plain), np.inf)
 
     def sampler(self, x: Array) -> Sampler:
         """The draws are centred on the means, by taking the odd part of the formula's change.
@@ -165,7 +165,7 @@ class ReducedScores(PredictedScores):
         return scores.reshape(len(quantities), len(x), scores.shape[1])
 
 
-def _finite_mean(values: Array, default: Array) -> Array:
+def finite_mean(values: Array, default: Array) -> Array:
     """Along the first axis. Noise may take a formula's argument out of its domain."""
     finite = np.isfinite(values)
     total = np.where(finite, values, 0).sum(axis=0)
@@ -174,4 +174,4 @@ def _finite_mean(values: Array, default: Array) -> Array:
 
 def _finite_deviation(values: Array) -> Array:
     unknown = np.full(values.shape[1:], np.inf)
-    return np.sqrt(_finite_mean((values - _finite_mean(values, unknown)) ** 2, unknown))
+    return np.sqrt(finite_mean((values - finite_mean(values, unknown)) ** 2, unknown))

@@ -30,6 +30,25 @@ function objectiveText(study, fun) {
   return Number.isNaN(moment.getTime()) ? value(fun) : moment.toISOString().replace("T", " ").replace(/(\.000)?Z$/, "");
 }
 
+// The number is given to the error's second digit, as in a summary.
+function withError(number, error) {
+  if (!error || number == null) return value(number);
+  const digits = 2 + Math.floor(Math.log10(Math.abs(number) || error)) - Math.floor(Math.log10(error));
+  return `${number.toPrecision(Math.min(Math.max(digits, 3), 15))} ± ${error.toPrecision(2)}`;
+}
+
+function bestText(study) {
+  if (!study.estimate) return objectiveText(study, study.fun);
+  if (study.fun_is_date) return objectiveText(study, study.fun) + (study.fun_error ? ` ± ${duration(study.fun_error)}` : "");
+  const errors = [study.fun_error].flat();
+  return [study.fun].flat().map((fun, place) => withError(fun, errors[place])).join(", ");
+}
+
+function variableText(study, name) {
+  if (study.fit?.undetermined.includes(name)) return `${value(study.x[name])} (not determined)`;
+  return withError(study.x[name], study.fit?.stderr[name]);
+}
+
 // Rebuilding what has not changed would drop the user's selection and focus.
 function changed(part, state) {
   const text = JSON.stringify(state);
@@ -63,7 +82,7 @@ function showStatus(study) {
   byId("report").hidden = byId("results").hidden = study.updated == null;
   byId("report").href = `studies${pathOf(study)}/report?token=${encodeURIComponent(token)}`;
   byId("best-label").textContent = study.x && !study.feasible ? "Best (infeasible)" : study.front_ids ? "Balanced" : study.estimate ? "Estimated best" : "Best";
-  byId("best").textContent = objectiveText(study, study.fun) + (study.estimate && !study.front_ids && study.fun_error !== null ? ` ± ${study.fun_error.toPrecision(2)}` : "");
+  byId("best").textContent = bestText(study);
   byId("nfev").textContent = count(study.nfev);
   byId("out-label").textContent = study.kind === "ask-tell" ? "Pending" : "Running";
   byId("out").textContent = count(study.kind === "ask-tell" ? study.pending : study.running);
@@ -74,9 +93,9 @@ async function showResults(study) {
   if (study.updated == null || !changed("results", [study.id, study.last_seq, study.nit, study.fun])) return;
   const latest = await api(`${pathOf(study)}/evaluations?after=${Math.max(0, study.last_seq - 10)}&limit=10`);
   byId("notes").replaceChildren(...(study.notes ?? []).map((note) => element("p", { className: "warn" }, note)));
-  const pairs = (values) => Object.entries(values ?? {}).map(([name, v]) =>
-    element("tr", {}, cell(name), cell(value(v), "number strong")));
-  byId("design").replaceChildren(...pairs(study.x), element("tr", {}, element("th", { colSpan: 2 }, study.estimate ? "Outputs, as measured" : "Outputs")), ...pairs(study.outputs));
+  const pairs = (values, text) => Object.keys(values ?? {}).map((name) =>
+    element("tr", {}, cell(name), cell(text(name), "number strong")));
+  byId("design").replaceChildren(...pairs(study.x, (name) => variableText(study, name)), element("tr", {}, element("th", { colSpan: 2 }, study.estimate ? "Outputs, as measured" : "Outputs")), ...pairs(study.outputs, (name) => value(study.outputs[name])));
   byId("latest").replaceChildren(...latest.evaluations.reverse().map((each) => element("tr", {},
     cell(String(each.id)),
     cell(each.status, { ok: "good", infeasible: "warn", failed: "bad" }[each.status]),

@@ -18,7 +18,7 @@ MOST_JUMPS = 6
 
 
 class NoiseCheck(Policy):
-    """Repeats a few designs, to find out which scores are noisy and which are exact.
+    """Repeats a few designs, to find out which scores are noisy, and to test a stated noise.
 
     The first checks are of the best designs, one each. While any score seems exact, the best design
     is then checked each time that the results double. So is a jump, which may be a rare event.
@@ -33,7 +33,7 @@ class NoiseCheck(Policy):
 
     def proposals(self) -> Iterator[Proposal]:
         archive = self._archive
-        if not archive.may_be_noisy or archive.differs.all():
+        if not archive.needs_replicates:
             return
         while not archive.differs[0] and (jump := self._next_jump()) is not None:
             yield Proposal(point_of(archive.x[jump]), most_pending=1)

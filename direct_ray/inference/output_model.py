@@ -1,0 +1,93 @@
+"""A model of one number that a person asks about: an output, or an objective that is a formula."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from direct_ray.goal.modelled.predicted_scores import NUMBERS_AT_ONCE, finite_mean
+from direct_ray.goal.modelled.reduction import Reduction
+from direct_ray.numerics import Array, Mask
+from direct_ray.surrogate.interface import Data
+from direct_ray.surrogate.validated import ValidatedSurrogate, predicted_share
+
+# The residuals of this many results near the best one stand for the noise.
+RESIDUALS = 12
+# The patterns of error from which a formula's deviation is estimated, each with both signs.
+PATTERNS = 16
+
+
+class OutputModel:
+    """The number is modelled itself."""
+
+    def __init__(self, x: Array, y: Array, unordered: Mask, cover: Array) -> None:
+        self._surrogate = ValidatedSurrogate(Data(x, y[:, None], [1]), unordered, cover)
+        self.quality = self._surrogate.quality
+        """The share of the variance over the cube that it can be expected to predict."""
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        """The means, and the deviations of one more result."""
+        mean, deviation = self._surrogate.predict(x)
+        return mean[:, 0], deviation[:, 0]
+
+    def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
+        """The means at `x`, and then with one variable at a time taken from `other`."""
+        yield self._surrogate.mean(x)[:, 0]
+        yield from (means[:, 0] for means in self._surrogate.process.swapped_means(x, other))
+
+
+class FormulaModel:
+    """The quantities are modelled and the formula is applied exactly, as the search does.
+
+    So a sum of squares is never negative, and the worst of several cases keeps its kinks.
+    """
+
+    def __init__(
+        self, data: Data, reduction: Reduction, sign: float, unordered: Mask, cover: Array
+    ) -> None:
+        """The reduction has one objective. Times the `sign`, that is the user's number."""
+        self._reduction, self._sign = reduction, sign
+        self._surrogates = [
+            ValidatedSurrogate(Data(data.x, data.y[:, block], [size]), unordered, cover)
+            for block, size in zip(data.blocks, data.sizes, strict=True)
+        ]
+        # The lowest results themselves would be those with the least noise.
+        best = data.x[reduction.scores(data.x, data.y)[:, 0].argmin()]
+        near = np.argsort(np.linalg.norm(data.x - best, axis=1), kind="stable")[:RESIDUALS]
+        means = np.hstack([each.mean(data.x[near]) for each in self._surrogates])
+        self._residuals = np.vstack([data.y[near] - means, means - data.y[near]])
+        rng = np.random.default_rng(0)
+        patterns = np.hstack([each.error_patterns(rng, PATTERNS) for each in self._surrogates])
+        self._patterns = np.vstack([patterns, -patterns])
+        self.quality = predicted_share(*self.predict(cover[: len(cover) // 4]))
+
+    def predict(self, x: Array) -> tuple[Array, Array]:
+        """NaN where the predicted quantities lie outside the formula's domain."""
+        parts = np.array_split(x, 1 + len(x) * self._patterns.shape[1] // NUMBERS_AT_ONCE)
+        means, deviations = zip(*map(self._predict, parts), strict=True)
+        return np.concatenate(means), np.concatenate(deviations)
+
+    def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
+        """Noise raises a formula's mean by much the same everywhere, so it is left out here."""
+        yield self._reduced(x, np.hstack([each.mean(x) for each in self._surrogates]))
+        swapped = (each.process.swapped_means(x, other) for each in self._surrogates)
+        for variable, blocks in enumerate(zip(*swapped, strict=True)):
+            points = np.where(np.arange(x.shape[1]) == variable, other, x)
+            yield self._reduced(points, np.hstack(blocks))
+
+    def _predict(self, x: Array) -> tuple[Array, Array]:
+        predictions = zip(*(each.predict(x) for each in self._surrogates), strict=True)
+        means, deviations = map(np.hstack, predictions)
+        unknown = np.full(len(x), np.nan)
+        # This is the smearing estimate, as in `ReducedScores`. Exact results leave no residuals.
+        smeared = np.array([self._reduced(x, means + each) for each in self._residuals])
+        mean = finite_mean(smeared, unknown)
+        erring = np.array([self._reduced(x, means + deviations * each) for each in self._patterns])
+        with np.errstate(all="ignore"):
+            return mean, np.sqrt(finite_mean((erring - mean) ** 2, unknown))
+
+    def _reduced(self, x: Array, quantities: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._sign * self._reduction.scores(x, quantities)[:, 0]
+
+
+Model = OutputModel | FormulaModel
