@@ -48,7 +48,7 @@ def export(run: StoredRun, path: Path, *, front: bool = False) -> int:
     rows, estimates = (run.front(), run.front_estimates()) if front else (every, {})
     if suffix in (".csv", SUFFIX):
         rows = [_with_cells(row, run, estimates.get(row["id"])) for row in rows]
-    if has_content(path) and (loss := _loss(path, (_with_cells(row, run) for row in every))):
+    if has_content(path) and (loss := _loss(path, run, every)):
         raise ConfigError(f"{path}: {loss}, and would be lost. Remove it or choose another name.")
     if suffix == SUFFIX:
         write_workbook(path, *_table(rows, run.study.space.names))
@@ -122,11 +122,11 @@ def _as_cell(value: Any) -> Any:
     return text if len(text) <= CELL else f"{len(value):,} numbers; a .jsonl export has them"
 
 
-def _loss(path: Path, rows: Iterable[dict[str, Any]]) -> str | None:
+def _loss(path: Path, run: StoredRun, rows: Iterable[dict[str, Any]]) -> str | None:
     """Only an earlier export may be replaced, and only if nobody has typed results into it."""
     try:
         if path.suffix.lower() in (".csv", SUFFIX):
-            return _sheet_loss(path, rows)
+            return _sheet_loss(path, (_with_cells(row, run) for row in rows), _estimated(run))
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             return _jsonl_loss(file)
     except (ConfigError, OSError, ValueError, TypeError, RecursionError):
@@ -138,7 +138,13 @@ def _jsonl_loss(file: TextIO) -> str | None:
     return None if all(each >= {*EXPORT_FIRST, *EXPORT_LAST} for each in keys) else _NO_EXPORT
 
 
-def _sheet_loss(path: Path, rows: Iterable[dict[str, Any]]) -> str | None:
+def _estimated(run: StoredRun) -> set[str]:
+    """The headings that an export of a noisy front adds. Their numbers change during a run."""
+    has_estimates = run.study.search.noise and run.goal.goals > 1
+    return {escaped(ESTIMATED + name) for name in run.goal.objectives if has_estimates}
+
+
+def _sheet_loss(path: Path, rows: Iterable[dict[str, Any]], estimated: set[str]) -> str | None:
     """An export may have been saved again by a spreadsheet, in any dialect."""
     if is_workbook(path) and len(worksheets(path)) > 1:
         return _NO_EXPORT
@@ -152,12 +158,14 @@ def _sheet_loss(path: Path, rows: Iterable[dict[str, Any]]) -> str | None:
         if grid.header.line > 1 or not is_export(header):
             return _NO_EXPORT
         for line, cells, *_ in grid.rows:
-            if _typed(header, cells, stored):
+            if _typed(header, cells, stored, estimated):
                 return f"row {line} was changed by hand"
     return None
 
 
-def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]]) -> bool:
+def _typed(
+    header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]], estimated: set[str]
+) -> bool:
     """Whether a row of an export was added, or has other cells than its evaluation."""
     if not any(cells):
         return False
@@ -176,7 +184,7 @@ def _typed(header: list[str], cells: list[str], stored: dict[Any, dict[str, Any]
         if heading in settings:
             return shows(cell, settings[heading])
         if (value := known.get(heading)) is None:
-            return heading.startswith(ESTIMATED)
+            return heading in estimated
         if cell.startswith("[") and cell == _without_labels(value):
             return True
         return shows(cell, value, 0 if isinstance(value, str) else 1e-6 * abs(value))

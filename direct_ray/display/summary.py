@@ -200,7 +200,8 @@ def front_rows(summary: Mapping[str, Any], goal: Scorer, variables: int) -> list
     """A heading, and a few designs of the front with up to so many of their variables."""
     sample, signs = summary["front_sample"], goal.formulas.signs
     names = [name for name in summary["x"] if name not in goal.objectives][:variables]
-    rows = [["id", *goal.objectives, *names, ""]]
+    prefix = "estimated " if "estimate" in summary else ""
+    rows = [["id", *(prefix + name for name in goal.objectives), *names, ""]]
     for each in sample:
         marks = ["balanced"] * (each["id"] == summary["id"]) + [
             f"{'most' if sign < 0 else 'least'} {name}"

@@ -45,7 +45,7 @@ class Optimizer:
         else:
             study = study_from_keywords(None, bounds, keywords)
         resume = Resume.at(journal, fresh, keep_results, retry_failed)
-        self._trials = Trials(Run(study, resume))
+        self._trials, self._is_settled = Trials(Run(study, resume)), False
         self._settle()
 
     @property
@@ -80,8 +80,8 @@ class Optimizer:
         except EvaluationError as error:
             raise ConfigError(f"trial {entry.id}: {error}.") from None
         as_run = None if x is None else {entry: self._trials.settings(entry, plain(x))}
-        if self._trials.tell({entry: outcome}, as_run=as_run).stored:
-            self._settle()
+        self._trials.tell({entry: outcome}, as_run=as_run)
+        self._settle()
 
     def result(self) -> Result:
         """The result so far."""
@@ -99,7 +99,8 @@ class Optimizer:
 
     def _settle(self) -> None:
         """Let the journal go once nothing more can come."""
-        if self._trials.settled:
+        if not self._is_settled and self._trials.settled:
+            self._is_settled = True
             self._run.summary.log_notes()
             self.close()
 

@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from direct_ray.drivers.trials import Told, Trials
+from direct_ray.drivers.trials import SETTINGS_STAY, Told, Trials
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold, write_sheet
 from direct_ray.formats.headings import Names, unused_heading
@@ -295,7 +295,11 @@ class Sheets:
         for name, value in (design := trials.design(entry)).items():
             if name not in row.sheet.columns or shows(row[name], value, self._leeway(name)):
                 continue
-            if moved is None:
+            if moved is None and entry.outcome:
+                row.refuse(
+                    f"{row.quote(name)}, but id {entry.id} was told at {value!r}. {SETTINGS_STAY}"
+                )
+            elif moved is None:
                 row.refuse(
                     f"{row.quote(name)}, but id {entry.id} asked for {value!r}. Put the setting "
                     "back or, if it was really run so, add --as-run."

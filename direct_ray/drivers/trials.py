@@ -19,6 +19,11 @@ from direct_ray.objectives.outcome import Outcome, Value, same_outputs
 from direct_ray.store.store import Entry
 from direct_ray.study.study import Study
 
+SETTINGS_STAY = (
+    "A told result keeps its settings. To change them, export the run, edit the export, and start "
+    "afresh with it as initial."
+)
+
 
 class Told(NamedTuple):
     stored: int
@@ -72,6 +77,7 @@ class Trials:
         run, now = self.run, time.time()
         run.catch_up()
         if run.done:
+            run.save_progress()
             return []
         lapsed = [run.store.out[n] for n, held in self._leases.items() if held.until <= now]
         # Whoever holds a sheet may have begun on it. A client that lapsed is gone.
@@ -79,9 +85,11 @@ class Trials:
         entries += run.take(math.inf if count is None else count - len(entries))
         if count is not None:
             entries += run.fill(count - len(entries))
+        # If the journal cannot be written, nobody gets these, and they are asked for again.
+        for entry in entries:
+            self._trials[entry.id], self._leases[entry.id] = entry, Lease(None, 0.0)
         run.lease(entries, now + lease if lease else 0.0)
         for entry in entries:
-            self._trials[entry.id] = entry
             self._leases[entry.id] = Lease(now, math.inf if lease is None else now + lease)
         return entries
 
@@ -124,7 +132,9 @@ class Trials:
                 started = self._leases[entry.id].since if entry.id in self._leases else None
                 new.append((entry, outcome._replace(started=started, ended=now)))
             elif entry in moved:
-                raise ConflictError(f"id {entry.id} was already told, at other settings.", entry.id)
+                raise ConflictError(
+                    f"id {entry.id} was already told, at other settings. {SETTINGS_STAY}", entry.id
+                )
             elif conflict := self.conflict(entry, outcome):
                 if entry.source == "initial" and isinstance(store.study.search.initial, str):
                     raise ConflictError(
@@ -146,7 +156,7 @@ class Trials:
             finally:
                 for entry in (entry for entry, _ in new if entry.outcome):
                     self._leases.pop(entry.id, None)
-            self.run.save_progress()
+        self.run.save_progress()
         return Told(len(new), len(results) - len(new) - len(changed), len(changed))
 
     def _placed(self, records: list[Record], moved: Mapping[int, dict[str, Value]]) -> list[Record]:

@@ -68,7 +68,8 @@ class Progress:
         self._outside = count
 
     def add_row(self) -> None:
-        if self.history and self._known and self.nfev < self._known[-1].nfev:
+        last_row_at = min(self._known[-1].nfev, self.rules.budget) if self._known else 0
+        if self.history and self.nfev < last_row_at:
             place = bisect_right(self._known, self.nfev, key=lambda row: row.nfev)
             self._latest, fun = None, self._known[max(place - 1, 0)].fun
         else:

@@ -33,7 +33,7 @@ class EstimatingRecommender(Recommender):
         self._observer, self._posteriors = Observer(store), Posteriors()
         self._observed: dict[Entry, Observation | None] = {}
         self._added: set[Entry] = set()
-        self._latest: tuple[set[Entry], Estimated | None] = set(), None
+        self._latest: tuple[set[Entry], Recommendation] | None = None
         self._left_out: list[Entry] = []
         self._checked = 0
 
@@ -46,38 +46,36 @@ class EstimatingRecommender(Recommender):
         self._added.update(entries)
 
     def restore(self, unbeaten: Sequence[Entry], uncounted: Collection[int]) -> None:
-        """One at a time and in the run's order, in case the results have proved to be exact."""
-        entries = [entry for entry in self._store.finished if entry.id not in uncounted]
-        if self._store.study.search.ordered:
-            entries.sort(key=lambda entry: entry.id)
-        for entry in entries:
-            self.add([entry])
+        self.add([entry for entry in self._store.finished if entry.id not in uncounted])
 
     @property
     def sure_score(self) -> Score:
         return FAILED
 
     def so_far(self) -> Recommendation:
-        return self._estimate(set(self._added)) or ProvedExact(self._store, super().so_far().ranked)
+        return self._of(set(self._added))
 
     def answer(self, arrived: Sequence[Entry] = (), *, refit: bool = True) -> Recommendation:
-        estimated = self._estimate({*self._added, *arrived}) if refit else self._latest[1]
-        return estimated or ProvedExact(self._store, super().answer(arrived).ranked)
+        if refit:
+            return self._of({*self._added, *arrived})
+        if self._latest and isinstance(self._latest[1], Estimated):
+            return self._latest[1]
+        return ProvedExact(self._store, super().answer(arrived).ranked)
 
     def uncounted(self, arrived: Collection[Entry]) -> list[int]:
         new, self._checked = self._store.finished[self._checked :], len(self._store.finished)
         self._left_out = [entry for entry in (*self._left_out, *new) if entry not in self._added]
         return [entry.id for entry in self._left_out if entry not in arrived]
 
-    def _estimate(self, entries: set[Entry]) -> "Estimated | None":
-        """None if no evaluation has a score, or if the results have proved to be exact."""
-        if entries != self._latest[0]:
+    def _of(self, entries: set[Entry]) -> Recommendation:
+        if self._latest is None or entries != self._latest[0]:
             with one_blas_thread(), np.errstate(all="ignore"):
                 # In the order of the ids, so that the order of arrival makes no difference.
                 self._latest = entries, self._estimated(sorted(entries, key=lambda each: each.id))
         return self._latest[1]
 
-    def _estimated(self, entries: list[Entry]) -> "Estimated | None":
+    def _estimated(self, entries: list[Entry]) -> Recommendation:
+        """The measured scores decide if they have proved to be exact, or if all have failed."""
         observer, store = self._observer, self._store
         self._observed |= {
             each: observer.of(each) for each in entries if each not in self._observed
@@ -87,7 +85,7 @@ class EstimatingRecommender(Recommender):
             observations.add(observation)
         by_index = {observations.add(found): e for e in entries if (found := self._observed[e])}
         if not (observations.is_noisy and observations.candidates.any()):
-            return None
+            return ProvedExact(store, self._best_of(entries))
         return Estimated(store, observations, self._posteriors.fit(observations), by_index)
 
 

@@ -158,8 +158,8 @@ def _on_outside(store: Store) -> Iterator[str]:
     if ids := sorted(record.id for record in store.outside):
         yield (
             f"Stored results lie outside these variables or off their steps ({len(ids):,} in all: "
-            f"id {shorten(', '.join(map(str, ids)), 60)}). They cannot be the answer, and only "
-            "export and show list them."
+            f"id {shorten(', '.join(map(str, ids)), 60)}). They cannot be the answer, and no "
+            "report has them; export lists them."
         )
 
 

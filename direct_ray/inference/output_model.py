@@ -14,6 +14,8 @@ from direct_ray.surrogate.validated import ValidatedSurrogate, predicted_share
 RESIDUALS = 12
 # The patterns of error from which a formula's deviation is estimated, each with both signs.
 PATTERNS = 16
+# A formula is near a pole if the quantities' overshoot widens its range by this factor.
+POLE_RANGE = 3
 
 
 class OutputModel:
@@ -46,6 +48,7 @@ class FormulaModel:
     ) -> None:
         """The reduction has one objective. Times the `sign`, that is the user's number."""
         self._reduction, self._sign = reduction, sign
+        self._measured_range = data.y.min(axis=0), data.y.max(axis=0)
         self._surrogates = [
             ValidatedSurrogate(Data(data.x, data.y[:, block], [size]), unordered, cover)
             for block, size in zip(data.blocks, data.sizes, strict=True)
@@ -53,12 +56,24 @@ class FormulaModel:
         # The lowest results themselves would be those with the least noise.
         best = data.x[reduction.scores(data.x, data.y)[:, 0].argmin()]
         near = np.argsort(np.linalg.norm(data.x - best, axis=1), kind="stable")[:RESIDUALS]
-        means = np.hstack([each.mean(data.x[near]) for each in self._surrogates])
+        means = self._means(data.x[near])
         self._residuals = np.vstack([data.y[near] - means, means - data.y[near]])
         rng = np.random.default_rng(0)
         patterns = np.hstack([each.error_patterns(rng, PATTERNS) for each in self._surrogates])
         self._patterns = np.vstack([patterns, -patterns])
         self.quality = predicted_share(*self.predict(cover[: len(cover) // 4]))
+
+    def is_sound(self, cover: Array) -> bool:
+        """Whether the formula has a value at all of these points, and comes near no pole.
+
+        A model may overshoot what was measured, and so take a divisor through zero.
+        """
+        quantities = self._means(cover)
+        free = self._reduced(cover, quantities)
+        held = self._reduced(cover, quantities.clip(*self._measured_range))
+        if not np.isfinite([*self.predict(cover), free]).all():
+            return False
+        return not np.ptp(free) > POLE_RANGE * np.ptp(held)
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """NaN where the predicted quantities lie outside the formula's domain."""
@@ -68,7 +83,7 @@ class FormulaModel:
 
     def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
         """Noise raises a formula's mean by much the same everywhere, so it is left out here."""
-        yield self._reduced(x, np.hstack([each.mean(x) for each in self._surrogates]))
+        yield self._reduced(x, self._means(x))
         swapped = (each.process.swapped_means(x, other) for each in self._surrogates)
         for variable, blocks in enumerate(zip(*swapped, strict=True)):
             points = np.where(np.arange(x.shape[1]) == variable, other, x)
@@ -84,6 +99,9 @@ class FormulaModel:
         erring = np.array([self._reduced(x, means + deviations * each) for each in self._patterns])
         with np.errstate(all="ignore"):
             return mean, np.sqrt(finite_mean((erring - mean) ** 2, unknown))
+
+    def _means(self, x: Array) -> Array:
+        return np.hstack([each.mean(x) for each in self._surrogates])
 
     def _reduced(self, x: Array, quantities: Array) -> Array:
         with np.errstate(all="ignore"):

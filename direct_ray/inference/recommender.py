@@ -28,8 +28,7 @@ class Recommender:
 
     def inherit(self, entries: Sequence[Entry]) -> None:
         """These count for the `answer`, even if a search never comes to them."""
-        _add(ranking := self._new_ranking(self._store), entries)
-        best = ranking.best
+        best = self._best_of(entries)
         if best.on_front:
             # The hypervolume in the history counts an inherited front too.
             self.add(best.unbeaten)
@@ -76,9 +75,19 @@ class Recommender:
 
     def best_stored(self) -> Entry | None:
         """The best single result of everything in the store, unused guesses included."""
-        _add(self._everything, self._store.finished[self._ranked :])
-        self._ranked = len(self._store.finished)
-        return self._everything.merit.best_point
+        finished, ranking = self._store.finished, self._everything
+        # The scales of the violations depend on how results are grouped as they are added. So
+        # they go one at a time while those scales decide, however often this is called.
+        while self._ranked < len(finished) and not ranking.merit.best.feasible:
+            _add(ranking, [finished[self._ranked]])
+            self._ranked += 1
+        _add(ranking, finished[self._ranked :])
+        self._ranked = len(finished)
+        return ranking.merit.best_point
+
+    def _best_of(self, entries: Sequence[Entry]) -> Best[Entry]:
+        _add(ranking := self._new_ranking(self._store), entries)
+        return ranking.best
 
     @staticmethod
     def _new_ranking(store: Store) -> Ranking[Entry]:

@@ -142,7 +142,7 @@ class OutputModels:
             return None
         data, sign = Data(x, np.array(rows), reduction.sizes), self._goal.formulas.signs[place]
         model = FormulaModel(data, reduction, sign, unordered, cover)
-        return model if np.isfinite(model.predict(cover)).all() else None
+        return model if model.is_sound(cover) else None
 
     @cached_property
     def _sample(self) -> list[Entry]:

@@ -164,6 +164,27 @@ def test_telling_twice_changes_nothing_and_another_value_needs_correct(lab):
     assert (lab.stored(), lab.status()["fun"]) == (before | {4: 99}, 99)
 
 
+@pytest.mark.parametrize("noise", ["false", "true"])
+def test_a_correction_keeps_the_iterations_of_auto_and_renews_its_history(tmp_path, noise):
+    lab = Lab(tmp_path, f'[search]\n    method = "auto"\n    noise = {noise}')
+    lab.tell(first := lab.filled("-n", 8))
+    for _ in range(2):
+        lab.tell(lab.filled("-n", 8))
+    before = lab.status()
+    lab.tell([first[0], *([*row[:4], "500"] for row in first[1:])], "--correct")
+    after = lab.status()
+    assert after["nit"] == before["nit"] == 3
+    assert after["history"][1][2] == pytest.approx(500)
+
+
+@pytest.mark.parametrize("flags", [["--correct"], ["--correct", "--as-run"]])
+def test_a_told_row_with_another_setting_is_refused_with_a_way_on(lab, flags):
+    lab.tell(table := lab.filled())
+    table[1][1] = "612"
+    with pytest.raises(dr.ConfigError, match=r"keeps its settings.*export the run"):
+        lab.tell(table, *flags)
+
+
 def test_ask_never_writes_over_untold_results_or_another_file(lab):
     csv.writer(text := io.StringIO()).writerows(lab.filled())
     lab.sheet.write_text(text.getvalue())

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import sqlite3
 import subprocess
 import sys
 
@@ -11,7 +10,6 @@ import pytest
 
 import direct_ray as dr
 from direct_ray.inference.calibration import Calibration
-from direct_ray.journal.writer import Writer
 from direct_ray.surrogate.gaussian_process import GaussianProcess
 from tests.support import cli, cli_json, designs, serial, write
 
@@ -280,6 +278,7 @@ def test_a_sheet_of_a_noisy_front_has_its_estimates_and_can_be_written_again(tmp
         each.fun for each in result.front
     ]
     assert [float(row["f"]) for row in rows] == [each.outputs["f"] for each in result.front]
+    assert "estimated 2 * g" in cli("status", tmp_path).stdout
 
 
 def test_a_front_that_proves_exact_has_one_hypervolume_while_it_is_open(tmp_path):
@@ -348,25 +347,6 @@ def test_outputs_near_the_smallest_float_can_be_explained():
     assert result.predict({"a": 0.5})[0] == pytest.approx(1, rel=0.01)
 
 
-@pytest.mark.parametrize("method", ["direct", "auto"])
-def test_a_tell_that_the_disk_refused_can_be_made_again(tmp_path, monkeypatch, method):
-    def full(self, staged):
-        raise sqlite3.OperationalError("database or disk is full")
-
-    with dr.Optimizer(UNIT, method=method, journal=tmp_path) as optimizer:
-        *earlier, last = optimizer.ask()
-        for trial in earlier:
-            optimizer.tell(trial, 5.0)
-        with monkeypatch.context() as patched:
-            patched.setattr(Writer, "_write", full)
-            with pytest.raises(dr.RunError, match="cannot be written"):
-                optimizer.tell(last, 1.0)
-        optimizer.tell(last, 1.0)
-        loaded = dr.load(tmp_path)
-        assert (loaded.fun, len(loaded.evaluations)) == (1, len(earlier) + 1)
-        assert min(trial.id for trial in optimizer.ask()) > last.id
-
-
 @pytest.mark.parametrize(("stated", "is_refuted"), [(0.5, False), (0.005, True)])
 def test_a_stated_noise_that_repeats_refute_is_estimated_instead(tmp_path, stated, is_refuted):
     def function(d, seed):
@@ -403,3 +383,80 @@ def test_a_result_off_the_steps_is_named_since_only_some_readers_list_it(tmp_pat
     assert status["id"] == first.id
     assert any(f"1 in all: id {second.id})" in note for note in status["notes"])
     assert "4.5" in cli("show", tmp_path, str(second.id)).stdout
+
+
+@pytest.mark.parametrize("noise", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_least_violation_is_the_same_design_for_every_reader(tmp_path, noise, seed):
+    def function(d):
+        return {
+            "f": (d["a"] - 0.05 * seed) ** 2 + (d["b"] - 0.4) ** 2,
+            "g": (d["a"] - 0.9) ** 2 + d["b"],
+        }
+
+    keywords = {"objective": "f", "method": "auto", "noise": noise, "journal": tmp_path}
+    serial(function, SQUARE, max_evals=14, constraints=["g <= 1.5"], **keywords)
+    keywords |= {"max_evals": 24, "constraints": ["g <= -1", "f <= -1"]}
+    results = [serial(function, SQUARE, **keywords), dr.load(tmp_path)]
+    results += [serial(function, SQUARE, **keywords), dr.load(tmp_path)]
+    assert len({(each.id, each.best_seen.id) for each in results}) == 1
+    assert not results[0].feasible
+
+
+@pytest.mark.parametrize("objective", ["f", ["f", "g"]])
+def test_an_added_column_that_looks_like_an_estimate_is_not_written_over(tmp_path, objective):
+    def function(d, seed):
+        return {"f": d["a"] + 0.01 * normal(seed), "g": 1 - d["a"]}
+
+    serial(function, UNIT, objective=objective, noise=True, max_evals=4, journal=tmp_path)
+    cli("export", tmp_path, "--to", export := tmp_path / "all.csv")
+    header, *rows = (line.split(",") for line in export.read_text().splitlines())
+    header.insert(4, "estimated cost")
+    for row in rows:
+        row.insert(4, "123")
+    export.write_text(text := "\n".join(map(",".join, [header, *rows])))
+    assert "would be lost" in cli("export", tmp_path, "--to", export, status=2).stderr
+    assert export.read_text() == text
+
+
+def test_a_noisy_history_forgets_a_row_that_left_initial(tmp_path):
+    def function(d, seed):
+        return d["a"] + 0.02 * normal(seed)
+
+    for rows in ("0.9,-100", ""):
+        initial = write(tmp_path, "old.csv", f"a,value\n0.5,0.5\n{rows}")
+        result = serial(
+            function, UNIT, noise=True, initial=initial, max_evals=12, journal=tmp_path / "run"
+        )
+    assert min(row.fun for row in result.history) > -1
+
+
+@pytest.mark.parametrize("change", [{"target": 0.1}, {"max_evals": 18}])
+def test_an_ordered_noisy_run_that_is_opened_under_other_rules_ends_on_its_estimate(
+    tmp_path, change
+):
+    def function(d, seed):
+        return (d["a"] - 0.2) ** 2 + d["b"] ** 2 + 0.02 * normal(seed)
+
+    keywords = {"noise": True, "max_evals": 40, "options": {"ordered": True, "batch": 4}}
+    serial(function, SQUARE, journal=tmp_path, **keywords)
+    again = serial(function, SQUARE, journal=tmp_path, **keywords | change)
+    fresh = serial(function, SQUARE, **keywords | change)
+    assert again.stop_reason == fresh.stop_reason
+    assert again.history[-1].fun == again.fun
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_model_that_overshoots_a_step_in_a_divisor_gives_no_pole(seed):
+    result = serial(
+        lambda d: {"u": 1 + d["a"], "s": 1.7 if d["b"] > 0.5 else 0.2},
+        SQUARE | {"c": (0, 1)},
+        objective="u / s",
+        method="auto",
+        max_evals=40,
+        options={"seed": seed},
+    )
+    points = np.random.default_rng(0).random((300, 3))
+    means, _ = result.predict([dict(zip("abc", each, strict=True)) for each in points])
+    assert -5 < means.min() < means.max() < 15  # The true values lie between 0.59 and 10.
+    assert result.importance()["c"] < 0.05

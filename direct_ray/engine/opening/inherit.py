@@ -12,6 +12,7 @@ from direct_ray.objectives.bundle import digest
 from direct_ray.objectives.fingerprint import callable_digest
 from direct_ray.store.store import Store
 from direct_ray.study.description import goal_facts, study_of
+from direct_ray.study.methods import METHODS
 from direct_ray.study.study import Study
 
 log = logging.getLogger(__name__)
@@ -21,9 +22,12 @@ def inherit(
     study: Study, feasible: Predicate | None, store: Store, journal: Writer, *, keep_results: bool
 ) -> None:
     """Mark what was stored before the study's latest change. Another budget is no change."""
+    # A corrected result turns a replay from its path. A search with no replay just learns it.
+    is_replayed = study.search.ordered or not METHODS[study.search.method].stream
     causes = (
         feasible and callable_digest(feasible),
-        *map(journal.meta, ("retry_before", "corrected")),
+        journal.meta("retry_before"),
+        journal.meta("corrected") if is_replayed else None,
     )
     if (known := journal.meta("inherited")) is None:
         stored = journal.meta("study")

@@ -73,9 +73,7 @@ def load_start(
         },
     )
     if not METHODS[study.search.method].may_stray:
-        # A stall is judged by each row's standard error, which the journal does not hold.
-        is_reused = study.search.noise and not study.stop.stall_iters
-        history = history_of(journal.history(), study.goal.sign) if is_reused else ()
+        history = _reusable_history(store, given, journal) if study.search.noise else ()
         return InitialState(
             designs, given, allowed, width=journal.meta("width", 1), history=history
         )
@@ -89,6 +87,17 @@ def load_start(
     )
     path = digest(repr(deciding))
     return InitialState(designs, given, allowed, path, journal.meta(f"reached {path}", 0))
+
+
+def _reusable_history(store: Store, given: Sequence[Entry], journal: Writer) -> list[Iteration]:
+    """The stored rows, unless a result behind them has changed, or a rule that tested them."""
+    stop = store.study.stop
+    results = [entry.id for entry in given], others_as_json(store.others), journal.meta("corrected")
+    basis = digest(repr((results, store.last_inherited, stop.target, stop.f_min, stop.f_min_rtol)))
+    # A stall is judged by each row's standard error, which the journal does not hold.
+    is_reused = journal.meta("history") == basis and not stop.stall_iters
+    journal.set_meta("history", basis)
+    return history_of(journal.history(), store.study.goal.sign) if is_reused else []
 
 
 def _fill(store: Store, initial: Initial, journal: Writer | None) -> list[Entry]:
@@ -117,7 +126,7 @@ def _load(store: Store, journal: Writer, brought: dict[Request, Outcome]) -> Non
         store.withdrawn.update(before.get("withdrawn", ()))
         store.others = others_of(before.get("others", ()), store.study.case_names)
     if gone := len(store.withdrawn - set(before.get("withdrawn", ()))):
-        log.warning("%d earlier results are changed or gone in initial, and no longer count.", gone)
+        log.warning("Results that are changed or gone in initial no longer count: %d.", gone)
     store.load(journal.records(), journal.meta("retry_before", 0))
     store.load_pending(journal.pending())
 
