@@ -149,11 +149,11 @@ class StoredRun:
         return self.rows_on_front()
 
     def rows_on_front(self) -> list[dict[str, Any]]:
-        """The first objective's best comes first. Under noise, `fun` has the estimates."""
+        """The first objective's best comes first. Under noise, `fun` and `status` are estimates."""
         ids, funs = self.status().get("front_ids", []), self.front_estimates()
         latest = {record.id: record for record in self._finished(self.reader.of_trials(ids))}
         rows = self.rows_of([latest[each] for each in ids if each in latest])
-        return [row | {"fun": funs.get(row["id"], row["fun"])} for row in rows]
+        return [row | {"fun": funs.get(row["id"], row["fun"]), "status": "ok"} for row in rows]
 
     def front_estimates(self) -> dict[int, list[float]]:
         """By id. Exact results have none."""

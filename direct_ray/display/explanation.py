@@ -47,7 +47,7 @@ def leeway_text(explanation: Explanation, name: str) -> str:
 def price_rows(explanation: Explanation) -> list[list[str]]:
     """The constraint, its margin, and whether it binds."""
     rows = []
-    for limit, margin, binds, relaxed_by, gain, barred in explanation.prices:
+    for limit, margin, binds, relaxed_by, gain, barred, on_front in explanation.prices:
         state = "is violated" if margin < 0 else "binds" if binds else "does not bind"
         if binds and gain is not None:
             state += f"; relaxing it by {relaxed_by:.3g} would gain about {gain:.2g}"
@@ -56,5 +56,8 @@ def price_rows(explanation: Explanation) -> list[list[str]]:
                 explanation.findings.output, explanation.findings.fun(barred)
             )
             state = f"bars id {barred.id}, whose objective is {words.value(fun)}"
+        elif on_front:
+            among = f"{on_front:,} of the {len(explanation.findings.front):,} on the front"
+            state = f"binds for {among}" if binds else f"{state} here, but does for {among}"
         rows.append([str(limit), f"margin {margin:.3g}", state])
     return rows

@@ -98,6 +98,7 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             facts.append(("Noise", _noise_text(summary["noise"], estimate)))
         if estimate["gain"] is not None:
             more = f"{estimate['plate']:,} more would gain about {estimate['gain']:.2g}"
+            more += ", if the constraints are as estimated" * bool(estimate["excess"])
             facts.append(("Next plate" if estimate["plate"] > 1 else "Next", more))
     elif summary.get("noise") is not None:
         facts.append(("Noise", "none: repeats gave the same result"))

@@ -99,9 +99,14 @@ class Progress:
 
     def end(self, reason: StopReason) -> None:
         """Within an iteration. An error overrules any earlier reason."""
-        if self.stop is None and self.nfev > (self.history[-1].nfev if self.history else 0):
-            self.add_row()
+        if self.stop is None:
+            self.complete_history()
         self.stop = reason if reason is StopReason.ERROR else self.stop or reason
+
+    def complete_history(self) -> None:
+        """Add a row if evaluations have been counted since the last one."""
+        if self.nfev > (self.history[-1].nfev if self.history else 0):
+            self.add_row()
 
     def _stands_still(self) -> bool:
         if not (self._latest and self.rules.stop.stall_iters):

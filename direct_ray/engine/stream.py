@@ -289,3 +289,8 @@ class OrderedStream(Stream):
             self._window.remove(unpaid)
             self._waiting.remove(unpaid)
         self._slide()
+        if self.progress.stop:
+            # The stop may have come before some stored results, which count all the same.
+            self._learn([entry for entry in self._window if entry.outcome])
+            self._window = deque(entry for entry in self._window if not entry.outcome)
+            self.progress.complete_history()

@@ -44,9 +44,10 @@ class Answer(NamedTuple):
         }
 
     def front(self, space: Space) -> list[Evaluation]:
-        found = self.recommendation
+        """Under noise the estimates count, even where one result broke a constraint."""
+        found, goal = self.recommendation, self.recommendation.store.goal
         return [
-            evaluation_of(entry, space, found.store.goal)._replace(fun=found.fun(entry))
+            evaluation_of(entry, space, goal)._replace(fun=found.fun(entry), status="ok")
             for entry in found.on_front
         ]
 

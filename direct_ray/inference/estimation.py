@@ -1,12 +1,14 @@
 """The recommendation under noise: the evaluated design with the best posterior mean."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
+from direct_ray.errors import shorten
 from direct_ray.goal.modelled.observations import Observation, Observations
 from direct_ray.goal.modelled.posterior import Posterior, Posteriors
 from direct_ray.goal.modelled.reduction import LeastSquares
@@ -115,8 +117,9 @@ class Estimated(UnderNoise):
         """`entries` has the evaluation behind each observation that is one."""
         super().__init__(store, posterior.best(entries.__getitem__))
         self._observations, self._posterior = observations, posterior
-        index, best = next(pair for pair in entries.items() if pair[1] is self.best)
-        self._errors, self._noise = posterior.uncertainty(index)
+        self._index_of = {entry: index for index, entry in entries.items()}
+        self._best = best = cast(Entry, self.best)
+        self._errors, self._noise = posterior.uncertainty(self._index_of[best])
         self._replicates = [e for e in entries.values() if e.key == best.key and not e.score.failed]
         self._gains: dict[int, float | None] = {0: None}
 
@@ -137,8 +140,12 @@ class Estimated(UnderNoise):
         sizes = self.store.goal.sizes
         return {"fun_error": sizes(self._errors), "noise": sizes(self._noise)}
 
-    def excess(self) -> dict[str, tuple[float, float]]:
-        limits = zip(self.store.goal.limits, self.score.excess, self._errors.excess, strict=True)
+    def excess(self, entry: Entry) -> dict[str, tuple[float, float]]:
+        score, errors = self.score, self._errors
+        if entry is not self.best and score.excess:
+            score = self.on_front[entry]
+            errors, _ = self._posterior.uncertainty(self._index_of[entry])
+        limits = zip(self.store.goal.limits, score.excess, errors.excess, strict=True)
         return {str(limit): (excess, error) for limit, excess, error in limits if error}
 
     def details(self, batch: int) -> dict[str, Any]:
@@ -146,7 +153,8 @@ class Estimated(UnderNoise):
         goal, values = self.store.goal, np.array([each.score.values for each in self._replicates])
         measured = Score.of_row((values / len(values)).sum(axis=0).tolist(), goal.goals)
         limits = zip(goal.limits, self._noise.excess, strict=True)
-        estimate = {"repeats": len(values), "measured": goal.fun(measured), "excess": self.excess()}
+        estimate = {"repeats": len(values), "measured": goal.fun(measured)}
+        estimate["excess"] = self.excess(self._best)
         estimate["excess_noise"] = {str(limit): noise for limit, noise in limits if noise > 0}
         return {
             "estimate": estimate | {"gain": self._gain(batch), "plate": batch},
@@ -163,15 +171,29 @@ class Estimated(UnderNoise):
         notes = [
             f"{limit} is in doubt: its estimated margin is {-excess:.2g} ± {error:.2g}. Repeat the "
             "design, or tighten the limit."
-            for limit, (excess, error) in self.excess().items()
+            for limit, (excess, error) in self.excess(self._best).items()
             if abs(excess) < DOUBTFUL_ERRORS * error
         ]
+        notes += self._doubts_on_front()
         if observations.known_noise != observations.stated_noise:
             notes.append(
                 f"Repeats of a design scatter by about {observations.scatter:.2g}, which is too "
                 f"much for noise = {observations.stated_noise:g}. The noise was estimated instead."
             )
         return notes
+
+    def _doubts_on_front(self) -> list[str]:
+        doubtful = defaultdict[str, list[int]](list)
+        for entry in self.on_front:
+            for limit, (excess, error) in self.excess(entry).items():
+                if abs(excess) < DOUBTFUL_ERRORS * error:
+                    doubtful[limit].append(entry.id)
+        return [
+            f"{limit} is in doubt for {len(ids):,} of the {len(self.on_front):,} on the front: "
+            f"id {shorten(', '.join(map(str, sorted(ids))), 120)}."
+            for limit, ids in doubtful.items()
+            if ids != [self._best.id]
+        ]
 
     @cached_property
     def _outputs(self) -> dict[str, Any]:

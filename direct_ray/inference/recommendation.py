@@ -55,8 +55,11 @@ class Recommendation:
         """`fun_error` and `noise`."""
         return {"fun_error": None, "noise": None}
 
-    def excess(self) -> dict[str, tuple[float, float]]:
-        """The estimated excess and its error, for each constraint that is not simply measured."""
+    def excess(self, entry: Entry) -> dict[str, tuple[float, float]]:
+        """The estimated excess and its error, for each constraint that is not simply measured.
+
+        The `entry` is the best one, or one of the front.
+        """
         return {}
 
     def details(self, batch: int) -> dict[str, Any]:

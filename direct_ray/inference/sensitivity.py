@@ -110,12 +110,14 @@ class OutputModels:
 
     def _fit(self, output: str | None) -> "Model":
         from direct_ray.inference.output_model import OutputModel  # SciPy is slow to import.
+        from direct_ray.surrogate.validated import pooled
 
         y, axes = self._values(output), self.space.axes
         if not 0 < len(axes) <= limits.AUTO_VARIABLES:
             raise ConfigError(f"A model takes 1 to {limits.AUTO_VARIABLES} free variables.")
         x = np.array([self.space.point(each.key) for each in self._sample]).reshape(-1, len(axes))
         x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+        x = pooled(x) if self._study.search.noise else x
         if (count := len(np.unique(x, axis=0))) < (least := 2 * len(axes) + 3):
             raise ConfigError(f"A model needs {least} designs with results, and there are {count}.")
         unordered = np.array([isinstance(axis, Grid) and not axis.ordered for axis in axes])

@@ -40,6 +40,8 @@ class ShadowPrice(NamedTuple):
     """None if the stored designs do not tell."""
     barred: Entry | None = None
     """The better design that breaks this limit alone, and by the least, if one is stored."""
+    binds_on_front: int = 0
+    """For how many designs of the front it binds."""
 
 
 def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
@@ -48,19 +50,25 @@ def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
     if not (best and limits):
         return []
     valued = sorted((e for e in store.finished if not e.score.failed), key=lambda entry: entry.id)
-    estimated, found = recommendation.excess(), []
+    estimated = {entry: recommendation.excess(entry) for entry in (best, *recommendation.on_front)}
+    found = []
     for limit in limits:
         node = limit.excess(goal.seen)
-        excess, error = estimated.get(str(limit), (_branches(store, node, best).max(), 0))
+        excesses = {
+            entry: known.get(str(limit)) or (float(_branches(store, node, entry).max()), 0)
+            for entry, known in estimated.items()
+        }
         distances = [abs(_branches(store, node, entry).max()) for entry in (best, *valued[:30])]
         usual = float(np.median([each for each in distances[1:] if np.isfinite(each)] or distances))
         size = float(
             np.abs(flat(evaluate(limit.right.meaning(goal.seen), _scope(store, best)))).max()
         )
         size *= goal.has_zero(node)
-        binds = excess > -max(NEAR * min(size or usual, usual or size), 2 * error) - 1e-300
+        near = NEAR * min(size or usual, usual or size)
+        binds = {e: each >= -max(near, 2 * error) for e, (each, error) in excesses.items()}
+        margin, on_front = 0 - excesses[best][0], sum(binds[e] for e in recommendation.on_front)
         found.append(
-            ShadowPrice(limit, 0 - float(excess), bool(binds), RELAXED * (size or usual), None)
+            ShadowPrice(limit, margin, binds[best], RELAXED * (size or usual), None, None, on_front)
         )
     binding = [each for each in found if each.binds]
     gains = {}

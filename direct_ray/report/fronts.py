@@ -19,8 +19,10 @@ def front_figures(findings: Findings) -> dict[str, Figure]:
     pairs = list(combinations(range(len(names)), 2))
     most = MARKS // len(pairs)
     beaten = [e for e in findings.stored if findings.counts(e) and e not in on_front]
+    # One noisy result may lie beyond the front of the estimates, so it is not called beaten.
+    others = "single results" if "estimate" in findings.status else "beaten"
     groups = {
-        "beaten": (thinned(beaten, most), {"color": GREY, "size": 5, "opacity": 0.45}),
+        others: (thinned(beaten, most), {"color": GREY, "size": 5, "opacity": 0.45}),
         "front": (thinned(findings.front, most), {"color": BLUE, "size": 7}),
         "balanced": ([findings.best], STAR),
     }

@@ -77,15 +77,30 @@ class Store:
 
     def withdraw_all_but(
         self, brought: Mapping[Request, Outcome], records: Iterable[Record]
-    ) -> None:
-        """Mark the stored results of `initial` that are not among those that are `brought` now."""
+    ) -> set[int]:
+        """Mark the stored results of `initial` that are not among those that are `brought` now.
+
+        Return the ids of those that the user changed or took out. The others have only become
+        another replicate of their design, or lie outside the variables.
+        """
+        by_key, gone = defaultdict[Key, list[Outcome]](list), set[int]()
+        for request, outcome in brought.items():
+            by_key[request.key].append(outcome)
         by_id = defaultdict[int, list[Record]](list)
         for record in (record for record in records if record.source == "initial"):
             by_id[record.id].append(record)
         for trial, rows in by_id.items():
-            wholes = list(whole_designs(rows, self.study.case_names))
-            if not (wholes and self._is_among(wholes[-1], brought)):
+            try:
+                request = self._request_of(rows[-1])
+            except ValueError:
                 self.withdrawn.add(trial)
+                continue
+            stored = [each.outcome for each in whole_designs(rows, self.study.case_names)][-1:]
+            if not _any_same(stored, [brought[request]] if request in brought else []):
+                self.withdrawn.add(trial)
+                if not _any_same(stored, by_key[request.key]):
+                    gone.add(trial)
+        return gone
 
     def load(self, records: Iterable[Record], retry_before: int = 0) -> None:
         """Take in a journal's rows, except those `withdrawn` and failures to be tried again."""
@@ -214,9 +229,6 @@ class Store:
             self.last_id = max(self.last_id, record.id)
             yield record
 
-    def _is_among(self, record: Record, brought: Mapping[Request, Outcome]) -> bool:
-        try:
-            now = brought.get(self._request_of(record))
-        except ValueError:
-            return False
-        return now is not None and same_outputs(now.outputs, record.outcome.outputs)
+
+def _any_same(some: Sequence[Outcome], others: Sequence[Outcome]) -> bool:
+    return any(same_outputs(one.outputs, other.outputs) for one in some for other in others)

@@ -115,6 +115,19 @@ def predicted_share(means: Array, deviations: Array) -> float:
     return max(0.0, float(1 - missed / ((means / unit).var(axis=0).mean() or missed or 1)))
 
 
+def pooled(x: Array) -> Array:
+    """Move each point onto the first one that is all but the same, so that they are replicates.
+
+    Noisy results need this, or thinning would keep the luckiest of them and drop the others.
+    """
+    x, is_free = x.copy(), np.ones(len(x), dtype=bool)
+    for index in range(len(x)):
+        if is_free[index]:
+            near = is_free & (cdist(x[[index]], x)[0] < SAME_DESIGN)
+            x[near], is_free[near] = x[index], False
+    return x
+
+
 def _widening(process: GaussianProcess, x: Array, shares: Array, reach: float) -> float:
     tested = np.flatnonzero(shares)
 

@@ -121,12 +121,12 @@ def _load(store: Store, journal: Writer, brought: dict[Request, Outcome]) -> Non
     """A study that names a sheet has just the results in it. Any other keeps what it had."""
     before = journal.meta("initial", {})
     if isinstance(store.study.search.initial, str):
-        store.withdraw_all_but(brought, journal.records())
+        gone = store.withdraw_all_but(brought, journal.records())
+        if count := len(gone - set(before.get("withdrawn", ()))):
+            log.warning("Results that are changed or gone in initial no longer count: %d.", count)
     else:
         store.withdrawn.update(before.get("withdrawn", ()))
         store.others = others_of(before.get("others", ()), store.study.case_names)
-    if gone := len(store.withdrawn - set(before.get("withdrawn", ()))):
-        log.warning("Results that are changed or gone in initial no longer count: %d.", gone)
     store.load(journal.records(), journal.meta("retry_before", 0))
     store.load_pending(journal.pending())
 

@@ -25,6 +25,8 @@ NEAREST, FURTHEST = 0.03, 0.3
 CLIMBS, TRIES_PER_CLIMB = 6, 48
 # SLSQP then polishes it for at most this many iterations, with finite differences of this size.
 POLISHING_STEPS, DIFFERENCE = 40, 1e-5
+# A point that is this near to a bound or to an evaluated design differs from it only by rounding.
+ROUNDING = 1e-9
 
 
 class Candidates:
@@ -97,7 +99,17 @@ class Candidates:
         centres = leaders[self._rng.integers(len(leaders), size=self._count - anywhere)]
         uniform = self._viable(self._rng.uniform(low, high, (anywhere, self._cube.n)))
         x = np.vstack([leaders, *others, self._scattered(centres, NEAREST, FURTHEST), uniform])
+        x = self._without_rounding(x)
         return x[np.sort(np.unique(x, axis=0, return_index=True)[1])]
+
+    def _without_rounding(self, x: Array) -> Array:
+        """Otherwise the replicates of one design would be split between twins."""
+        on_bounds = np.where(abs(x - x.round()) < ROUNDING, x.round(), x)
+        x = np.where(self._cube.allows(on_bounds)[:, None], on_bounds, x)
+        designs = self._observations.x[self._posterior.leaders]
+        distances = cdist(x, designs)
+        is_twin = distances.min(axis=1, keepdims=True) < ROUNDING
+        return np.where(is_twin, designs[distances.argmin(axis=1)], x)
 
     def _scattered(self, centres: Array, nearest: float, furthest: float) -> Array:
         rng, (low, high) = self._rng, self._posterior.box
