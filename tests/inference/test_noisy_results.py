@@ -13,14 +13,15 @@ from tests.support import cli, cli_json, serial, write
 SQUARE = {"a": (0, 1), "b": (0, 1)}
 
 
-def test_near_repeats_are_predicted_by_their_mean_and_not_by_the_luckiest(tmp_path):
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(4))
+def test_near_repeats_are_predicted_by_their_mean_and_not_by_the_luckiest(tmp_path, seed):
+    rng = np.random.default_rng(seed)
     x = np.vstack([rng.random((12, 2)), 0.5 + 1e-6 * rng.random((30, 2))])
     y = 8 + 4 * ((x - 0.5) ** 2).sum(axis=1) + rng.normal(size=42)
     rows = "".join(f"{a},{b},{value}\n" for (a, b), value in zip(x, y, strict=True))
     initial = write(tmp_path, "old.csv", f"a,b,value\n{rows}")
     result = dr.Optimizer(SQUARE, noise=True, initial=initial).result()
-    assert result.predict({"a": 0.5, "b": 0.5})[0] == pytest.approx(y[12:].mean(), abs=0.3)
+    assert result.predict({"a": 0.5, "b": 0.5})[0] == pytest.approx(y[12:].mean(), abs=0.2)
 
 
 @pytest.mark.parametrize("seed", range(4))
