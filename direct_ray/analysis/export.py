@@ -12,6 +12,7 @@ from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import ConfigError
 from direct_ray.formats.cells import escaped, write_sheet
 from direct_ray.formats.headings import (
+    ESTIMATED,
     EXPORT_FIRST,
     EXPORT_LAST,
     Names,
@@ -30,9 +31,6 @@ from direct_ray.objectives.outputs.shown import outputs_of
 
 CELL = 32_000
 """Characters."""
-
-ESTIMATED = "estimated "
-"""What the heading of an estimate begins with."""
 
 _NO_EXPORT = "is no earlier export"
 

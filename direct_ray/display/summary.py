@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from direct_ray.display import words
+from direct_ray.formats.headings import ESTIMATED
 from direct_ray.goal.scorer import Scorer
 from direct_ray.objectives.outputs.shown import as_dates, outputs_of
 
@@ -201,7 +202,7 @@ def front_rows(summary: Mapping[str, Any], goal: Scorer, variables: int) -> list
     """A heading, and a few designs of the front with up to so many of their variables."""
     sample, signs = summary["front_sample"], goal.formulas.signs
     names = [name for name in summary["x"] if name not in goal.objectives][:variables]
-    prefix = "estimated " if "estimate" in summary else ""
+    prefix = ESTIMATED if "estimate" in summary else ""
     rows = [["id", *(prefix + name for name in goal.objectives), *names, ""]]
     for each in sample:
         marks = ["balanced"] * (each["id"] == summary["id"]) + [

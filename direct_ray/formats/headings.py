@@ -7,6 +7,9 @@ from direct_ray.errors import shorten
 from direct_ray.formats.cells import fold, spellings
 from direct_ray.formats.tabular.header import without_unit
 
+ESTIMATED = "estimated "
+"""What the heading of an estimate begins with."""
+
 EXPORT_FIRST = ("id", "status")
 EXPORT_LAST = ("error", "source", "attempts", "node", "started", "ended", "log")
 

@@ -171,8 +171,7 @@ class Estimated(UnderNoise):
         notes = [
             f"{limit} is in doubt: its estimated margin is {-excess:.2g} ± {error:.2g}. Repeat the "
             "design, or tighten the limit."
-            for limit, (excess, error) in self.excess(self._best).items()
-            if abs(excess) < DOUBTFUL_ERRORS * error
+            for limit, (excess, error) in self._in_doubt(self._best).items()
         ]
         notes += self._doubts_on_front()
         if observations.known_noise != observations.stated_noise:
@@ -182,12 +181,19 @@ class Estimated(UnderNoise):
             )
         return notes
 
+    def _in_doubt(self, entry: Entry) -> dict[str, tuple[float, float]]:
+        """The part of `excess` whose sign could be wrong."""
+        return {
+            limit: (excess, error)
+            for limit, (excess, error) in self.excess(entry).items()
+            if abs(excess) < DOUBTFUL_ERRORS * error
+        }
+
     def _doubts_on_front(self) -> list[str]:
         doubtful = defaultdict[str, list[int]](list)
         for entry in self.on_front:
-            for limit, (excess, error) in self.excess(entry).items():
-                if abs(excess) < DOUBTFUL_ERRORS * error:
-                    doubtful[limit].append(entry.id)
+            for limit in self._in_doubt(entry):
+                doubtful[limit].append(entry.id)
         return [
             f"{limit} is in doubt for {len(ids):,} of the {len(self.on_front):,} on the front: "
             f"id {shorten(', '.join(map(str, sorted(ids))), 120)}."
