@@ -89,16 +89,16 @@ class ReducedScores(PredictedScores):
         count = np.clip(NUMBERS_AT_ONCE // (len(x) * self.width), 2, MOST_RESIDUALS)
         near = whole[np.argsort(distances, kind="stable")[:count]]
         residuals = self.surrogate.residuals(x[near], y[near])
-        # A fit follows its own data, which leaves the residuals smaller than the noise.
+        noise, freedom = self.surrogate.noise, self.surrogate.degrees_of_freedom
+        leverages = self._leverages(x[near])
         for block in self._data.blocks:
-            size = np.sqrt(np.mean(residuals[:, block] ** 2))
-            residuals[:, block] *= self.surrogate.noise[block] / (size or 1)
+            residuals[:, block] = _as_noise(
+                residuals[:, block], leverages[:, block], noise[block.start], freedom[block.start]
+            )
         # With both signs, the residuals' own mean cancels and only the formula's curvature counts.
         self._noises = np.vstack([residuals, -residuals])
         # The predicted means carry some noise already, which must not be added a second time.
-        errors = self.surrogate.predict(observations.x[best[:1]]).deviation[0]
-        carried = np.nan_to_num(errors / self.surrogate.noise).clip(max=1)
-        self._residuals = self._noises * np.sqrt(1 - carried**2)
+        self._residuals = self._noises * np.sqrt(1 - self._leverages(observations.x[best[:1]]))
 
     def means(self, x: Array) -> Array:
         return self._smeared(x, self.surrogate.mean(x))
@@ -151,6 +151,11 @@ class ReducedScores(PredictedScores):
         data = Data(observations.x[self._rows], np.where(np.isfinite(y), y, np.nan), sizes)
         return data, reduction.objective_quantity
 
+    def _leverages(self, x: Array) -> Array:
+        """The share of the noise's variance that each predicted mean carries, at these designs."""
+        ratios = self.surrogate.predict(x).deviation / self.surrogate.noise
+        return np.asarray(np.nan_to_num(ratios).clip(max=1) ** 2)
+
     def _with_noise(self, point: Array, residuals: Array) -> Array:
         quantities = self.surrogate.mean(point[None]) + residuals
         return self._reduced(point[None], quantities[:, None])[:, 0]
@@ -163,6 +168,25 @@ class ReducedScores(PredictedScores):
         )
         scores = np.where(np.isfinite(scores), scores, np.inf)
         return scores.reshape(len(quantities), len(x), scores.shape[1])
+
+
+def _as_noise(residuals: Array, leverages: Array, noise: float, freedom: float) -> Array:
+    """Scale a block's residuals, which are too small since a fit follows its own data.
+
+    Their own estimate of the noise is pooled with the surrogate's, which has that much `freedom`
+    but takes in any misfit far away. So they decide for a long series of independent noises, whose
+    sum of squares would multiply the least bias.
+    """
+    size = float(np.sqrt(np.mean(residuals**2)))
+    unit, (count, width) = residuals / (size or 1), residuals.shape
+    if not (size and noise and count > 1 and 0 < freedom < np.inf):
+        return unit * noise
+    # The products of different results' residuals show how many columns are independent in effect.
+    overlaps = (unit @ unit.T / width)[np.triu_indices(count, 1)]
+    independent = 1 / np.clip(np.mean(overlaps**2), 1 / width, 1)
+    squares = freedom / width + independent * count * (size / noise) ** 2
+    left = freedom / width + independent * count * (1 - leverages.mean())
+    return np.asarray(unit * noise * np.sqrt(squares / left))
 
 
 def finite_mean(values: Array, default: Array) -> Array:
