@@ -14,10 +14,10 @@ from direct_ray.goal.modelled.posterior import Posterior, Posteriors
 from direct_ray.goal.modelled.reduction import LeastSquares
 from direct_ray.goal.score import FAILED, Score
 from direct_ray.inference.fit_slopes import EstimatedSlopes, FitSlopes
+from direct_ray.inference.knowledge_gradient import expected_gain
 from direct_ray.inference.recommendation import Recommendation
 from direct_ray.inference.recommender import Recommender
 from direct_ray.numerics.threads import one_blas_thread
-from direct_ray.search.auto.thompson import expected_gain
 from direct_ray.store.observer import Observer
 from direct_ray.store.store import Entry, Store
 

@@ -6,11 +6,7 @@ So a batch spreads over all that may be best, and the leaders are replicated as 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from direct_ray.goal.modelled.observations import Observations
 from direct_ray.goal.modelled.posterior import Posterior
-from direct_ray.goal.modelled.predicted_scores import NUMBERS_AT_ONCE
 from direct_ray.numerics import Array
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.candidates import Candidates
@@ -26,8 +22,6 @@ GREEDY_PERIOD = 8
 LAST_GREEDY_PERIOD = 3
 # The replicates of one design take at most this share of the workers.
 REPLICATE_SHARE = 1 / 6
-# The simulated futures over which the gain of another batch is averaged.
-FUTURES = 200
 
 
 class Pool(NamedTuple):
@@ -92,40 +86,3 @@ class FrontThompsonSampling(ThompsonSampling):
             feasible[:, objectives], pool.means[is_pending, objectives], posterior.spans[objectives]
         )
         return -indicator(rows[:, objectives])
-
-
-def expected_gain(
-    observations: Observations, posterior: Posterior, batch: int, rng: np.random.Generator
-) -> float | None:
-    """How much truly better the recommendation would be after one more batch, on average.
-
-    It is the knowledge gradient (Frazier et al. 2009) of a batch that Thompson sampling would
-    choose, with the objective taken as jointly normal over the candidates.
-    """
-    best, scores = observations.x[posterior.leaders[:1]], posterior.scores
-    x = np.vstack([best, Candidates(observations, posterior, rng).about_best()])
-    rows = scores.means(x)
-    kept = (posterior.violation(rows) <= posterior.violation(rows[:1])) & np.isfinite(rows[:, 0])
-    if not (kept[0] and (noise := scores.noise(best[0])[0])):
-        return None
-    draw, count = scores.sampler(x[kept]), FUTURES + batch
-    at_once = max(1, NUMBERS_AT_ONCE // (scores.width * len(x)))
-    sizes = (min(at_once, count - done) for done in range(0, count, at_once))
-    draws = np.vstack([draw(rng, size)[:, :, 0] for size in sizes])
-    # A draw far out in a compressed tail would outweigh all the others.
-    lowest, highest = rows[kept, 0].min(), posterior.rows[:, 0].max()
-    draws = draws.clip(lowest - (room := highest - lowest + 3 * noise), highest + room)
-    # Everything is in deviations of the noise from here on.
-    means, draws = (rows[kept, 0] - rows[0, 0]) / noise, (draws - rows[0, 0]) / noise
-    chosen, errors = draws[:batch].argmin(axis=1), draws[batch:] - draws[batch:].mean(axis=0)
-    if not np.isfinite(errors).all():
-        return None
-    errors = errors[:, options := np.append(0, chosen)]
-    covariance = errors.T @ errors[:, 1:] / len(errors)
-    innovations = errors[:, 1:] + rng.standard_normal((len(errors), batch))
-    try:
-        updates = (covariance @ np.linalg.solve(covariance[1:] + np.eye(batch), innovations.T)).T
-    except np.linalg.LinAlgError:
-        updates = errors  # The noise is lost in rounding beside the errors, so results are exact.
-    later = means[options] + updates
-    return max(0.0, float(np.mean(later[:, 0] - later.min(axis=1)) * noise))
