@@ -31,6 +31,8 @@ class Effects(NamedTuple):
     doubt: str | None
     """Why there is nothing to show."""
     importances: dict[str, float]
+    caveat: str | None = None
+    """Why the `quality` cannot be relied on."""
 
 
 class Explanation:
@@ -93,7 +95,9 @@ class Explanation:
     def _effects(self, output: str | None) -> Effects:
         surfaces, name = self.findings.surfaces, output or self.findings.output
         try:
-            flaw = warning_about(surface := surfaces.of(output))
-            return Effects(name, surface.quality, flaw, {} if flaw else surfaces.importance(output))
+            if flaw := warning_about(model := surfaces.of(output)):
+                return Effects(name, model.quality, flaw, {})
+            importances, caveat = surfaces.importance(output), surfaces.blind_spot(output)
+            return Effects(name, model.quality, None, importances, caveat)
         except ConfigError as error:
             return Effects(name, None, str(error), {})

@@ -13,7 +13,7 @@ from direct_ray.objectives.outcome import Outcome, same_outputs
 from direct_ray.objectives.outputs.shown import as_lists
 
 MOST_FILES = 40
-ONE_RESULT = "This is one noisy result. The run goes by estimated means, which status shows."
+ONE_RESULT = "Results are noisy, so the run goes by estimated means, which status shows."
 
 
 def stored_text(
@@ -21,16 +21,15 @@ def stored_text(
 ) -> str:
     """`row` is as `export` writes it, and `logs` are by case."""
     facts = [("Cause", row["error"])] if row["error"] else []
-    facts += [("Note", ONE_RESULT)] * (is_noisy and not row["error"])
+    is_one_result = is_noisy and not row["error"]
+    facts += [("Note", ONE_RESULT)] * is_one_result
     facts += [("Seed", str(row["seed"]))] if "seed" in row else []
     if row["started"] and row["ended"]:
         took = words.duration(row["ended"] - row["started"])
         took += f", {words.counted(row['attempts'], 'attempt')}"
         facts.append(("Took", took + f" on {row['node']}" * bool(row["node"])))
-    blocks = [
-        f"Evaluation {row['id']}: {row['status']}\n{design_text(row, goal)}",
-        aligned(facts, ""),
-    ]
+    status = row["status"] + " in this one result" * is_one_result
+    blocks = [f"Evaluation {row['id']}: {status}\n{design_text(row, goal)}", aligned(facts, "")]
     for case, log in logs.items():
         blocks += [f"Log{f' of the case {case}' * bool(case)}\n{indent(log, '  ')}"] * bool(log)
     if kept := sorted(path for path in files.rglob("*") if path.is_file()):

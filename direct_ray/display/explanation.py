@@ -32,7 +32,9 @@ def explanation_text(explanation: Explanation) -> str:
 
 
 def trust_text(effects: Effects) -> str:
-    return effects.doubt or (
+    if warning := effects.doubt or effects.caveat:
+        return warning
+    return (
         f"From a model that should predict {effects.quality:.0%} of the variation over the ranges, "
         "to judge by designs that were left out."
     )

@@ -87,7 +87,10 @@ def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
 def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     usage, seen = summary["usage"], summary["best_seen"]
     facts = [("Stopped", summary["message"])] if summary["stop_reason"] else []
-    spent = f"{summary['nfev']:,} in {words.counted(summary['nit'], 'iteration')}"
+    taken_over = summary.get("taken_over", 0)
+    spent = f"{summary['nfev'] - taken_over:,} in {words.counted(summary['nit'], 'iteration')}"
+    if taken_over:
+        spent = f"{summary['nfev']:,}: {taken_over:,} from an earlier search, and {spent}"
     facts.append(("Evaluations", f"{spent} of {summary['method']}; {summary['failed']:,} failed"))
     if fit := summary.get("fit"):
         rms = f"{words.value(fit['rms'], 3)} sigma" + " as measured" * ("estimate" in summary)
@@ -98,8 +101,7 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         if None not in np.ravel(summary["fun_error"]):
             facts.append(("Noise", _noise_text(summary["noise"], estimate)))
         if estimate["gain"] is not None:
-            more = f"{estimate['plate']:,} more would gain about {estimate['gain']:.2g}"
-            more += ", if the constraints are as estimated" * bool(estimate["excess"])
+            more = f"{estimate['plate']:,} more would gain {_gain_text(summary)}"
             facts.append(("Next plate" if estimate["plate"] > 1 else "Next", more))
     elif summary.get("noise") is not None:
         facts.append(("Noise", "none: repeats gave the same result"))
@@ -127,6 +129,12 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         facts.append(("Best stored", f"{better} (not on this search's path)"))
     facts += [("Note", note) for note in summary.get("notes", ())]
     return facts + ([("Advice", usage["advice"])] if usage["advice"] else [])
+
+
+def _gain_text(summary: Mapping[str, Any]) -> str:
+    """A far smaller gain than the standard error rests on a few of the simulated futures."""
+    gain, least = summary["estimate"]["gain"], summary["fun_error"] / 10
+    return f"about {gain:.2g}" if gain >= least else f"less than {least:.2g}"
 
 
 def _noise_text(noise: float | list[float], estimate: Mapping[str, Any]) -> str:

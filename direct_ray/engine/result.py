@@ -104,7 +104,7 @@ class Result:
         It is the total Sobol' index on a model of the evaluations, so interactions count for each.
         """
         assert self._surfaces
-        if warning := warning_about(self._surfaces.of(output)):
+        if warning := warning_about(self._surfaces.of(output)) or self._surfaces.blind_spot(output):
             log.warning("%s", warning)
         return self._surfaces.importance(output)
 

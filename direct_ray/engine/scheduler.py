@@ -16,6 +16,9 @@ class Scheduler(ABC):
     batch = 0
     """How many evaluations are in flight at once, for a search that lets the workers decide."""
 
+    taken_over = 0
+    """How many evaluations of an earlier search count, though they are in no iteration."""
+
     @abstractmethod
     def begin(self) -> None:
         """Take in what is stored."""

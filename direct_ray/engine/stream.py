@@ -104,6 +104,7 @@ class Stream(Scheduler):
         progress.count_outside(sum(each.source != "initial" for each in store.outside))
         progress.count([entry for entry in entries if entry.source != "initial"])
         progress.add_row()
+        self.taken_over = progress.nfev
         if reason := progress.reached() or self._spent():
             progress.end(reason)
 

@@ -14,7 +14,7 @@ from direct_ray.store.evaluations import Evaluation, evaluation_of, jsonable
 from direct_ray.store.store import Store
 
 # Raise this whenever estimates or a fit's errors change, so that readers renew stored ones.
-CONCLUSIONS = 3
+CONCLUSIONS = 4
 
 NO_FEASIBLE = "No feasible design was found; this one has the least violation. "
 
@@ -64,6 +64,7 @@ class Summary(NamedTuple):
             "method": store.study.search.method,
             "max_evals": scheduler.progress.rules.budget,
             "stored": len(store.finished),
+            "taken_over": scheduler.taken_over,
             "failed": store.failed,
             "pending": len(store.out),
             "updated": time.time(),

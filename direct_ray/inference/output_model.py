@@ -4,14 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from direct_ray.goal.modelled.predicted_scores import NUMBERS_AT_ONCE, finite_mean
+from direct_ray.goal.modelled.predicted_scores import MOST_RESIDUALS, NUMBERS_AT_ONCE, finite_mean
 from direct_ray.goal.modelled.reduction import Reduction
 from direct_ray.numerics import Array, Mask
 from direct_ray.surrogate.interface import Data
 from direct_ray.surrogate.validated import ValidatedSurrogate, predicted_share
 
-# The residuals of this many results near the best one stand for the noise.
-RESIDUALS = 12
 # The patterns of error from which a formula's deviation is estimated, each with both signs.
 PATTERNS = 16
 # A formula is near a pole if the quantities' overshoot widens its range by this factor.
@@ -21,8 +19,11 @@ POLE_RANGE = 3
 class OutputModel:
     """The number is modelled itself."""
 
-    def __init__(self, x: Array, y: Array, unordered: Mask, cover: Array) -> None:
-        self._surrogate = ValidatedSurrogate(Data(x, y[:, None], [1]), unordered, cover)
+    def __init__(
+        self, x: Array, y: Array, unordered: Mask, cover: Array, least_noise: float = 0.0
+    ) -> None:
+        data = Data(x, y[:, None], [1])
+        self._surrogate = ValidatedSurrogate(data, unordered, cover, least_noise)
         self.quality = self._surrogate.quality
         """The share of the variance over the cube that it can be expected to predict."""
 
@@ -31,9 +32,12 @@ class OutputModel:
         mean, deviation = self._surrogate.predict(x)
         return mean[:, 0], deviation[:, 0]
 
-    def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
-        """The means at `x`, and then with one variable at a time taken from `other`."""
-        yield self._surrogate.mean(x)[:, 0]
+    def response(self, x: Array) -> Array:
+        """The means alone, which are far cheaper than their deviations."""
+        return self._surrogate.mean(x)[:, 0]
+
+    def swapped_responses(self, x: Array, other: Array) -> Iterator[Array]:
+        """The responses at `x`, with one variable at a time taken from `other`."""
         yield from (means[:, 0] for means in self._surrogate.process.swapped_means(x, other))
 
 
@@ -55,7 +59,7 @@ class FormulaModel:
         ]
         # The lowest results themselves would be those with the least noise.
         best = data.x[reduction.scores(data.x, data.y)[:, 0].argmin()]
-        near = np.argsort(np.linalg.norm(data.x - best, axis=1), kind="stable")[:RESIDUALS]
+        near = np.argsort(np.linalg.norm(data.x - best, axis=1), kind="stable")[:MOST_RESIDUALS]
         means = self._means(data.x[near])
         self._residuals = np.vstack([data.y[near] - means, means - data.y[near]])
         rng = np.random.default_rng(0)
@@ -81,24 +85,29 @@ class FormulaModel:
         means, deviations = zip(*map(self._predict, parts), strict=True)
         return np.concatenate(means), np.concatenate(deviations)
 
-    def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
+    def response(self, x: Array) -> Array:
         """Noise raises a formula's mean by much the same everywhere, so it is left out here."""
-        yield self._reduced(x, self._means(x))
+        return self._reduced(x, self._means(x))
+
+    def swapped_responses(self, x: Array, other: Array) -> Iterator[Array]:
         swapped = (each.process.swapped_means(x, other) for each in self._surrogates)
         for variable, blocks in enumerate(zip(*swapped, strict=True)):
             points = np.where(np.arange(x.shape[1]) == variable, other, x)
             yield self._reduced(points, np.hstack(blocks))
 
     def _predict(self, x: Array) -> tuple[Array, Array]:
-        predictions = zip(*(each.predict(x) for each in self._surrogates), strict=True)
-        means, deviations = map(np.hstack, predictions)
+        """Along a series, noise is mostly rough and a model's errors are smooth. So they differ in
+        what they do to a sum, and each has patterns of its own."""
+        predictions = (each.predict(x, with_pure_error=False) for each in self._surrogates)
+        means, deviations = map(np.hstack, zip(*predictions, strict=True))
         unknown = np.full(len(x), np.nan)
         # This is the smearing estimate, as in `ReducedScores`. Exact results leave no residuals.
         smeared = np.array([self._reduced(x, means + each) for each in self._residuals])
         mean = finite_mean(smeared, unknown)
         erring = np.array([self._reduced(x, means + deviations * each) for each in self._patterns])
         with np.errstate(all="ignore"):
-            return mean, np.sqrt(finite_mean((erring - mean) ** 2, unknown))
+            changes = (smeared - mean, erring - self._reduced(x, means))
+            return mean, np.sqrt(sum(finite_mean(each**2, unknown) for each in changes))
 
     def _means(self, x: Array) -> Array:
         return np.hstack([each.mean(x) for each in self._surrogates])

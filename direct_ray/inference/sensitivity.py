@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,8 @@ LATER = 3_000
 MOST_OUTPUTS, MOST_QUANTITIES = 8, 2_000
 # A model that predicts less than this share of the variance is not trusted.
 TRUSTED = 0.6
+# Half of the variance may come from this small a share of the cube only if so many designs show it.
+SMALL_PART, LEAST_SEEN = 0.05, 3
 # The Sobol' points on which a model's quality is judged.
 COVER = 2**10
 # The Sobol' points for the importances, and the number of variables past which half of them do.
@@ -76,6 +79,29 @@ class OutputModels:
         shares = zip(self.space.free, indices.tolist(), strict=True)
         return dict(sorted(shares, key=lambda pair: -pair[1]))
 
+    def blind_spot(self, output: str | None) -> str | None:
+        """A warning, if the variance comes from a small part of the ranges that was hardly seen.
+
+        The response is then far steeper there than anywhere else, so neither the model's own
+        deviations nor the designs that are left out show how wrong it is.
+        """
+        with one_blas_thread():
+            means = self.of(output).response(self._sobol(COVER, 1))
+        if not (unit := np.ptp(means)):
+            return None
+        offsets = np.sort(np.abs(means - means.mean()))[::-1]
+        variances = ((offsets / unit) ** 2).cumsum()
+        half = int(np.searchsorted(variances, variances[-1] / 2))
+        is_as_far = np.abs(self._values(output) - means.mean()) >= offsets[half]
+        seen = {each.key for each in compress(self._sample, is_as_far)}
+        if (part := (half + 1) / COVER) > SMALL_PART or len(seen) >= LEAST_SEEN:
+            return None
+        return (
+            f"Half of the variation seems to come from {max(part, 0.01):.0%} of the ranges, where "
+            "next to nothing was run. So the importances are rough, and the model may be far off "
+            "there. Narrower ranges would help."
+        )
+
     def predict(self, designs: Any, output: str | None) -> tuple[Any, Any]:
         given = plain(designs.to_dict("records") if hasattr(designs, "columns") else designs)
         single = not (isinstance(given, list) and all(isinstance(d, dict | list) for d in given))
@@ -89,7 +115,8 @@ class OutputModels:
         """The means and the deviations at points of the unit cube."""
         model = self.of(output)
         with one_blas_thread():
-            return model.predict(points)
+            mean, deviation = model.predict(points)
+        return mean, np.maximum(deviation, self._stated_noise(output))
 
     def point(self, design: Any) -> Array:
         try:
@@ -98,6 +125,11 @@ class OutputModels:
             return np.array(self.space.point(self.space.key_of(plain(design))))
         except ValueError as error:
             raise ConfigError(f"design: {error}") from None
+
+    def _stated_noise(self, output: str | None) -> float:
+        """It is a floor, since results that scatter more than was stated refute it."""
+        is_objective = output is None or output in self.objectives
+        return self._study.search.stated_noise if is_objective else 0.0
 
     def _sobol(self, count: int, copies: int) -> Array:
         """Designs that fill the space evenly, with so many independent ones side by side."""
@@ -123,7 +155,7 @@ class OutputModels:
         unordered = np.array([isinstance(axis, Grid) and not axis.ordered for axis in axes])
         cover = self._sobol(COVER, 1)
         by_formula = self._through_formula(output, x, unordered, cover)
-        return by_formula or OutputModel(x, y, unordered, cover)
+        return by_formula or OutputModel(x, y, unordered, cover, self._stated_noise(output))
 
     def _through_formula(
         self, output: str | None, x: Array, unordered: Mask, cover: Array
@@ -180,7 +212,7 @@ def _restored(
 
 def total_indices(model: "Model", first: Array, second: Array) -> Array:
     """The total Sobol' indices, by Jansen's (1999) estimator on two independent samples."""
-    means = np.array(list(model.swapped_means(first, second)))
+    means = np.array([model.response(first), *model.swapped_responses(first, second)])
     # A formula may have no value at a few points.
     means = means[:, np.isfinite(means).all(axis=0)]
     base, changes = means[0], means[1:] - means[0]

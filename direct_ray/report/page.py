@@ -125,7 +125,8 @@ def render(stored: StoredRun, place: Path | None = None) -> str:
             variables=_variables(explanation),
             prices=price_rows(explanation),
             trust=[
-                (each.output, trust_text(each), bool(each.doubt)) for each in explanation.effects
+                (each.output, trust_text(each), bool(each.doubt or each.caveat))
+                for each in explanation.effects
             ],
             titles=TITLES,
             listed=len(table["rows"]),

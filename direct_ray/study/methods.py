@@ -47,6 +47,11 @@ class SearchTable(Table):
     stop_probability: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """For stuckman: begin the last, local phase when a gain is less likely than this."""
 
+    @property
+    def stated_noise(self) -> float:
+        """The objective's standard deviation, or 0 if none is given."""
+        return 0.0 if isinstance(self.noise, bool) else float(self.noise)
+
     @field_validator("method")
     @classmethod
     def _check_method(cls, name: str) -> str:

@@ -184,7 +184,7 @@ class Study(Table):
             )
         for key in sorted({"eps", "lipschitz"} & self.search.model_fields_set):
             raise SettingError(("search", key), "is for one objective. Leave it out.")
-        if not isinstance(self.search.noise, bool):
+        if self.search.stated_noise:
             raise SettingError(
                 ("search", "noise"), "one number cannot serve several objectives. Use true."
             )

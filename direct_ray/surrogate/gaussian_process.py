@@ -56,11 +56,15 @@ class GaussianProcess(Surrogate):
             means=(means - self._level) / unit, squares=results.squares / unit / unit
         )
         known = None if noise is None else max((noise / unit) ** 2, NUGGET)
+        self._counts, self._repeats = results.counts, float((results.counts - 1).sum())
+        self._pure_variance = float(results.squares.mean(axis=1).sum()) / max(self._repeats, 1)
         if isinstance(prior, Prior):
-            prior = most_probable(results.subset(slice(typical)), self._scale, prior, known)
+            self._pure_variance = max(self._pure_variance, min(prior.least_noise / unit, 1) ** 2)
+            is_decided = self._repeats * means.shape[1] >= prior.decisive_repeats
+            fixed = known or (max(self._pure_variance, NUGGET) if is_decided else None)
+            prior = most_probable(results.subset(slice(typical)), self._scale, prior, fixed)
         self.hyperparameters, self._kernel = prior, prior.kernel
         self._noise_variance, self._is_noise_known = known or prior.noise_variance, bool(noise)
-        self._repeats = float((results.counts - 1).sum())
         # A design with many replicates shows its own scatter (Smyth's moderated variance, 2004).
         pooled = COMMON_NOISE_WEIGHT * self._noise_variance + results.squares.mean(axis=1)
         own = pooled / (COMMON_NOISE_WEIGHT + results.counts - 1)
@@ -88,17 +92,26 @@ class GaussianProcess(Surrogate):
             [self._mean(self._kernel(x[i : i + POINTS_AT_ONCE], self._x)) for i in starts]
         )
 
-    def predict(self, x: Array, *, with_noise: bool = False, widening: float = 1.0) -> Prediction:
-        """The deviation may be made to include the noise, and be widened before it is unwarped."""
-        covariance = self._kernel(x, self._x)
-        explained = solve_triangular(self._lower, covariance.T, lower=True)
-        variance = (self._kernel.variances(x) - (explained**2).sum(axis=0)).clip(0)
-        deviation = widening * self._scale * np.sqrt(variance + with_noise * self._noise_variance)
-        mean = self._unwarped(warped := self._warped_mean(covariance))
-        unwarped = self.warp.deviation(warped, deviation[:, None])
+    def predict(self, x: Array) -> Prediction:
+        warped, variance, _ = self._warped_posterior(x)
+        return self._unwarped_prediction(warped, variance)
+
+    def predict_result(self, x: Array, widening: float, *, with_pure_error: bool) -> Prediction:
+        """The mean and the deviation of one more result, allowing for a model that may be wrong.
+
+        The pure error, which is the scatter between replicates, does not rest on the model. So
+        neither it nor what it passes on to the mean is widened. The lack of fit is.
+        """
+        warped, variance, explained = self._warped_posterior(x)
+        variance, pure = variance + self._noise_variance, np.zeros(len(x))
+        if self._pure_variance:
+            weights = solve_triangular(self._lower, explained, lower=True, trans="T")
+            passed_on = (weights**2 / self._counts[:, None]).sum(axis=0)
+            pure = np.minimum(self._pure_variance * (1 + passed_on), variance)
+        variance = with_pure_error * pure + widening**2 * (variance - pure)
+        mean, deviation = self._unwarped_prediction(warped, variance)
         # One result's deviation is never less than the distance from its median to its mean.
-        skew = with_noise * np.abs(mean - self.warp.inverse(warped))
-        return Prediction(mean, np.maximum(unwarped, skew))
+        return Prediction(mean, np.maximum(deviation, np.abs(mean - self.warp.inverse(warped))))
 
     def sampler(self, x: Array) -> Sampler:
         covariance = self._kernel(x, self._x)
@@ -132,6 +145,17 @@ class GaussianProcess(Surrogate):
     def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
         """The means at `x`, with one variable at a time taken from `other`."""
         return map(self._mean, self._kernel.swapped(x, other, self._x))
+
+    def _warped_posterior(self, x: Array) -> tuple[Array, Array, Array]:
+        """The means, their standardised variances, and L⁻¹k for the Cholesky factor L."""
+        covariance = self._kernel(x, self._x)
+        explained = solve_triangular(self._lower, covariance.T, lower=True)
+        variance = (self._kernel.variances(x) - (explained**2).sum(axis=0)).clip(0)
+        return self._warped_mean(covariance), variance, explained
+
+    def _unwarped_prediction(self, warped: Array, variance: Array) -> Prediction:
+        deviation = self._scale * np.sqrt(variance)[:, None]
+        return Prediction(self._unwarped(warped), self.warp.deviation(warped, deviation))
 
     def _mean(self, covariance: Array) -> Array:
         return self._unwarped(self._warped_mean(covariance))

@@ -29,6 +29,8 @@ APART = 0.05
 LENGTH = 0.35
 # The prior mean and deviation of the log-odds of the kernel's shares: some variables do nothing.
 LOG_ODDS, LOG_ODDS_DEVIATION = 1.5, 3.0
+# So many repeated values give the noise to about 10%, and any further scatter is lack of fit.
+DECISIVE_REPEATS = 50
 # Positive values that span this ratio may be better modelled by their logarithms.
 LOGARITHMIC_RATIO = 20.0
 # This share of normal errors lies within so many deviations, and the widening makes that hold.
@@ -46,7 +48,7 @@ class Validated(NamedTuple):
 
 
 class ValidatedSurrogate(Surrogate):
-    def __init__(self, data: Data, unordered: Mask, cover: Array) -> None:
+    def __init__(self, data: Data, unordered: Mask, cover: Array, least_noise: float = 0.0) -> None:
         """Fit it to one block without NaN. `cover` has points that fill the space evenly."""
         results, gaps = _thinned(data.x, data.y.clip(-LARGEST_VALUE, LARGEST_VALUE))
         self._x, y, n = results.x, results.means, len(unordered)
@@ -59,9 +61,11 @@ class ValidatedSurrogate(Surrogate):
         prior = Prior(unordered, LENGTH * n**0.25, LOG_ODDS, LOG_ODDS_DEVIATION)
 
         def validated(warp: Warp) -> Validated:
-            process = GaussianProcess(results, warp, prior, typical=typical)
+            least = least_noise * float(warp.slope(y).min())
+            known = prior._replace(least_noise=least, decisive_repeats=DECISIVE_REPEATS)
+            process = GaussianProcess(results, warp, known, typical=typical)
             widening = _widening(process, self._x, shares, reach)
-            found = process.predict(cover[: len(cover) // 4], with_noise=True, widening=widening)
+            found = process.predict_result(cover[: len(cover) // 4], widening, with_pure_error=True)
             return Validated(process, widening, predicted_share(*found))
 
         spans_decades = y.max() > LOGARITHMIC_RATIO * y.min() and data.y.min() > 0
@@ -78,12 +82,14 @@ class ValidatedSurrogate(Surrogate):
     def mean(self, x: Array) -> Array:
         return self.process.mean(x)
 
-    def predict(self, x: Array) -> Prediction:
-        """The deviation is that of one more result, since noise and misfit cannot be told apart.
+    def predict(self, x: Array, *, with_pure_error: bool = True) -> Prediction:
+        """The deviation is that of one more result, since only replicates tell noise from misfit.
 
         Away from the designs, a poor model is no surer than the spread of the results.
         """
-        mean, deviation = self.process.predict(x, with_noise=True, widening=self._widening)
+        mean, deviation = self.process.predict_result(
+            x, self._widening, with_pure_error=with_pure_error
+        )
         away = np.minimum(cdist(x, self._x).min(axis=1, keepdims=True) / self._reach, 1)
         return Prediction(mean, np.maximum(deviation, away * (1 - self.quality) * self._spread))
 
