@@ -13,7 +13,7 @@ from direct_ray.engine.summary import CONCLUSIONS, verdict
 from direct_ray.errors import ConfigError
 from direct_ray.goal.cases import whole_designs
 from direct_ray.goal.score import FAILED
-from direct_ray.inference.answer import OPTIONAL_KEYS, Answer, recommender_for
+from direct_ray.inference.answer import OPTIONAL_KEYS, Answer, recommender_for, rests_on_models
 from direct_ray.inference.notes import Notes
 from direct_ray.journal.format import Record, others_of, reading
 from direct_ray.journal.reader import JournalReader, has_writer
@@ -79,7 +79,7 @@ class StoredRun:
         """
         live, summary = has_writer(self.reader.folder), dict(self._summary)
         is_current = self._basis.get("concluded") == CONCLUSIONS and not afresh
-        if (self.study.search.noise or self.goal.formulas.fit) and not is_current:
+        if rests_on_models(self.study) and not is_current:
             summary = {
                 k: v for k, v in summary.items() if k not in OPTIONAL_KEYS
             } | self._conclusions()

@@ -27,7 +27,6 @@ from direct_ray.formats.workbook import (
     worksheets,
     write_workbook,
 )
-from direct_ray.inputs.initial import result_columns
 from direct_ray.inputs.rows import (
     FAILED_WORDS,
     FAILURE,
@@ -59,7 +58,7 @@ class Sheets:
     def __init__(self, study: Study) -> None:
         self._study, self._space = study, study.space
         self._goal = study.scorer()
-        self._outputs, self._needed = result_columns(self._goal)
+        self._outputs, self._needed = self._goal.result_columns()
         for name in self._outputs:
             if name in study.variables:
                 raise study.error(
@@ -258,7 +257,7 @@ class Sheets:
 
     def _follow(self, outputs: Iterable[str]) -> None:
         self._goal.learn(dict.fromkeys(outputs, 0.0))
-        self._outputs, self._needed = result_columns(self._goal)
+        self._outputs, self._needed = self._goal.result_columns()
 
     def _trial_rows(self, sheet: Sheet) -> list[Row]:
         rows = (row for row in sheet.rows if not is_summary(row[self._id]))

@@ -66,6 +66,14 @@ class KnownOutputs:
             self._learn_counts(named, design)
         return self.revision != before
 
+    def result_columns(self) -> tuple[list[str], list[str]]:
+        """The names of all outputs that the study knows of, and of those that its goal needs."""
+        own = [self._bare] * (self.output is None or not self.needed)
+        needed = list(dict.fromkeys([*own, *self.needed]))
+        fit = self.formulas.fit
+        others = self.names.outputs or (fit.shared if fit else ())
+        return list(dict.fromkeys([*needed, *others])), needed
+
     def learnt(self) -> dict[str, Any]:
         """What a reader could not learn from the first and the last result, as JSON."""
         facts: dict[str, Any] = {}

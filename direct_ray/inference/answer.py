@@ -10,6 +10,7 @@ from direct_ray.objectives.outputs.shown import labels_for_json
 from direct_ray.space.space import Space
 from direct_ray.store.evaluations import Evaluation, evaluation_of
 from direct_ray.store.store import Entry, Store
+from direct_ray.study.study import Study
 
 if TYPE_CHECKING:
     from direct_ray.inference.calibration import Fit
@@ -81,6 +82,11 @@ def recommender_for(store: Store) -> Recommender:
     from direct_ray.inference.estimation import EstimatingRecommender  # SciPy is slow to import.
 
     return EstimatingRecommender(store)
+
+
+def rests_on_models(study: Study) -> bool:
+    """Whether the answer has estimates or standard errors, which a live run does not keep fresh."""
+    return bool(study.search.noise or study.goal.fit)
 
 
 def fit_as_json(fit: "Fit | None", *, with_residuals: bool) -> dict[str, Any] | None:

@@ -6,7 +6,6 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from direct_ray.errors import ConfigError
-from direct_ray.goal.scorer import Scorer
 from direct_ray.inputs.earlier_results import EarlierResults
 from direct_ray.objectives.outcome import Other, Outcome
 from direct_ray.space.space import Key, Request
@@ -27,7 +26,7 @@ def load_initial(study: Study) -> Initial:
     if isinstance(given, str):
         try:
             sheet = EarlierResults(
-                study, study.origin.folder / given, *result_columns(study.scorer())
+                study, study.origin.folder / given, *study.scorer().result_columns()
             )
             found = sheet.read()
         except ConfigError as error:
@@ -54,12 +53,3 @@ def load_initial(study: Study) -> Initial:
         except ValueError as error:
             raise study.error(("search", "initial"), f"design {number}: {error}") from None
     return Initial(dict.fromkeys(keys))
-
-
-def result_columns(goal: Scorer) -> tuple[list[str], list[str]]:
-    """The names of all outputs that the study knows of, and of those that its goal needs."""
-    own = [goal.formulas.bare_name] * (goal.output is None or not goal.needed)
-    needed = list(dict.fromkeys([*own, *goal.needed]))
-    fit = goal.formulas.fit
-    others = goal.names.outputs or (fit.shared if fit else ())
-    return list(dict.fromkeys([*needed, *others])), needed

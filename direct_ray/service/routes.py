@@ -13,10 +13,9 @@ from direct_ray.drivers.sheets import Sheets
 from direct_ray.drivers.trials import Trials
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.remarks import collected_warnings
-from direct_ray.inputs.initial import result_columns
 from direct_ray.objectives.bundle import JOURNAL_NAME
 from direct_ray.objectives.outcome import EvaluationError, Outcome, same_outputs
-from direct_ray.objectives.outputs.returned import Wanted, told_outcome
+from direct_ray.objectives.outputs.returned import told_outcome
 from direct_ray.report.page import live_figures
 from direct_ray.service import bodies
 from direct_ray.service.catalogue import Listing
@@ -101,7 +100,7 @@ def read_pending(listing: Found) -> Any:
         return {"outputs": [], "trials": []}
     with StoredRun.open(listing.folder) as stored:
         trials = [{"id": each.id, "x": each.design} for each in stored.reader.pending()]
-        return {"outputs": result_columns(stored.goal)[1], "trials": trials}
+        return {"outputs": stored.goal.result_columns()[1], "trials": trials}
 
 
 @router.post("/{study}/start", response_model=bodies.Status, status_code=202)
@@ -166,19 +165,13 @@ def tell_sheet(
         return told._asdict() | {"done": trials.run.done, "warnings": said}
 
 
-def _wanted(trials: Trials, outputs: object) -> Wanted:
-    """A client sends only what it wants stored, so no named output is a by-product."""
-    wanted = trials.run.study.formulas.wanted
-    if isinstance(outputs, dict) and not (wanted.is_fit and wanted.names.isdisjoint(outputs)):
-        return wanted._replace(names=wanted.names.union(outputs))
-    return wanted
-
-
 def _outcome(trials: Trials, entry: Entry, answer: bodies.Answer) -> Outcome:
     if answer.outputs is None:
         return Outcome(None, answer.error or "told as failed")
+    # A client sends only what it wants stored, so no named output is a by-product.
+    wanted = trials.run.study.formulas.wanted.with_all_of(answer.outputs)
     try:
-        outcome = told_outcome(answer.outputs, _wanted(trials, answer.outputs))
+        outcome = told_outcome(answer.outputs, wanted)
     except EvaluationError as error:
         raise ConfigError(f"id {answer.id}: {error}.") from None
     # A wrong name is the client's slip, not a failed experiment.

@@ -34,6 +34,12 @@ class Wanted(NamedTuple):
     by_label: bool = False
     """Whether a fit's data have labels, so that the keys of a dict may be labels too."""
 
+    def with_all_of(self, outputs: object) -> "Wanted":
+        """Also want each of these by its name, unless the keys are the labels of a fit's series."""
+        if isinstance(outputs, dict) and not (self.is_fit and self.names.isdisjoint(outputs)):
+            return self._replace(names=self.names.union(outputs))
+        return self
+
 
 class Returned(NamedTuple):
     outputs: Outputs
