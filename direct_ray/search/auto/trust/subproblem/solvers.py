@@ -15,6 +15,8 @@ from direct_ray.surrogate.local_process import Expansion
 NEWTON_STEPS = 3
 # The most iterations on the secular equation.
 SECULAR_STEPS = 20
+# The most times that a limit is held or released, for each variable.
+ACTIVE_SET_ROUNDS = 2
 # The most iterations of SLSQP on a constrained problem.
 SQP_STEPS = 60
 # A Newton step that moves less than this share of the way from the centre is not worth taking.
@@ -74,9 +76,10 @@ def minimise_constrained(
     # The objectives after the first share one more, by which the greatest lies above the first.
     k, shared = len(values) - objectives, objectives > 1
     slack = np.zeros((len(values) + len(rows), k + shared))
-    slack[objectives - 1 : len(values) - 1, :k], slack[: objectives - 1, k:] = np.eye(k), 1
-    costs = np.append([PENALTY] * k, [1.0] * shared)
-    excess = [*np.maximum(values[objectives:], 0), *[-values[0]] * shared]
+    # A slack is in units of its cost, since SLSQP stops early if one slope dwarfs the others.
+    slack[objectives - 1 : len(values) - 1, :k] = np.eye(k) / PENALTY
+    slack[: objectives - 1, k:], costs = 1, np.ones(k + shared)
+    excess = [*PENALTY * np.maximum(values[objectives:], 0), *[-values[0]] * shared]
     below_first = np.arange(1, len(values))[:, None] < objectives
 
     def heights(u: Array) -> Array:
@@ -113,26 +116,49 @@ def minimise_constrained(
 
 
 def _within(g: Array, h: Array, radius: float, limits: Limits) -> Array:
-    """Walk toward the ball's best point, and hold each limit that is met on the way."""
+    """An active-set method: walk toward the best point, and hold each limit that is met on the way.
+
+    Where the walk ends, a limit whose Lagrange multiplier has the wrong sign is released.
+    """
     rows, low, high = limits
-    z, held, target = np.zeros(len(g)), np.zeros(len(rows), dtype=bool), _in_ball(g, h, radius)
-    for _ in range(len(g)):
-        at, ahead = rows @ z, rows @ (target - z)
-        shares = np.where(
-            held | (ahead == 0), np.inf, (np.where(ahead > 0, high, low) - at) / ahead
-        )
-        if (share := max(shares.min(), 0.0)) >= 1:
-            return target
-        z, held[shares.argmin()] = z + share * (target - z), True
+    # A held limit has 1 at its high end, and -1 at its low end.
+    z, sides = np.zeros(len(g)), np.zeros(len(rows))
+    for _ in range(ACTIVE_SET_ROUNDS * (len(g) + 1)):
         try:
-            free = np.linalg.svd(rows[held])[2][held.sum() :].T
+            target = _on_face(g, h, radius, z, rows[sides != 0])
         except np.linalg.LinAlgError:
             break
-        base = z - free @ (free.T @ z)
-        if not free.size or (left := radius**2 - base @ base) <= 0:
+        at, ahead = rows @ z, rows @ (target - z)
+        shares = np.where(
+            (sides != 0) | (ahead == 0), np.inf, (np.where(ahead > 0, high, low) - at) / ahead
+        )
+        if (share := max(shares.min(), 0.0)) < 1:
+            met = shares.argmin()
+            z, sides[met] = z + share * (target - z), np.sign(ahead[met])
+            continue
+        z, held = target, np.flatnonzero(sides)
+        if not len(held):
             break
-        target = base + free @ _in_ball(free.T @ (g + h @ base), free.T @ h @ free, np.sqrt(left))
+        normals = [*(sides[held, None] * rows[held]), *[z] * bool(z @ z >= (0.99 * radius) ** 2)]
+        slope = g + h @ z
+        multipliers = np.linalg.lstsq(np.transpose(normals), -slope, rcond=None)[0][: len(held)]
+        pulls = multipliers * np.linalg.norm(rows[held], axis=1) * (low < high)[held]
+        if pulls.min() >= -SETTLED * np.linalg.norm(slope):
+            break
+        sides[held[pulls.argmin()]] = 0
     return z
+
+
+def _on_face(g: Array, h: Array, radius: float, z: Array, held: Array) -> Array:
+    """The ball's best point, of those that have the same products with the `held` rows as `z`."""
+    if not len(held):
+        return _in_ball(g, h, radius)
+    free = np.linalg.svd(held)[2][len(held) :].T
+    base = z - free @ (free.T @ z)
+    if not free.size or (left := radius**2 - base @ base) <= 0:
+        return z
+    move = _in_ball(free.T @ (g + h @ base), free.T @ h @ free, np.sqrt(left))
+    return np.asarray(base + free @ move)
 
 
 def _in_ball(g: Array, h: Array, radius: float) -> Array:
@@ -147,5 +173,8 @@ def _in_ball(g: Array, h: Array, radius: float) -> Array:
         if (length := np.sqrt(step @ step)) <= 1.01 * radius:
             break
         shift += (length / radius - 1) * length**2 / (step @ (step / (values + shift)))
+    # In the "hard case" the gradient has no part along the negative curvature, which leads down.
+    if values[0] < -SETTLED * abs(values[-1]) and length < 0.99 * radius:
+        step[0] = np.copysign(np.sqrt(radius**2 - step[1:] @ step[1:]), step[0])
     move: Array = np.nan_to_num(-(vectors @ step))
     return move
