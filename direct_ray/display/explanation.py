@@ -54,10 +54,10 @@ def price_rows(explanation: Explanation) -> list[list[str]]:
         if binds and gain is not None:
             state += f"; relaxing it by {relaxed_by:.3g} would gain about {gain:.2g}"
         elif barred:
-            fun = explanation.findings.goal.for_people(
-                explanation.findings.output, explanation.findings.fun(barred)
-            )
-            state = f"bars id {barred.id}, whose objective is {words.value(fun)}"
+            findings, (entry, score) = explanation.findings, barred
+            fun = findings.goal.for_people(findings.output, findings.goal.fun(score))
+            kind = "estimated objective" if "estimate" in findings.status else "objective"
+            state = f"bars id {entry.id}, whose {kind} is {words.value(fun)}"
         elif on_front:
             among = f"{on_front:,} of the {len(explanation.findings.front):,} on the front"
             state = f"binds for {among}" if binds else f"{state} here, but does for {among}"

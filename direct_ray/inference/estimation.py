@@ -25,7 +25,7 @@ from direct_ray.store.store import Entry, Store
 LARGEST_BATCH = 200
 # A target must be passed by this many standard errors, since it is tested after every iteration.
 TARGET_ERRORS = 2
-# A constraint is in doubt if its estimated margin is below this many standard errors.
+# A constraint's margin, or a design's lead, is in doubt below this many standard errors.
 DOUBTFUL_ERRORS = 2
 
 
@@ -120,7 +120,7 @@ class Estimated(UnderNoise):
         self._index_of = {entry: index for index, entry in entries.items()}
         self._best = best = cast(Entry, self.best)
         self._errors, self._noise = posterior.uncertainty(self._index_of[best])
-        self._replicates = [e for e in entries.values() if e.key == best.key and not e.score.failed]
+        self.replicates = [e for e in entries.values() if e.key == best.key and not e.score.failed]
         self._gains: dict[int, float | None] = {0: None}
 
     @property
@@ -148,9 +148,20 @@ class Estimated(UnderNoise):
         limits = zip(self.store.goal.limits, score.excess, errors.excess, strict=True)
         return {str(limit): (excess, error) for limit, excess, error in limits if error}
 
+    def rivals(self) -> dict[Entry, Score]:
+        """By their estimates, where those are better by more than luck would give."""
+        posterior, found = self._posterior, dict[Entry, Score]()
+        entries = {index: entry for entry, index in self._index_of.items()}
+        for index, row in zip(posterior.leaders.tolist(), posterior.rows.tolist(), strict=True):
+            if (lead := self.score.value - row[0]) > 0:
+                error = math.hypot(self._errors.value, posterior.uncertainty(index)[0].value)
+                if lead >= DOUBTFUL_ERRORS * error:
+                    found[entries[index]] = Score.of_row(row, self.store.goal.goals)
+        return found
+
     def details(self, batch: int) -> dict[str, Any]:
         batch = min(batch, LARGEST_BATCH)
-        goal, values = self.store.goal, np.array([each.score.values for each in self._replicates])
+        goal, values = self.store.goal, np.array([each.score.values for each in self.replicates])
         measured = Score.of_row((values / len(values)).sum(axis=0).tolist(), goal.goals)
         limits = zip(goal.limits, self._noise.excess, strict=True)
         estimate = {"repeats": len(values), "measured": goal.fun(measured)}
@@ -169,14 +180,16 @@ class Estimated(UnderNoise):
                 "estimate has no error yet."
             ]
         notes = [
-            f"{limit} is in doubt: its estimated margin is {-excess:.2g} ± {error:.2g}. Repeat the "
-            "design, or tighten the limit."
+            f"{limit} is in doubt: its estimated margin is {-excess:.2g}"
+            + (f" ± {error:.2g}" if math.isfinite(error) else ", with no error yet")
+            + (". Repeat the design, or tighten the limit." if excess <= 0 else ".")
             for limit, (excess, error) in self._in_doubt(self._best).items()
         ]
         notes += self._doubts_on_front()
-        if observations.known_noise != observations.stated_noise:
+        point = observations.x[self._index_of[self._best]]
+        if scatter := self._posterior.scores.refuting_scatter(point):
             notes.append(
-                f"Repeats of a design scatter by about {observations.scatter:.2g}, which is too "
+                f"Repeats of a design scatter by about {scatter:.2g}, which is too "
                 f"much for noise = {observations.stated_noise:g}. The noise was estimated instead."
             )
         return notes
@@ -203,11 +216,12 @@ class Estimated(UnderNoise):
 
     @cached_property
     def _outputs(self) -> dict[str, Any]:
-        results = [each.outcome and each.outcome.outputs for each in self._replicates]
-        return self.store.goal.shown_mean(results, self._replicates[0].key)
+        results = [each.outcome and each.outcome.outputs for each in self.replicates]
+        return self.store.goal.shown_mean(results, self.replicates[0].key)
 
     def _gain(self, batch: int) -> float | None:
-        if self.ranked.is_front or not 0 < self._errors.value < math.inf:
+        """Until a design is feasible, the search is not after a better objective."""
+        if self.ranked.is_front or not (self.score.feasible and 0 < self._errors.value < math.inf):
             return None
         if batch not in self._gains:
             rng = np.random.default_rng(self.store.study.search.seed)
@@ -218,7 +232,7 @@ class Estimated(UnderNoise):
     def _slopes(self, best: Entry) -> FitSlopes:
         return EstimatedSlopes(
             self.store,
-            self._replicates,
+            self.replicates,
             cast(LeastSquares, self._observations.reduction),
             self._posterior.scores,
         )

@@ -7,53 +7,59 @@ with each score taken as jointly normal over the candidates.
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from direct_ray.goal.modelled.observations import Observations
 from direct_ray.goal.modelled.posterior import Posterior
 from direct_ray.goal.modelled.predicted_scores import NUMBERS_AT_ONCE
-from direct_ray.numerics import Array
+from direct_ray.numerics import Array, Indices
 from direct_ray.search.auto.candidates import Candidates
 
 # The simulated futures over which the gain is averaged.
 FUTURES = 200
-# An exact score is given this share of its errors as noise, so that its covariance can be inverted.
+# A score's noise counts as at least this share of its errors, so that a system can be solved.
 LEAST_NOISE = 1e-4
 
 
 def expected_gain(
     observations: Observations, posterior: Posterior, batch: int, rng: np.random.Generator
 ) -> float | None:
-    """A design counts in the futures that leave it as feasible as the recommended one."""
+    """The recommended design is feasible. Another counts in the futures that leave it so too."""
     best, scores = observations.x[posterior.leaders[:1]], posterior.scores
     x = np.vstack([best, Candidates(observations, posterior, rng).about_best()])
     rows, noise = scores.means(x), scores.noise(best[0])
-    has_scores = np.asarray(np.isfinite(rows).all(axis=1))
-    if not (has_scores[0] and noise[0] and np.isfinite(noise).all()):
+    # An evaluated design has the scores that it is ranked by, of which the exact ones are settled.
+    evaluated, ranks = np.nonzero(cdist(x, observations.x[posterior.leaders]) == 0)
+    rows[evaluated], is_settled = posterior.rows[ranks], np.zeros(rows.shape, dtype=bool)
+    is_settled[evaluated] = observations.exact
+    usable = np.flatnonzero(np.isfinite(rows).all(axis=1))
+    if not (0 in usable and noise[0] and np.isfinite(noise).all()):
         return None
-    x, rows = x[has_scores], rows[has_scores]
     # A draw far out in a compressed tail would outweigh all the others.
-    lowest, highest = rows.min(axis=0), posterior.rows.max(axis=0)
+    lowest, highest = posterior.rows.min(axis=0), posterior.rows.max(axis=0)
     room = highest - lowest + 3 * noise
 
-    def draws(points: Array, count: int) -> Iterator[Array]:
-        draw = scores.sampler(points)
-        at_once = max(1, NUMBERS_AT_ONCE // (scores.width * len(points)))
+    def bounded(values: Array) -> Array:
+        return np.asarray(values.clip(lowest - room, highest + room))
+
+    def draws(indices: Indices, count: int) -> Iterator[Array]:
+        draw = scores.sampler(x[indices])
+        at_once = max(1, NUMBERS_AT_ONCE // (scores.width * len(indices)))
         for done in range(0, count, at_once):
-            yield from draw(rng, min(at_once, count - done)).clip(lowest - room, highest + room)
+            drawn = bounded(draw(rng, min(at_once, count - done)))
+            yield from np.where(is_settled[indices], rows[indices], drawn)
 
     # The recommended design comes first, and gets no further result unless it is chosen too.
-    chosen = [0, *(posterior.order(each)[0] for each in draws(x, batch))]
+    chosen = [0, *(usable[posterior.order(each)[0]] for each in draws(usable, batch))]
     distinct, places = np.unique(chosen, return_inverse=True)
-    truths = np.array(list(draws(x[distinct], FUTURES)))[:, places]
+    truths = np.array(list(draws(distinct, FUTURES)))[:, places]
     errors = np.moveaxis(truths - truths.mean(axis=0), 2, 0)
     if not np.isfinite(errors).all():
         return None
-    updates = [_updates(*column, rng) for column in zip(errors, noise, strict=True)]
-    gains = []
-    for later in rows[chosen] + np.stack(updates, axis=2):
-        violations = posterior.violation(later)
-        gains.append(later[0, 0] - later[violations <= violations[0], 0].min())
-    return float(np.mean(gains))
+    updates = np.stack([_updates(*each, rng) for each in zip(errors, noise, strict=True)], axis=2)
+    later = np.where(observations.exact, truths, bounded(rows[chosen]) + updates)
+    is_feasible = (later[:, :, 1:] <= 0).all(axis=2)
+    return float(np.mean(np.where(is_feasible, later[:, :1, 0] - later[:, :, 0], 0).max(axis=1)))
 
 
 def _updates(errors: Array, noise: float, rng: np.random.Generator) -> Array:

@@ -106,8 +106,10 @@ class FormulaModel:
         mean = finite_mean(smeared, unknown)
         erring = np.array([self._reduced(x, means + deviations * each) for each in self._patterns])
         with np.errstate(all="ignore"):
-            changes = (smeared - mean, erring - self._reduced(x, means))
-            return mean, np.sqrt(sum(finite_mean(each**2, unknown) for each in changes))
+            # Without replicates the deviations hold the noise too, which is in `mean` already.
+            missed = np.fmin(abs(erring - self._reduced(x, means)), abs(erring - mean))
+            variances = (finite_mean(each**2, unknown) for each in (smeared - mean, missed))
+            return mean, np.sqrt(sum(variances))
 
     def _means(self, x: Array) -> Array:
         return np.hstack([each.mean(x) for each in self._surrogates])

@@ -21,6 +21,8 @@ class Recommendation:
     def __init__(self, store: Store, ranked: Best[Entry]) -> None:
         self.store, self.ranked = store, ranked
         self.best, self.score = ranked.point, ranked.score
+        self.replicates = [self.best] if self.best else []
+        """The results of the best design."""
 
     @property
     def cautious(self) -> Score:
@@ -61,6 +63,12 @@ class Recommendation:
         The `entry` is the best one, or one of the front.
         """
         return {}
+
+    def rivals(self) -> dict[Entry, Score]:
+        """The allowed designs whose objective is better, and which so must break a constraint."""
+        stored = sorted(self.store.finished, key=lambda entry: entry.id)
+        allowed = (entry for entry in stored if not (entry.score.failed or entry.is_barred))
+        return {entry: entry.score for entry in allowed if entry.score.value < self.score.value}
 
     def details(self, batch: int) -> dict[str, Any]:
         """What a summary says of estimates. `batch` is as for `Answer.as_json`."""

@@ -34,6 +34,8 @@ MOST_OUTPUTS, MOST_QUANTITIES = 8, 2_000
 TRUSTED = 0.6
 # Half of the variance may come from this small a share of the cube only if so many designs show it.
 SMALL_PART, LEAST_SEEN = 0.05, 3
+# A model of this quality has found the response's form, and is trusted there too.
+ALL_BUT_EXACT = 0.99999
 # The Sobol' points on which a model's quality is judged.
 COVER = 2**10
 # The Sobol' points for the importances, and the number of variables past which half of them do.
@@ -85,16 +87,20 @@ class OutputModels:
         The response is then far steeper there than anywhere else, so neither the model's own
         deviations nor the designs that are left out show how wrong it is.
         """
+        model, cover = self.of(output), self._sobol(COVER, 1)
         with one_blas_thread():
-            means = self.of(output).response(self._sobol(COVER, 1))
-        if not (unit := np.ptp(means)):
+            means = model.response(cover)
+        if model.quality >= ALL_BUT_EXACT or not (unit := np.ptp(means)):
             return None
-        offsets = np.sort(np.abs(means - means.mean()))[::-1]
-        variances = ((offsets / unit) ** 2).cumsum()
-        half = int(np.searchsorted(variances, variances[-1] / 2))
-        is_as_far = np.abs(self._values(output) - means.mean()) >= offsets[half]
+        offsets = np.abs(means - means.mean())
+        furthest = np.argsort(-offsets, kind="stable")
+        variances = ((offsets[furthest] / unit) ** 2).cumsum()
+        half = furthest[: np.searchsorted(variances, variances[-1] / 2) + 1]
+        is_as_far = np.abs(self._values(output) - means.mean()) >= offsets[half[-1]]
         seen = {each.key for each in compress(self._sample, is_as_far)}
-        if (part := (half + 1) / COVER) > SMALL_PART or len(seen) >= LEAST_SEEN:
+        # On a coarse grid, the part may hold just a design or two.
+        is_all_run = set(self.space.keys(cover[half].tolist())) <= {e.key for e in self._sample}
+        if (part := len(half) / COVER) > SMALL_PART or len(seen) >= LEAST_SEEN or is_all_run:
             return None
         return (
             f"Half of the variation seems to come from {max(part, 0.01):.0%} of the ranges, where "

@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 from direct_ray.expressions.branches import branches
 from direct_ray.expressions.nodes import Node, name_node
 from direct_ray.expressions.values import Array, Scope, evaluate, flat
+from direct_ray.goal.score import Score
 from direct_ray.goal.text.formulas import Limit
 from direct_ray.inference.recommendation import Recommendation
 from direct_ray.space.axes import Interval
@@ -38,7 +39,7 @@ class ShadowPrice(NamedTuple):
     """1% of the limit; for a limit of 0 or on dates, of its usual distance from the designs."""
     gain: float | None
     """None if the stored designs do not tell."""
-    barred: Entry | None = None
+    barred: tuple[Entry, Score] | None = None
     """The better design that breaks this limit alone, and by the least, if one is stored."""
     binds_on_front: int = 0
     """For how many designs of the front it binds."""
@@ -74,19 +75,19 @@ def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
     gains = {}
     if recommendation.score.feasible and recommendation.is_single_result:
         gains = dict(zip(map(id, binding), _gains(store, best, valued, binding), strict=False))
-        barred = _barred(store, best, valued)
+    if recommendation.score.feasible and not recommendation.on_front:
+        barred = _barred(recommendation)
         found = [e if e.binds else e._replace(barred=barred.get(str(e.limit))) for e in found]
     return [each._replace(gain=gains.get(id(each)) if each.binds else 0.0) for each in found]
 
 
-def _barred(store: Store, best: Entry, valued: list[Entry]) -> dict[str, Entry]:
+def _barred(recommendation: Recommendation) -> dict[str, tuple[Entry, Score]]:
     """By the limit that they break. A stepped variable stops short of the limit that holds it."""
-    better = (e for e in valued if e.score.value < best.score.value and not e.is_barred)
-    found: dict[str, Entry] = {}
-    for entry in sorted(better, key=lambda each: max(each.score.excess, default=0)):
-        pairs = zip(store.goal.limits, entry.score.excess, strict=True)
+    rivals, found = recommendation.rivals(), dict[str, tuple[Entry, Score]]()
+    for entry in sorted(rivals, key=lambda each: max(rivals[each].excess, default=0)):
+        pairs = zip(recommendation.store.goal.limits, rivals[entry].excess, strict=True)
         if len(broken := [str(limit) for limit, excess in pairs if excess > 0]) == 1:
-            found.setdefault(broken[0], entry)
+            found.setdefault(broken[0], (entry, rivals[entry]))
     return found
 
 

@@ -44,8 +44,8 @@ class GaussianProcess(Surrogate):
         """
         self.warp, self._x = warp, results.x
         means = warp.forward(results.means)
-        scatter = np.sqrt(results.squares)
-        results = results._replace(squares=(scatter * warp.slope(results.means)) ** 2)
+        scatter, slopes = np.sqrt(results.squares), warp.slope(results.means)
+        results = results._replace(squares=(scatter * slopes) ** 2)
         self._level = np.median(means[:typical], axis=0)
         if isinstance(prior, Prior):
             self._scale = max(_scale_of(means - self._level, results, typical), noise or 0)
@@ -60,8 +60,7 @@ class GaussianProcess(Surrogate):
         self._pure_variance = float(results.squares.mean(axis=1).sum()) / max(self._repeats, 1)
         if isinstance(prior, Prior):
             self._pure_variance = max(self._pure_variance, min(prior.least_noise / unit, 1) ** 2)
-            is_decided = self._repeats * means.shape[1] >= prior.decisive_repeats
-            fixed = known or (max(self._pure_variance, NUGGET) if is_decided else None)
+            fixed = known or (max(self._pure_variance, NUGGET) if prior.is_noise_pure else None)
             prior = most_probable(results.subset(slice(typical)), self._scale, prior, fixed)
         self.hyperparameters, self._kernel = prior, prior.kernel
         self._noise_variance, self._is_noise_known = known or prior.noise_variance, bool(noise)
@@ -72,6 +71,10 @@ class GaussianProcess(Surrogate):
         covariance = self._kernel(self._x, self._x) + np.diag(self._error_variances)
         self._lower = lower_factor(covariance)
         self._alpha = cho_solve((self._lower, True), results.means)
+        self.log_evidence = self._log_likelihood(results) + float(
+            results.counts @ np.log(slopes / unit).mean(axis=1)
+        )
+        """For each column, and in the user's units, so that warps can be compared by it."""
 
     @property
     def noise(self) -> Array:
@@ -145,6 +148,13 @@ class GaussianProcess(Surrogate):
     def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
         """The means at `x`, with one variable at a time taken from `other`."""
         return map(self._mean, self._kernel.swapped(x, other, self._x))
+
+    def _log_likelihood(self, results: Replicates) -> float:
+        """Of standardised results, up to a constant."""
+        between = (results.means * self._alpha).sum(axis=0).mean()
+        within = results.squares.mean(axis=1).sum() / self._noise_variance
+        within += self._repeats * math.log(self._noise_variance)
+        return -float((between + within) / 2 + np.log(self._lower.diagonal()).sum())
 
     def _warped_posterior(self, x: Array) -> tuple[Array, Array, Array]:
         """The means, their standardised variances, and L⁻¹k for the Cholesky factor L."""

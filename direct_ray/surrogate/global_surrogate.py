@@ -31,7 +31,7 @@ class Tuning(NamedTuple):
     """What is slow to find out about a block, and changes little with a few more results."""
 
     hyperparameters: Hyperparameters
-    is_warped: bool
+    has_spikes: bool
 
 
 class GlobalSurrogate(Surrogate):
@@ -51,6 +51,7 @@ class GlobalSurrogate(Surrogate):
         """
         prior = Prior(unordered, LENGTH * math.sqrt(len(unordered)), LOG_ODDS, LOG_ODDS_DEVIATION)
         self._blocks, self._processes = data.blocks, list[GaussianProcess]()
+        self.tunings: list[Tuning] = []
         for number, block in enumerate(data.blocks):
             y = data.y[:, block].clip(-LARGEST_VALUE, LARGEST_VALUE)
             measured = ~np.isnan(y).any(axis=1)
@@ -59,22 +60,17 @@ class GlobalSurrogate(Surrogate):
             warp, known = CompressedTails.about(results.means, kept), (noise or {}).get(block.start)
             # A block that was constant when it was tuned has told nothing of its scale.
             if tunings and tunings[number].hyperparameters.scale:
-                hyperparameters, is_warped = tunings[number]
-                used = warp if is_warped else Identity()
-                process = GaussianProcess(results, used, hyperparameters, noise=known)
+                hyperparameters, has_spikes = tunings[number]
+                used = Identity() if has_spikes else warp
+                process = _likelier(results, used, hyperparameters, known)
             else:
-                spikes = _spike_deviation(results, warp)
-                used = Identity() if spikes else warp
-                process = GaussianProcess(
-                    results, used, prior._replace(least_noise=spikes), noise=known
-                )
+                process = _likelier(results, warp, prior, known)
+                spikes = _spike_deviation(results, process.warp)
+                if has_spikes := spikes > 0:
+                    spiky = prior._replace(least_noise=spikes)
+                    process = GaussianProcess(results, Identity(), spiky, noise=known)
             self._processes.append(process)
-
-    @property
-    def tunings(self) -> list[Tuning]:
-        return [
-            Tuning(p.hyperparameters, not isinstance(p.warp, Identity)) for p in self._processes
-        ]
+            self.tunings.append(Tuning(process.hyperparameters, has_spikes))
 
     @property
     def noise(self) -> Array:
@@ -103,6 +99,20 @@ class GlobalSurrogate(Surrogate):
             zip(self._processes, self._blocks, strict=True),
         )
         return np.hstack([process.warped_residuals(x, y[:, block]) for process, block in pairs])
+
+
+def _likelier(
+    results: Replicates, warp: Warp, prior: Prior | Hyperparameters, noise: float | None
+) -> GaussianProcess:
+    """The process with the warp, or the one without if the evidence is for that.
+
+    A search may crowd its designs at one value, such as a limit. Beside those, all others seem
+    extreme, though they lie on the same smooth surface.
+    """
+    has_extremes = (warp.forward(results.means) != results.means).any()
+    warps = [warp, Identity()] if has_extremes else [warp]
+    processes = (GaussianProcess(results, each, prior, noise=noise) for each in warps)
+    return max(processes, key=lambda process: process.log_evidence)
 
 
 def _spike_deviation(results: Replicates, warp: Warp) -> float:

@@ -37,8 +37,8 @@ class Prior(NamedTuple):
     """If it is high, some variables are expected to matter far more than others."""
     least_noise: float = 0.0
     """A deviation that the noise is known to have at least."""
-    decisive_repeats: float = np.inf
-    """From so many repeated values on, their scatter is the noise, which then hides no misfit."""
+    is_noise_pure: bool = False
+    """Whether the noise is just the scatter between replicates, and so hides no lack of fit."""
 
 
 class Hyperparameters(NamedTuple):

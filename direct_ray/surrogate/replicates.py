@@ -6,6 +6,9 @@ import numpy as np
 
 from direct_ray.numerics import Array, Indices
 
+# The most replicates whose noises are compared in pairs.
+MOST_COMPARED = 50
+
 
 class Replicates(NamedTuple):
     """Every array has a row for each distinct design, in the order of their first results."""
@@ -29,6 +32,30 @@ class Replicates(NamedTuple):
 
     def subset(self, rows: Indices | slice) -> "Replicates":
         return Replicates(*(each[rows] for each in self))
+
+
+def pure_error_freedom(x: Array, y: Array) -> float:
+    """How many independent values show the scatter between the replicates of these results."""
+    design, contrasts = designs_of(x)[1], list[Array]()
+    for repeated in np.flatnonzero(np.bincount(design) > 1):
+        own = y[design == repeated]
+        # A result's distance from the mean of those before it is independent of the others'.
+        means = own.cumsum(axis=0) / np.arange(1, len(own) + 1)[:, None]
+        contrasts += list(own[1:] - means[:-1])
+    return len(contrasts) * independent_columns(np.array(contrasts[:MOST_COMPARED]))
+
+
+def independent_columns(noises: Array) -> float:
+    """How many of the columns are independent in effect, to judge by independent rows.
+
+    It is 1 if the noise moves a whole series together, and then all rows point the same way.
+    """
+    rows = [row / np.abs(row).max() for row in noises if row.any()]
+    if len(rows) < 2:
+        return 1.0
+    directions = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    cosines = (directions @ directions.T)[np.triu_indices(len(rows), 1)]
+    return 1 / max(float(np.mean(cosines**2)), 1 / noises.shape[1])
 
 
 def designs_of(x: Array) -> tuple[Indices, Indices]:

@@ -16,7 +16,7 @@ from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import MOST_DESIGNS as MOST_TUNED
 from direct_ray.surrogate.hyperparameters import Prior
 from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate
-from direct_ray.surrogate.replicates import Replicates
+from direct_ray.surrogate.replicates import Replicates, pure_error_freedom
 from direct_ray.surrogate.warping import Identity, Logarithm, Warp
 
 # The most designs in the model.
@@ -29,8 +29,8 @@ APART = 0.05
 LENGTH = 0.35
 # The prior mean and deviation of the log-odds of the kernel's shares: some variables do nothing.
 LOG_ODDS, LOG_ODDS_DEVIATION = 1.5, 3.0
-# So many repeated values give the noise to about 10%, and any further scatter is lack of fit.
-DECISIVE_REPEATS = 50
+# So many degrees of freedom give the noise to about 10%, and any further scatter is lack of fit.
+DECISIVE_FREEDOM = 50
 # Positive values that span this ratio may be better modelled by their logarithms.
 LOGARITHMIC_RATIO = 20.0
 # This share of normal errors lies within so many deviations, and the widening makes that hold.
@@ -50,7 +50,9 @@ class Validated(NamedTuple):
 class ValidatedSurrogate(Surrogate):
     def __init__(self, data: Data, unordered: Mask, cover: Array, least_noise: float = 0.0) -> None:
         """Fit it to one block without NaN. `cover` has points that fill the space evenly."""
-        results, gaps = _thinned(data.x, data.y.clip(-LARGEST_VALUE, LARGEST_VALUE))
+        values = data.y.clip(-LARGEST_VALUE, LARGEST_VALUE)
+        results, gaps = _thinned(data.x, values)
+        is_pure = pure_error_freedom(data.x, values) >= DECISIVE_FREEDOM
         self._x, y, n = results.x, results.means, len(unordered)
         distances = cdist(cover, self._x)
         reach = float(np.median(distances.min(axis=1)))
@@ -62,7 +64,7 @@ class ValidatedSurrogate(Surrogate):
 
         def validated(warp: Warp) -> Validated:
             least = least_noise * float(warp.slope(y).min())
-            known = prior._replace(least_noise=least, decisive_repeats=DECISIVE_REPEATS)
+            known = prior._replace(least_noise=least, is_noise_pure=is_pure)
             process = GaussianProcess(results, warp, known, typical=typical)
             widening = _widening(process, self._x, shares, reach)
             found = process.predict_result(cover[: len(cover) // 4], widening, with_pure_error=True)

@@ -51,7 +51,7 @@ class Posterior:
         whole = self._fitted(np.append(near, rest[share]), tunings)
         self._adopt(whole, np.outer([0.0, 1.0], np.ones(observations.cube.n)))
         # With spikes in the noise, a nearer model would find less of it only by luck.
-        has_spikes = not all(each.is_warped for each in self.tunings[0])
+        has_spikes = any(each.has_spikes for each in self.tunings[0])
         if observations.objectives == 1 and observations.known_noise is None and not has_spikes:
             self._zoom(valued, tunings)
 

@@ -8,6 +8,7 @@ from direct_ray.goal.modelled.observations import Observations
 from direct_ray.numerics import Array, Indices
 from direct_ray.surrogate.global_surrogate import GlobalSurrogate, Tuning
 from direct_ray.surrogate.interface import Data, Sampler
+from direct_ray.surrogate.replicates import independent_columns
 
 # Up to this many quantities get a Gaussian process each. Of more, those of one output share one.
 MOST_SEPARATE = 12
@@ -17,6 +18,8 @@ MOST_RESIDUALS = 24
 NUMBERS_AT_ONCE = 1_000_000
 # The draws from which the error of a formula's value is estimated.
 DRAWS = 200
+# A formula's stated noise is refuted by an estimate that is this many times as large.
+REFUTING_RATIO = 2
 
 
 class PredictedScores:
@@ -57,6 +60,12 @@ class PredictedScores:
     def noise(self, point: Array) -> Array:
         """The deviation of each score of one result."""
         return self.surrogate.noise
+
+    def refuting_scatter(self, point: Array) -> float | None:
+        """The first objective's scatter, if it is too large for the noise that was stated."""
+        observations = self._observations
+        is_refuted = observations.known_noise != observations.stated_noise
+        return observations.scatter if is_refuted else None
 
     @property
     def degrees_of_freedom(self) -> Array:
@@ -136,8 +145,17 @@ class ReducedScores(PredictedScores):
 
     def noise(self, point: Array) -> Array:
         noise = _finite_deviation(self._with_noise(point, self._noises))
-        noise[0] = self._observations.known_noise or noise[0]
+        if (stated := self._observations.stated_noise) and not self.refuting_scatter(point):
+            noise[0] = stated
         return noise
+
+    def refuting_scatter(self, point: Array) -> float | None:
+        """A formula's noise differs from design to design, so it is judged at this one."""
+        observations = self._observations
+        if observations.reduction.objective_quantity is not None or not observations.stated_noise:
+            return super().refuting_scatter(point)
+        scatter = float(_finite_deviation(self._with_noise(point, self._noises))[0])
+        return scatter if scatter > REFUTING_RATIO * observations.stated_noise else None
 
     @property
     def degrees_of_freedom(self) -> Array:
@@ -179,13 +197,11 @@ def _as_noise(residuals: Array, leverages: Array, noise: float, freedom: float) 
     """
     size = float(np.sqrt(np.mean(residuals**2)))
     unit, (count, width) = residuals / (size or 1), residuals.shape
-    if not (size and noise and count > 1 and 0 < freedom < np.inf):
+    if not (size and noise and 0 < freedom < np.inf):
         return unit * noise
-    # The products of different results' residuals show how many columns are independent in effect.
-    overlaps = (unit @ unit.T / width)[np.triu_indices(count, 1)]
-    independent = 1 / np.clip(np.mean(overlaps**2), 1 / width, 1)
-    squares = freedom / width + independent * count * (size / noise) ** 2
-    left = freedom / width + independent * count * (1 - leverages.mean())
+    values = count * independent_columns(residuals)
+    squares = freedom / width + values * (size / noise) ** 2
+    left = freedom / width + values * (1 - leverages.mean())
     return np.asarray(unit * noise * np.sqrt(squares / left))
 
 
