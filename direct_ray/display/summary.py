@@ -91,7 +91,10 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     spent = f"{summary['nfev'] - taken_over:,} in {words.counted(summary['nit'], 'iteration')}"
     if taken_over:
         spent = f"{summary['nfev']:,}: {taken_over:,} from an earlier search, and {spent}"
-    facts.append(("Evaluations", f"{spent} of {summary['method']}; {summary['failed']:,} failed"))
+    spent += f" of {summary['method']}"
+    if given := summary.get("given"):
+        spent += f"; initial gave {words.counted(given, 'result')}"
+    facts.append(("Evaluations", f"{spent}; {summary['failed']:,} failed"))
     if fit := summary.get("fit"):
         rms = f"{words.value(fit['rms'], 3)} sigma" + " as measured" * ("estimate" in summary)
         facts.append(("Residuals", f"{fit['count']:,}, with an RMS of {rms}"))

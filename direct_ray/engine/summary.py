@@ -64,6 +64,7 @@ class Summary(NamedTuple):
             "method": store.study.search.method,
             "max_evals": scheduler.progress.rules.budget,
             "stored": len(store.finished),
+            "given": len(store.finished) - store.paid,
             "taken_over": scheduler.taken_over,
             "failed": store.failed,
             "pending": len(store.out),

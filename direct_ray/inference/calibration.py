@@ -132,14 +132,13 @@ class Calibration:
             lost |= to_values.any(axis=1)
         step = -inverse @ (found.slopes.T @ self._near.roots)
         self._pressed |= self._on_bounds(step)
-        floor = max(
-            float(variance), (HIDDEN * self._near.noise) ** 2, float(1e-7 * sizes.max()) ** 2
-        )
+        resolved = max(float(variance), float(1e-7 * sizes.max()) ** 2)
+        floor = max(resolved, (HIDDEN * self._near.noise) ** 2)
         is_held_back = self._pressed or self._on_constraints(to_values @ step)
         if not is_held_back:
             self._notes += [_UNSETTLED] * (self._gain(found, step, inverse) > floor)
         if not flat.any():
-            self._on_rivals(found, floor)
+            self._on_rivals(found, resolved)
         further = self._near.further_covariance(inverse, 0 * step if is_held_back else step)
         covariance = variance * inverse + further
         return to_values @ covariance @ to_values.T, lost
@@ -228,24 +227,24 @@ class Calibration:
     def _on_rivals(self, found: Jacobian, variance: float) -> None:
         """Within the 95% confidence region by its sum, and far outside it by the slopes here."""
         n = len(self._coordinates)
-        room = variance * (n + 2 * math.sqrt(2 * n) + 1)
+        lowest, sums, blur = self._near.sums()
+        room = max(variance, (HIDDEN * blur) ** 2) * (n + 2 * math.sqrt(2 * n) + 1)
         moves = self._near.offsets[:, self._coordinates]
         expected = np.einsum("ki,ij,kj->k", moves, found.slopes.T @ found.slopes, moves)
         elsewhere = np.delete(self._near.offsets, self._coordinates, axis=1).any(axis=1)
         elsewhere |= (expected > 25 * room) & (np.abs(moves).max(axis=1) > APART)
-        rivals = [
-            entry
-            for entry, far in zip(self._near.others, elsewhere, strict=True)
-            if far and entry.score.feasible and not entry.is_barred
-            if entry.score.value <= self._best.score.value + room
-        ]
-        if rival := min(rivals, key=lambda entry: entry.score.value, default=None):
+        rivals = {
+            entry: total
+            for entry, total, far in zip(self._near.others, sums, elsewhere, strict=True)
+            if far and entry.score.feasible and not entry.is_barred and total <= lowest + room
+        }
+        if rival := min(rivals, key=rivals.__getitem__, default=None):
             design = self._store.space.named(rival.key)
             shown = ", ".join(
                 f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}"
                 for k, v in design.items()
             )
-            found_at = f"about as well, with {rival.score.value:.6g} at id {rival.id}"
+            found_at = f"about as well, with {rivals[rival]:.6g} at id {rival.id}"
             best = self._store.space.named(self._best.key)
             stepped = [n for n in self._names if n in self._held and design[n] != best[n]]
             self._notes.append(

@@ -9,7 +9,11 @@ import math
 import numpy as np
 
 from direct_ray.expressions.values import Array
-from direct_ray.goal.modelled.predicted_scores import PredictedScores, ReducedScores
+from direct_ray.goal.modelled.predicted_scores import (
+    NUMBERS_AT_ONCE,
+    PredictedScores,
+    ReducedScores,
+)
 from direct_ray.goal.modelled.reduction import LeastSquares
 from direct_ray.space.axes import Grid, Interval
 from direct_ray.store.store import Entry, Store
@@ -23,12 +27,14 @@ KNOWN = 0.1
 LEAST_WEIGHT = 1e-3
 # The step, in the unit cube, of the central differences of a posterior.
 POSTERIOR_STEP = 0.01
+# Luck alone may put a result this many deviations of the noise above its mean.
+LUCK = 3
 
 
 class FitSlopes:
     def __init__(self, store: Store, best: Entry) -> None:
         assert best.outcome
-        self._goal, chart = store.goal, store.chart
+        self._goal, self._best, chart = store.goal, best, store.chart
         self.roots = self._roots_of(best)
         """The signed roots of the best design's losses. For squares they are its residuals."""
         self.residuals = store.goal.residuals(best.outcome.outputs, best.key)
@@ -53,6 +59,10 @@ class FitSlopes:
         `inverse` is that of the normal matrix, and `step` leads to the minimum of the sum.
         """
         return np.zeros_like(inverse)
+
+    def sums(self) -> tuple[float, list[float], float]:
+        """The best design's sum and those of the `others`, and the error of their roots."""
+        return self._best.score.value, [each.score.value for each in self.others], self.noise
 
     def find(self) -> tuple[list[int], Jacobian | None]:
         """The coordinates that should have slopes, and the slopes if the designs give them."""
@@ -151,7 +161,7 @@ class EstimatedSlopes(FitSlopes):
         self.residuals = np.mean(
             [each for each in measured if each.shape == self.residuals.shape], axis=0
         )
-        self._reduction, self._surrogate = reduction, scores.surrogate
+        self._reduction, self._scores, self._surrogate = reduction, scores, scores.surrogate
         self._has_model = isinstance(scores, ReducedScores)
         if self._has_model:
             self.roots = self._estimated_roots(self.centre[None])[0]
@@ -176,6 +186,18 @@ class EstimatedSlopes(FitSlopes):
         parameters. And the recommended design is an evaluated one, and not quite the minimum."""
         deviations = self._surrogate.predict(self.centre[None]).deviation[0, : len(self.roots)]
         return np.asarray(inverse * (deviations @ deviations) / len(step) + np.outer(step, step))
+
+    def sums(self) -> tuple[float, list[float], float]:
+        """By the posterior, since single results differ mostly by luck. A result that is far above
+        the best estimate is taken as it is, since the posterior may not reach that far."""
+        best = float(self._scores.means(self.centre[None])[0, 0])
+        within_luck = best + LUCK * self._scores.noise(self.centre)[0]
+        sums = np.array([each.score.value for each in self.others])
+        close = np.flatnonzero(sums <= within_luck)
+        for some in np.array_split(close, 1 + len(close) * self._scores.width // NUMBERS_AT_ONCE):
+            sums[some] = self._scores.means(self.centre + self.offsets[some])[:, 0]
+        errors = self._surrogate.predict(self.centre[None]).deviation[0, : len(self.roots)]
+        return best, sums.tolist(), float(errors.mean())
 
     def _estimated_roots(self, x: Array) -> Array:
         return self._reduction.roots(x, self._surrogate.mean(x))

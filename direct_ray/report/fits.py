@@ -28,12 +28,15 @@ class Abscissa(NamedTuple):
 
 def fit_figures(findings: Findings) -> dict[str, Figure]:
     """ "fit" and "residuals" for the first data set, "fit2" and so on for the others."""
-    best, goal, drawn = findings.best, findings.goal, dict[str, Figure]()
-    if best is None or best.outcome is None:
+    goal, drawn = findings.goal, dict[str, Figure]()
+    results = findings.recommendation.replicates
+    scopes = [goal.scope(goal.named(e.outcome.outputs), e.key) for e in results if e.outcome]
+    if not scopes:
         return {}
-    scope = goal.scope(goal.named(best.outcome.outputs), best.key)
     for number, (data, node) in enumerate(zip(goal.formulas.data, goal.roots(), strict=True)):
-        figures = _figures(data, flat(evaluate(node.args[0], scope))[0])
+        found = [flat(evaluate(node.args[0], scope))[0] for scope in scopes]
+        mean = np.mean([each for each in found if each.shape == found[0].shape], axis=0)
+        figures = _figures(data, mean)
         drawn |= {f"{name}{number + 1 if number else ''}": each for name, each in figures.items()}
     return drawn
 

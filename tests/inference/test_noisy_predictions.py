@@ -1,11 +1,12 @@
 """What is foretold of noisy results agrees with the recommendation, and with the truth."""
 
-import logging
+import re
 
 import numpy as np
 import pytest
 
 import direct_ray as dr
+from direct_ray.surrogate.replicates import pure_error_freedom
 from tests.support import cli, cli_json, serial, write
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
@@ -45,21 +46,27 @@ def test_a_long_fit_is_predicted_with_the_noise_of_its_results(long_fit):
     assert predicted[1] == pytest.approx(deviation, rel=0.4)
 
 
-def test_no_accuracy_is_claimed_for_a_variance_that_comes_from_an_unseen_corner(long_fit, caplog):
-    folder, result, _, _ = long_fit
-    text = cli("explain", folder).stdout
-    assert "where next to nothing was run" in text
-    assert "should predict" not in text
-    with caplog.at_level(logging.WARNING):
-        result.importance()
-    assert "the importances are rough" in caplog.text
+def from_a_sheet(folder, x, y, **keywords):
+    rows = "".join(f"{a},{b},{value}\n" for (a, b), value in zip(x, y, strict=True))
+    initial = write(folder, "old.csv", f"a,b,value\n{rows}")
+    with dr.Optimizer(SQUARE, initial=initial, journal=folder / "run", **keywords) as optimizer:
+        return optimizer.result()
 
 
 def plane_from_a_sheet(folder, x, scatter, **keywords):
     y = 10 + 30 * x.sum(axis=1) + np.random.default_rng(0).normal(0, scatter, len(x))
-    rows = "".join(f"{a},{b},{value}\n" for (a, b), value in zip(x, y, strict=True))
-    initial = write(folder, "old.csv", f"a,b,value\n{rows}")
-    return dr.Optimizer(SQUARE, initial=initial, **keywords).result(), y
+    return from_a_sheet(folder, x, y, **keywords), y
+
+
+@pytest.mark.parametrize("in_corner", [0, 5])
+def test_no_accuracy_is_claimed_for_a_variance_from_an_unseen_corner(tmp_path, caplog, in_corner):
+    x = np.random.default_rng(0).random((60, 2))
+    x = np.vstack([x[x.sum(axis=1) < 1.6], 1 - x[:in_corner] / 20])
+    result = from_a_sheet(tmp_path, x, 1 / (2.4 - x.sum(axis=1)) ** 4, method="auto")
+    text = cli("explain", tmp_path / "run").stdout
+    assert ("next to nothing was run" in text) == ("should predict" not in text) == (not in_corner)
+    result.importance()
+    assert ("the importances are rough" in caplog.text) == (not in_corner)
 
 
 def test_the_scatter_of_repeats_is_not_widened(tmp_path):
@@ -77,10 +84,10 @@ def test_a_stated_noise_holds_for_predictions(tmp_path, stated):
     assert stated <= result.predict(result.x)[1] < 1.5 * stated
 
 
-def gain_beside_a_limit(folder, excess):
+def gain_beside_a_limit(folder, excess, scatter=0.1):
     """Each step up gains 1. The fifth step's mean load is over the limit by the `excess`."""
     rows = "".join(
-        f"{step},{10 - step + sign * 0.01},{1 + excess + 0.5 * (step - 5) + sign * 0.1}\n"
+        f"{step},{10 - step + sign * 0.01},{1 + excess + 0.5 * (step - 5) + sign * scatter}\n"
         for step in range(1, 9)
         for sign in (-1, 1)
     )
@@ -89,7 +96,7 @@ def gain_beside_a_limit(folder, excess):
     keywords |= {"noise": True, "initial": initial, "journal": folder / "run"}
     dr.Optimizer({"step": dr.Integer(1, 8)}, **keywords).close()
     status = cli_json("status", folder / "run")
-    assert status["x"] == {"step": 4}
+    assert status["x"] == {"step": 4 if status["feasible"] else 1}
     return status["estimate"]["gain"], cli("status", folder / "run").stdout
 
 
@@ -99,10 +106,101 @@ def test_a_design_that_may_yet_prove_feasible_counts_for_the_next_plates_gain(tm
     assert "12 more would gain about 0." in text
 
 
-def test_a_design_that_is_far_past_a_limit_does_not(tmp_path):
-    gain, text = gain_beside_a_limit(tmp_path, 0.25)
+@pytest.mark.parametrize(("excess", "scatter"), [(0.25, 0.1), (1e-5, 0)])
+def test_a_design_that_is_surely_past_a_limit_does_not(tmp_path, excess, scatter):
+    gain, text = gain_beside_a_limit(tmp_path, excess, scatter)
     assert gain < 1e-3
     assert "12 more would gain less than 0.000" in text
+
+
+def test_no_gain_is_foretold_until_a_design_is_feasible(tmp_path):
+    gain, text = gain_beside_a_limit(tmp_path, 2.01)
+    assert gain is None
+    assert "is in doubt" in text
+    assert "would gain" not in text
+    assert "tighten" not in text
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crowd_on_a_limit_makes_no_other_result_extreme(tmp_path, seed):
+    def function(d, seed):
+        noise = 0.02 * np.random.default_rng(seed).normal()
+        return {"y": noise - d["a"] - d["b"], "w": d["a"] ** 2 + d["b"] ** 2}
+
+    keywords = {"objective": "y", "constraints": ["w <= 1"], "noise": True, "journal": tmp_path}
+    serial(function, SQUARE, max_evals=32, options={"seed": seed, "batch": 8}, **keywords)
+    assert cli_json("status", tmp_path)["estimate"]["gain"] < 0.01
+
+
+def test_a_crowd_on_a_contour_makes_no_spikes_of_the_results_inside_it(tmp_path):
+    rng, angles = np.random.default_rng(1), np.linspace(0, 6, 30)
+    x = 0.5 + np.vstack([0.4 * np.c_[np.cos(angles), np.sin(angles)], rng.normal(0, 0.1, (8, 2))])
+    y = -200 * ((x - 0.5) ** 2).sum(axis=1) + rng.normal(0, 0.5, len(x))
+    assert from_a_sheet(tmp_path, x, y, noise=True).noise == pytest.approx(0.5, rel=0.3)
+
+
+def test_a_limit_that_bars_a_better_step_is_named_under_noise(tmp_path):
+    gain_beside_a_limit(tmp_path, 0.25, 0)
+    text = cli("explain", tmp_path / "run").stdout
+    (estimate,) = re.findall(r"bars id \d+, whose estimated objective is (.*)", text)
+    assert float(estimate) == pytest.approx(5, abs=0.01)
+
+
+def test_the_report_draws_a_noisy_fits_mean_residuals(tmp_path):
+    rows = "".join(f'{a},"{[a + sign, 2 * a]}"\n' for a in range(7) for sign in (-1, 1))
+    fit = {"data": {"y": [3, 6]}, "measured": "y", "model": "curve"}
+    search = {"noise": True, "initial": str(write(tmp_path, "old.csv", f"a,curve\n{rows}"))}
+    tables = {"variables": {"a": {"low": 0, "high": 6}}, "goal": {"fit": fit}, "search": search}
+    dr.Optimizer(dr.Study.from_dict(tables), journal=tmp_path / "run").close()
+    (drawn,) = dr.report.figures(tmp_path / "run")["residuals"].data
+    assert list(drawn.y) == list(dr.load(tmp_path / "run").fit.residuals) == [0, 0]
+    assert "0 iterations of auto; initial gave 14 results" in cli("status", tmp_path / "run").stdout
+
+
+def decay_fit(scatter, **keywords):
+    times, rng = np.linspace(0, 8, 12), np.random.default_rng(2)
+    data = 10 * np.exp(-0.4 * times) + 0.1 * rng.normal(size=12)
+
+    def function(d):
+        return d["a"] * np.exp(-d["k"] * times) + scatter * rng.normal(size=12)
+
+    bounds = {"a": (1, 30), "k": (0.05, 2)}
+    return dr.calibrate(
+        function, bounds, data, sigma=0.1, max_evals=40, backend="serial", **keywords
+    )
+
+
+def test_a_very_noisy_fit_names_no_far_worse_design_as_another_basin():
+    assert decay_fit(1, noise=True, options={"seed": 2}).fit.notes == []
+
+
+@pytest.mark.parametrize(("stated", "is_refuted"), [(9, False), (1, True)])
+def test_a_fits_stated_noise_is_judged_at_the_recommended_design(caplog, stated, is_refuted):
+    """The sum's deviation there is about 9, and far more at a poor design."""
+    assert decay_fit(0.1, noise=stated).noise == pytest.approx(9, rel=0.4 * is_refuted)
+    assert ("too much for noise" in caplog.text) == is_refuted
+
+
+def test_one_repeat_does_not_settle_a_noise_that_moves_a_whole_series():
+    rng = np.random.default_rng(0)
+    x, own = np.zeros((6, 1)), rng.normal(size=(6, 100))
+    assert pure_error_freedom(x, own) == pytest.approx(500, rel=0.3)
+    assert pure_error_freedom(x[:2], own[:2]) == 1
+    assert pure_error_freedom(x, own[:, :1] * np.arange(100)) == pytest.approx(5)
+
+
+def test_a_steep_corner_of_a_grid_that_was_all_run_is_no_blind_spot(caplog):
+    def function(d):
+        return np.exp(d["a"] + d["b"]) + 30 * (d["a"] * d["b"] % 3)
+
+    result = serial(function, dict.fromkeys("ab", dr.Integer(1, 6)), max_evals=40)
+    result.importance()
+    assert (result.nfev, caplog.text) == (36, "")
+
+
+def test_show_calls_no_result_noisy_that_repeats_have_proved_exact(tmp_path):
+    serial(lambda d: d["a"] + d["b"], SQUARE, noise=True, max_evals=20, journal=tmp_path)
+    assert "nois" not in cli("show", tmp_path).stdout
 
 
 def test_show_says_that_a_verdict_is_that_of_one_result(long_fit):
