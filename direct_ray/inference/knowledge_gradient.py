@@ -24,8 +24,13 @@ LEAST_NOISE = 1e-4
 def expected_gain(
     observations: Observations, posterior: Posterior, batch: int, rng: np.random.Generator
 ) -> float | None:
-    """The recommended design is feasible. Another counts in the futures that leave it so too."""
+    """The recommended design is feasible. Another counts in the futures that leave it so too.
+
+    Beside a penalty or a blow-up, the posterior expects cliffs everywhere, and foretells nothing.
+    """
     best, scores = observations.x[posterior.leaders[:1]], posterior.scores
+    if scores.surrogate.has_extremes:
+        return None
     x = np.vstack([best, Candidates(observations, posterior, rng).about_best()])
     rows, noise = scores.means(x), scores.noise(best[0])
     # An evaluated design has the scores that it is ranked by, of which the exact ones are settled.
@@ -35,7 +40,7 @@ def expected_gain(
     usable = np.flatnonzero(np.isfinite(rows).all(axis=1))
     if not (0 in usable and noise[0] and np.isfinite(noise).all()):
         return None
-    # A draw far out in a compressed tail would outweigh all the others.
+    # A draw may still reach a compressed tail, where it would outweigh all the others.
     lowest, highest = posterior.rows.min(axis=0), posterior.rows.max(axis=0)
     room = highest - lowest + 3 * noise
 

@@ -44,6 +44,7 @@ class GaussianProcess(Surrogate):
         """
         self.warp, self._x = warp, results.x
         means = warp.forward(results.means)
+        self.has_extremes = bool((means != results.means).any())
         scatter, slopes = np.sqrt(results.squares), warp.slope(results.means)
         results = results._replace(squares=(scatter * slopes) ** 2)
         self._level = np.median(means[:typical], axis=0)
@@ -58,6 +59,8 @@ class GaussianProcess(Surrogate):
         known = None if noise is None else max((noise / unit) ** 2, NUGGET)
         self._counts, self._repeats = results.counts, float((results.counts - 1).sum())
         self._pure_variance = float(results.squares.mean(axis=1).sum()) / max(self._repeats, 1)
+        self.resolves_noise = not 0 < ((noise or 0) / unit) ** 2 + self._pure_variance < NUGGET
+        """False if the values span so much that the least noise it can have is above theirs."""
         if isinstance(prior, Prior):
             self._pure_variance = max(self._pure_variance, min(prior.least_noise / unit, 1) ** 2)
             fixed = known or (max(self._pure_variance, NUGGET) if prior.is_noise_pure else None)

@@ -82,6 +82,11 @@ class GlobalSurrogate(Surrogate):
         widths = [block.stop - block.start for block in self._blocks]
         return np.repeat([process.degrees_of_freedom for process in self._processes], widths)
 
+    @property
+    def has_extremes(self) -> bool:
+        """Whether some results were compressed, as those of a penalty or a blow-up are."""
+        return any(process.has_extremes for process in self._processes)
+
     def mean(self, x: Array) -> Array:
         return np.hstack([process.mean(x) for process in self._processes])
 
@@ -109,10 +114,11 @@ def _likelier(
     A search may crowd its designs at one value, such as a limit. Beside those, all others seem
     extreme, though they lie on the same smooth surface.
     """
-    has_extremes = (warp.forward(results.means) != results.means).any()
-    warps = [warp, Identity()] if has_extremes else [warp]
-    processes = (GaussianProcess(results, each, prior, noise=noise) for each in warps)
-    return max(processes, key=lambda process: process.log_evidence)
+    warped = GaussianProcess(results, warp, prior, noise=noise)
+    if not warped.has_extremes:
+        return warped
+    plain = GaussianProcess(results, Identity(), prior, noise=noise)
+    return plain if plain.resolves_noise and plain.log_evidence > warped.log_evidence else warped
 
 
 def _spike_deviation(results: Replicates, warp: Warp) -> float:

@@ -139,6 +139,32 @@ def test_a_crowd_on_a_contour_makes_no_spikes_of_the_results_inside_it(tmp_path)
     assert from_a_sheet(tmp_path, x, y, noise=True).noise == pytest.approx(0.5, rel=0.3)
 
 
+@pytest.mark.parametrize("penalties", [14, 15, 20])
+def test_penalties_in_half_of_the_results_do_not_pass_for_typical(tmp_path, penalties):
+    rng = np.random.default_rng(0)
+    x = rng.random((30, 2)) * [0.4, 1] + np.outer(np.arange(30) < penalties, [0.6, 0])
+    true = (x[:, 0] - 0.3) ** 2 + (x[:, 1] - 0.5) ** 2
+    y = np.where(x[:, 0] > 0.5, 1e9, true + rng.normal(0, 0.01, 30))
+    assert abs(from_a_sheet(tmp_path, x, y, noise=True).fun) < 0.5
+    assert "would gain" not in cli("status", tmp_path / "run").stdout
+
+
+def test_a_stated_noise_holds_for_a_response_that_spans_decades(tmp_path):
+    rng = np.random.default_rng(0)
+    x = np.vstack([rng.random((20, 2)), 0.3 + rng.normal(0, 0.003, (40, 2))])
+    y = 1e4 * ((x - 0.3) ** 2).sum(axis=1) + rng.normal(0, 0.01, 60)
+    assert from_a_sheet(tmp_path, x, y, noise=0.01).noise == pytest.approx(0.01)
+
+
+def test_without_repeats_a_formulas_stated_noise_stands(tmp_path, caplog):
+    values = np.random.default_rng(0).random((12, 4))
+    rows = "".join(",".join(map(str, row)) + "\n" for row in values)
+    initial = write(tmp_path, "old.csv", f"a,b,u,v\n{rows}")
+    result = dr.Optimizer(SQUARE, objective="u + v", noise=0.01, initial=initial).result()
+    assert result.noise == 0.01
+    assert "too much for noise" not in caplog.text
+
+
 def test_a_limit_that_bars_a_better_step_is_named_under_noise(tmp_path):
     gain_beside_a_limit(tmp_path, 0.25, 0)
     text = cli("explain", tmp_path / "run").stdout

@@ -18,7 +18,7 @@ MOST_RESIDUALS = 24
 NUMBERS_AT_ONCE = 1_000_000
 # The draws from which the error of a formula's value is estimated.
 DRAWS = 200
-# A formula's stated noise is refuted by an estimate that is this many times as large.
+# To refute a formula's stated noise, the estimate too must be this many times as large.
 REFUTING_RATIO = 2
 
 
@@ -150,12 +150,13 @@ class ReducedScores(PredictedScores):
         return noise
 
     def refuting_scatter(self, point: Array) -> float | None:
-        """A formula's noise differs from design to design, so it is judged at this one."""
-        observations = self._observations
-        if observations.reduction.objective_quantity is not None or not observations.stated_noise:
-            return super().refuting_scatter(point)
-        scatter = float(_finite_deviation(self._with_noise(point, self._noises))[0])
-        return scatter if scatter > REFUTING_RATIO * observations.stated_noise else None
+        """A formula's noise differs from design to design, so the estimate here must agree."""
+        observations, of_repeats = self._observations, super().refuting_scatter(point)
+        if not of_repeats or observations.reduction.objective_quantity is not None:
+            return of_repeats
+        here = float(_finite_deviation(self._with_noise(point, self._noises))[0])
+        is_refuted = here > REFUTING_RATIO * (observations.stated_noise or 0)
+        return min(here, of_repeats) if is_refuted else None
 
     @property
     def degrees_of_freedom(self) -> Array:
