@@ -34,13 +34,12 @@ def show(
 
     with _stored(directory) as stored:
         (row,) = stored.rows_of([record := stored.record(trial)])
-        is_noisy = not as_json and "estimate" in stored.status()
     if as_json:
         say_json(row)
         return
     logs = {case: part.log for case, part in record.outcome.parts.items()}
     files = stored.reader.folder / FILES_NAME / str(record.id)
-    say(stored_text(row, logs, files, stored.goal, is_noisy=is_noisy))
+    say(stored_text(row, logs, files, stored.goal, is_noisy=bool(stored.study.search.noise)))
 
 
 def explain(

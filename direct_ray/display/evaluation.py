@@ -13,7 +13,7 @@ from direct_ray.objectives.outcome import Outcome, same_outputs
 from direct_ray.objectives.outputs.shown import as_lists
 
 MOST_FILES = 40
-ONE_RESULT = "Results are noisy, so the run goes by estimated means, which status shows."
+ONE_RESULT = "The run goes by all its results together, as status shows."
 
 
 def stored_text(
