@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from direct_ray.drivers.trials import SETTINGS_STAY, Told, Trials
+from direct_ray.drivers.trials import Told, Trials
 from direct_ray.errors import ConfigError, shorten
 from direct_ray.formats.cells import fold, write_sheet
 from direct_ray.formats.headings import Names, unused_heading
@@ -127,16 +127,14 @@ class Sheets:
         results: dict[Entry, Outcome] = {}
         lines, moved = dict[Entry, int](), dict[Entry, dict[str, Value]]()
         for row in self._trial_rows(sheet):
-            entry, outcome = (
-                self._entry(trials, row, moved if as_run else None),
-                read_outcome(row, self._outputs, self._needed),
-            )
+            entry = self._entry(trials, row, moved if as_run else None)
+            outcome = read_outcome(row, self._outputs, self._needed)
             if entry is None or outcome is None:
                 continue
             line = lines.setdefault(entry, row.line)
             if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
                 row.refuse(f"id {entry.id} has another result in row {line}. Keep one.")
-            elif not correct and (conflict := trials.conflict(entry, outcome)):
+            elif not correct and (conflict := trials.conflict(entry, outcome, moved.get(entry))):
                 row.refuse(f"{conflict} To replace it, add --correct.")
         sheet.remarks.settle()
         told = trials.tell(results, correct=correct, as_run=moved)
@@ -296,7 +294,8 @@ class Sheets:
                 continue
             if moved is None and entry.outcome:
                 row.refuse(
-                    f"{row.quote(name)}, but id {entry.id} was told at {value!r}. {SETTINGS_STAY}"
+                    f"{row.quote(name)}, but id {entry.id} was told at {value!r}. Put the setting "
+                    "back or, if it was really run so, add --correct and --as-run."
                 )
             elif moved is None:
                 row.refuse(

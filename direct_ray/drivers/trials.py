@@ -19,11 +19,6 @@ from direct_ray.objectives.outcome import Outcome, Value, same_outputs
 from direct_ray.store.store import Entry
 from direct_ray.study.study import Study
 
-SETTINGS_STAY = (
-    "A told result keeps its settings. To change them, export the run, edit the export, and start "
-    "afresh with it as initial."
-)
-
 
 class Told(NamedTuple):
     stored: int
@@ -93,8 +88,12 @@ class Trials:
             self._leases[entry.id] = Lease(now, math.inf if lease is None else now + lease)
         return entries
 
-    def conflict(self, entry: Entry, outcome: Outcome) -> str | None:
-        """How an outcome differs from the one that a trial was told before, if it does."""
+    def conflict(
+        self, entry: Entry, outcome: Outcome, as_run: dict[str, Value] | None = None
+    ) -> str | None:
+        """How a result differs from the one that a trial was told before, if it does."""
+        if entry.outcome and as_run and self._meant(as_run) != self.design(entry):
+            return f"id {entry.id} was already told, at other settings."
         if entry.outcome is None or same_outputs(entry.outcome.outputs, outcome.outputs):
             return None
         before, after = (self.run.store.goal.named(o.outputs) for o in (entry.outcome, outcome))
@@ -125,17 +124,13 @@ class Trials:
         """Store all of the results, or none. Some were run at other settings than were asked."""
         self.run.catch_up()
         now, store, new, changed = time.time(), self.run.store, [], []
-        meant = {entry: store.chart.meant(x) or x for entry, x in (as_run or {}).items()}
+        meant = {entry: self._meant(x) for entry, x in (as_run or {}).items()}
         moved = {e: x for e, x in meant.items() if x != self.design(e) and e in results}
         for entry, outcome in results.items():
             if entry.outcome is None:
                 started = self._leases[entry.id].since if entry.id in self._leases else None
                 new.append((entry, outcome._replace(started=started, ended=now)))
-            elif entry in moved:
-                raise ConflictError(
-                    f"id {entry.id} was already told, at other settings. {SETTINGS_STAY}", entry.id
-                )
-            elif conflict := self.conflict(entry, outcome):
+            elif conflict := self.conflict(entry, outcome, moved.get(entry)):
                 if entry.source == "initial" and isinstance(store.study.search.initial, str):
                     raise ConflictError(
                         f"{conflict} It came from initial, so change it there.", entry.id
@@ -159,10 +154,15 @@ class Trials:
         self.run.save_progress()
         return Told(len(new), len(results) - len(new) - len(changed), len(changed))
 
+    def _meant(self, design: dict[str, Value]) -> dict[str, Value]:
+        return self.run.store.chart.meant(design) or design
+
     def _placed(self, records: list[Record], moved: Mapping[int, dict[str, Value]]) -> list[Record]:
         """Each under the design that was run. One that the study knows already is a repeat."""
         store, space = self.run.store, self.run.store.space
-        taken, placed = set(store.entries), []
+        # A trial that moves leaves its request free, so that two trials can change places.
+        taken = {request for request, entry in store.entries.items() if entry.id not in moved}
+        placed = []
         for record in records:
             design = moved.get(record.id) or self._off.get(record.id)
             if design is not None:

@@ -22,6 +22,8 @@ class Stored(Protocol):
     """A row of a journal."""
 
     @property
+    def id(self) -> int: ...
+    @property
     def design(self) -> Mapping[str, Any]: ...
     @property
     def repeat(self) -> int: ...
@@ -62,7 +64,8 @@ def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | 
 def whole_designs(records: Iterable[R], cases: Collection[str]) -> Iterable[R]:
     """One record for each evaluation. One that lacks any of the `cases` has no outputs or error."""
     if "" in cases:
-        return (record for record in records if not record.case)
+        # A correction has the id of the record that it replaces, and may have other settings.
+        return {record.id: record for record in records if not record.case}.values()
     latest, parts = dict[object, R](), dict[object, dict[str, Outcome]]()
     for record in (each for each in records if each.case in cases):
         key = frozenset(record.design.items()), record.repeat

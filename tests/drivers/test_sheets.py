@@ -177,12 +177,40 @@ def test_a_correction_keeps_the_iterations_of_auto_and_renews_its_history(tmp_pa
     assert after["history"][1][2] == pytest.approx(500)
 
 
-@pytest.mark.parametrize("flags", [["--correct"], ["--correct", "--as-run"]])
+@pytest.mark.parametrize("flags", [[], ["--correct"], ["--as-run"]])
 def test_a_told_row_with_another_setting_is_refused_with_a_way_on(lab, flags):
     lab.tell(table := lab.filled())
     table[1][1] = "612"
-    with pytest.raises(dr.ConfigError, match=r"keeps its settings.*export the run"):
+    with pytest.raises(dr.ConfigError, match=r"id 1 was (already )?told.* add --correct"):
         lab.tell(table, *flags)
+
+
+@pytest.mark.parametrize("search", ['method = "direct"', 'method = "auto"', "noise = true"])
+@pytest.mark.parametrize("heat", [612, 2000])
+def test_a_told_rows_settings_can_be_corrected(tmp_path, search, heat):
+    """The row has the best result. At 2000 it lies outside the range, and cannot be the answer."""
+    lab = Lab(tmp_path, f"[search]\n    {search}")
+    table = lab.filled("-n", 7)
+    asked, table[1][4] = table[1][1], "99"
+    lab.tell(table)
+    table[1][1] = str(heat)
+    assert "corrected 1; 6 already told" in lab.tell(table, "--correct", "--as-run")
+    assert "7 already told" in lab.tell(table)
+    with StoredRun.open(lab.study) as run:
+        assert [row["id"] for row in run.rows()] == list(range(1, 8))
+        assert run.rows()[0]["x"]["température"] == heat
+    assert (dr.load(lab.study).best_seen.fun == 99) == (heat == 612)
+    table[1][1] = asked
+    lab.tell(table, "--correct", "--as-run")
+    assert dr.load(lab.study).best_seen.x["température"] == float(asked)
+
+
+def test_rows_that_change_places_are_not_asked_for_again(lab):
+    lab.tell(table := lab.filled("-n", 7))
+    table[2][1:], table[3][1:] = table[3][1:], table[2][1:]
+    assert "corrected 2" in lab.tell(table, "--correct", "--as-run")
+    told = {tuple(row[1:4]) for row in table[1:]}
+    assert told.isdisjoint(tuple(row[1:4]) for row in lab.ask("-n", 7)[1:])
 
 
 def test_ask_never_writes_over_untold_results_or_another_file(lab):
