@@ -10,9 +10,9 @@ import numpy as np
 from direct_ray.errors import shorten
 from direct_ray.expressions.values import Array
 from direct_ray.inference.fit_slopes import FitSlopes
+from direct_ray.numerics.jacobian import HIDDEN, Jacobian
 from direct_ray.space.axes import Grid
 from direct_ray.store.store import Entry, Store
-from direct_ray.surrogate.jacobian import HIDDEN, Jacobian
 
 # A slope below this share of the largest may be none.
 FLAT = 1e-9

@@ -15,9 +15,9 @@ from direct_ray.goal.modelled.predicted_scores import (
     ReducedScores,
 )
 from direct_ray.goal.modelled.reduction import LeastSquares
+from direct_ray.numerics.jacobian import HIDDEN, Jacobian, jacobian, neighbours
 from direct_ray.space.axes import Grid, Interval
 from direct_ray.store.store import Entry, Store
-from direct_ray.surrogate.jacobian import HIDDEN, Jacobian, jacobian, neighbours
 
 # The data cannot tell apart two values that lie up to this many standard errors from each other.
 FINE = 3.0

@@ -26,10 +26,10 @@ def expected_gain(
 ) -> float | None:
     """The recommended design is feasible. Another counts in the futures that leave it so too.
 
-    Beside a penalty or a blow-up, the posterior expects cliffs everywhere, and foretells nothing.
+    Beside a cliff the scores are far from normal, and so nothing is foretold there.
     """
     best, scores = observations.x[posterior.leaders[:1]], posterior.scores
-    if scores.surrogate.has_extremes:
+    if scores.surrogate.has_extremes or _has_pass_or_fail_limit(observations):
         return None
     x = np.vstack([best, Candidates(observations, posterior, rng).about_best()])
     rows, noise = scores.means(x), scores.noise(best[0])
@@ -65,6 +65,17 @@ def expected_gain(
     later = np.where(observations.exact, truths, bounded(rows[chosen]) + updates)
     is_feasible = (later[:, :, 1:] <= 0).all(axis=2)
     return float(np.mean(np.where(is_feasible, later[:, :1, 0] - later[:, :, 0], 0).max(axis=1)))
+
+
+def _has_pass_or_fail_limit(observations: Observations) -> bool:
+    """Whether a constraint was broken, and has just one value at several designs that meet it."""
+    x, y = (each[observations.candidates] for each in (observations.x, observations.y))
+    for excess in y[:, observations.objectives :].T:
+        passes = excess <= 0
+        is_flat = len(np.unique(excess[passes])) == 1 and len(np.unique(x[passes], axis=0)) > 1
+        if is_flat and not passes.all():
+            return True
+    return False
 
 
 def _updates(errors: Array, noise: float, rng: np.random.Generator) -> Array:

@@ -17,9 +17,9 @@ from direct_ray.expressions.values import Array, Scope, evaluate, flat
 from direct_ray.goal.score import Score
 from direct_ray.goal.text.formulas import Limit
 from direct_ray.inference.recommendation import Recommendation
+from direct_ray.numerics.jacobian import jacobian, neighbours
 from direct_ray.space.axes import Interval
 from direct_ray.store.store import Entry, Store
-from direct_ray.surrogate.jacobian import jacobian, neighbours
 
 # The share by which a limit is relaxed.
 RELAXED = 0.01

@@ -12,6 +12,7 @@ from direct_ray.numerics import Array, Mask
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
 from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate, side_by_side
+from direct_ray.surrogate.penalties import Penalties, beyond_gap
 from direct_ray.surrogate.replicates import Replicates
 from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
 
@@ -19,6 +20,8 @@ from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
 LENGTH = 0.35
 # The prior mean and deviation of the log-odds of the kernel's shares: all variables interact.
 LOG_ODDS, LOG_ODDS_DEVIATION = 4.0, 1.0
+# From this share on, results beyond a gap would pass for typical ones.
+MANY_FAR = 0.3
 # One extreme result may be a slip. From this many on, they can be part of the noise.
 LEAST_SPIKES = 2
 # They must also be this share of all extreme results.
@@ -32,6 +35,23 @@ class Tuning(NamedTuple):
 
     hyperparameters: Hyperparameters
     has_spikes: bool
+
+
+class BlockModel(NamedTuple):
+    process: GaussianProcess
+    penalties: Penalties
+    has_spikes: bool = False
+
+    def mean(self, x: Array) -> Array:
+        return self.penalties.imposed(x, self.process.mean(x))
+
+    def predict(self, x: Array) -> Prediction:
+        mean, deviation = self.process.predict(x)
+        return Prediction(self.penalties.imposed(x, mean), deviation)
+
+    def sampler(self, x: Array) -> Sampler:
+        draw = self.process.sampler(x)
+        return lambda rng, count: self.penalties.imposed(x, draw(rng, count))
 
 
 class GlobalSurrogate(Surrogate):
@@ -50,27 +70,18 @@ class GlobalSurrogate(Surrogate):
         deviations that are known, by column. `tunings` are those of an earlier fit, to be kept.
         """
         prior = Prior(unordered, LENGTH * math.sqrt(len(unordered)), LOG_ODDS, LOG_ODDS_DEVIATION)
-        self._blocks, self._processes = data.blocks, list[GaussianProcess]()
-        self.tunings: list[Tuning] = []
+        self._blocks, self._models = data.blocks, list[BlockModel]()
         for number, block in enumerate(data.blocks):
             y = data.y[:, block].clip(-LARGEST_VALUE, LARGEST_VALUE)
             measured = ~np.isnan(y).any(axis=1)
             results = Replicates.of(data.x[measured], y[measured])
             kept = y[:0] if of_interest is None else y[measured & of_interest]
-            warp, known = CompressedTails.about(results.means, kept), (noise or {}).get(block.start)
             # A block that was constant when it was tuned has told nothing of its scale.
-            if tunings and tunings[number].hyperparameters.scale:
-                hyperparameters, has_spikes = tunings[number]
-                used = Identity() if has_spikes else warp
-                process = _likelier(results, used, hyperparameters, known)
-            else:
-                process = _likelier(results, warp, prior, known)
-                spikes = _spike_deviation(results, process.warp)
-                if has_spikes := spikes > 0:
-                    spiky = prior._replace(least_noise=spikes)
-                    process = GaussianProcess(results, Identity(), spiky, noise=known)
-            self._processes.append(process)
-            self.tunings.append(Tuning(process.hyperparameters, has_spikes))
+            tuning = tunings[number] if tunings and tunings[number].hyperparameters.scale else None
+            model = _fitted(results, kept, tuning or prior, (noise or {}).get(block.start))
+            self._models.append(model)
+        self.tunings = [Tuning(m.process.hyperparameters, m.has_spikes) for m in self._models]
+        self._processes = [model.process for model in self._models]
 
     @property
     def noise(self) -> Array:
@@ -84,18 +95,21 @@ class GlobalSurrogate(Surrogate):
 
     @property
     def has_extremes(self) -> bool:
-        """Whether some results were compressed, as those of a penalty or a blow-up are."""
-        return any(process.has_extremes for process in self._processes)
+        """Whether some results are penalties, or were compressed as those of a blow-up are."""
+        return any(m.process.has_extremes or m.penalties.is_penalty.any() for m in self._models)
+
+    def is_penalised(self, x: Array) -> Mask:
+        return np.asarray(np.any([model.penalties.cover(x) for model in self._models], axis=0))
 
     def mean(self, x: Array) -> Array:
-        return np.hstack([process.mean(x) for process in self._processes])
+        return np.hstack([model.mean(x) for model in self._models])
 
     def predict(self, x: Array) -> Prediction:
-        means, deviations = zip(*(process.predict(x) for process in self._processes), strict=True)
+        means, deviations = zip(*(model.predict(x) for model in self._models), strict=True)
         return Prediction(np.hstack(means), np.hstack(deviations))
 
     def sampler(self, x: Array) -> Sampler:
-        return side_by_side([process.sampler(x) for process in self._processes])
+        return side_by_side([model.sampler(x) for model in self._models])
 
     def residuals(self, x: Array, y: Array) -> Array:
         """What the noise added to each of these results. An extreme one stays compressed."""
@@ -104,6 +118,29 @@ class GlobalSurrogate(Surrogate):
             zip(self._processes, self._blocks, strict=True),
         )
         return np.hstack([process.warped_residuals(x, y[:, block]) for process, block in pairs])
+
+
+def _fitted(
+    results: Replicates, kept: Array, known: Prior | Tuning, noise: float | None
+) -> BlockModel:
+    """Extreme results are penalties, a blow-up that is compressed, or spikes that count in full."""
+    is_far = beyond_gap(results.means, kept)
+    penalties = Penalties.among(results, is_far)
+    typical = results.means[~is_far] if is_far.mean() >= MANY_FAR else penalties.ordinary.means
+    warp = CompressedTails.about(typical, kept)
+    prior: Prior | Hyperparameters
+    if isinstance(known, Tuning):
+        prior = known.hyperparameters
+        if not known.has_spikes:
+            return BlockModel(_likelier(penalties.ordinary, warp, prior, noise), penalties)
+    else:
+        process = _likelier(penalties.ordinary, warp, known, noise)
+        is_compressed = (process.warp.forward(results.means) != results.means).any(axis=1)
+        if not (spikes := _spike_deviation(results, is_compressed | penalties.is_penalty)):
+            return BlockModel(process, penalties)
+        prior = known._replace(least_noise=spikes)
+    process = GaussianProcess(results, Identity(), prior, noise=noise)
+    return BlockModel(process, Penalties(results, np.zeros_like(is_far)), has_spikes=True)
 
 
 def _likelier(
@@ -121,13 +158,12 @@ def _likelier(
     return plain if plain.resolves_noise and plain.log_evidence > warped.log_evidence else warped
 
 
-def _spike_deviation(results: Replicates, warp: Warp) -> float:
+def _spike_deviation(results: Replicates, is_extreme: Mask) -> float:
     """The noise that is due to extreme values, or 0 if those belong to a part of the cube instead.
 
     Spikes are part of the true mean everywhere, so compressing them would bias it. A spike lies
     among ordinary designs on all sides. A blow-up or a penalty has them on one side at most.
     """
-    is_extreme = (warp.forward(results.means) != results.means).any(axis=1)
     ordinary, heights = results.subset(np.flatnonzero(~is_extreme)), []
     count = NEIGHBOURS_EACH * (results.x.shape[1] + 1)
     for spike in np.flatnonzero(is_extreme) if len(ordinary.x) >= count else ():

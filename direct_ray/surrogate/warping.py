@@ -11,10 +11,6 @@ from direct_ray.numerics import Array
 EXTREME_SPREADS = 12.0
 # Beyond that, each factor of e counts as this many spreads.
 SPREADS_PER_FACTOR = 3.0
-# Values are penalties if they lie this many times as far from the best result as all others do.
-PENALTY_GAP = 100.0
-# So many other results must show that, and the penalties must be this share of all.
-LEAST_ORDINARY, MANY_PENALTIES = 3, 0.3
 # The largest exponent that an inverse takes, which keeps sums of squares finite.
 LARGEST_EXPONENT = 300.0
 
@@ -85,7 +81,7 @@ class CompressedTails(Warp):
     @classmethod
     def about(cls, y: Array, kept: Array) -> Self:
         """Leave the typical values of each column as they are, and those of the rows `kept`."""
-        quartiles = np.quantile(_without_penalties(y, kept), [0.25, 0.5, 0.75], axis=0)
+        quartiles = np.quantile(y, [0.25, 0.5, 0.75], axis=0)
         # The nearer quartile gives the spread, so that nearly half of the values may be extreme.
         halves = np.diff(quartiles, axis=0)
         spreads = np.where(halves > 0, halves, np.inf).min(axis=0)
@@ -110,15 +106,3 @@ class CompressedTails(Warp):
 
     def slope(self, y: Array) -> Array:
         return np.asarray(1 / (1 + np.abs(y - y.clip(self._low, self._high)) / self._scale))
-
-
-def _without_penalties(y: Array, kept: Array) -> Array:
-    """The rows of `y`, less any penalties that are so many that they would pass for typical."""
-    if not len(kept):
-        return y
-    distances = np.abs(y - kept[0]).max(axis=1)
-    rising = np.sort(distances)
-    is_gap = (rising[1:] > PENALTY_GAP * rising[:-1]) & (rising[:-1] > 0)
-    count = np.flatnonzero(is_gap).max(initial=-1) + 1
-    has_many = LEAST_ORDINARY <= count <= (1 - MANY_PENALTIES) * len(y)
-    return y[distances < rising[count]] if has_many else y

@@ -149,6 +149,46 @@ def test_penalties_in_half_of_the_results_do_not_pass_for_typical(tmp_path, pena
     assert "would gain" not in cli("status", tmp_path / "run").stdout
 
 
+@pytest.mark.parametrize("penalty", [1e3, 1e9, 1e20])
+@pytest.mark.parametrize("edge", [0.35, 0.6, 0.95])
+def test_the_cliff_before_a_penalty_is_not_taken_for_noise(tmp_path, penalty, edge):
+    rng = np.random.default_rng(0)
+    x = rng.random((40, 2))
+    y = np.where(x[:, 0] > edge, penalty, ((x - 0.3) ** 2).sum(axis=1)) + rng.normal(0, 0.01, 40)
+    result = from_a_sheet(tmp_path, x, y, noise=True)
+    true = sum((each - 0.3) ** 2 for each in result.x.values())
+    assert result.noise < 0.015
+    assert abs(result.fun - true) < 2.5 * result.fun_error < 0.03
+
+
+@pytest.mark.parametrize("goal", [{"objective": "u + v"}, {"constraints": ["v <= 0.5"]}])
+def test_a_search_finds_an_optimum_beside_a_penalty_in_any_output(goal):
+    def function(d, seed):
+        u, v = np.random.default_rng(seed).normal(0, 0.01, 2)
+        return {"u": u + (d["a"] - 0.5) ** 2 + (d["b"] - 0.3) ** 2, "v": v + 1e9 * (d["a"] > 0.55)}
+
+    result = serial(function, SQUARE, noise=True, max_evals=40, **{"objective": "u"} | goal)
+    true = (result.x["a"] - 0.5) ** 2 + (result.x["b"] - 0.3) ** 2
+    assert result.x["a"] <= 0.55
+    assert true < 0.01
+    assert abs(result.fun - true) < 2.5 * result.fun_error < 0.02
+
+
+@pytest.mark.parametrize("breach", [lambda step: step > 5, lambda step: max(0, step - 5)])
+def test_no_gain_is_foretold_beside_a_pass_or_fail_constraint(tmp_path, breach):
+    rows = "".join(
+        f"{step},{10 - step + sign * 0.01},{breach(step):d}\n"
+        for step in range(1, 9)
+        for sign in (-1, 1)
+    )
+    initial = write(tmp_path, "old.csv", f"step,cost,cracks\n{rows}")
+    keywords = {"objective": "cost", "constraints": ["cracks <= 0.5"], "options": {"batch": 12}}
+    keywords |= {"noise": True, "initial": initial, "journal": tmp_path / "run"}
+    dr.Optimizer({"step": dr.Integer(1, 8)}, **keywords).close()
+    status = cli_json("status", tmp_path / "run")
+    assert (status["x"], status["estimate"]["gain"]) == ({"step": 5}, None)
+
+
 def test_a_stated_noise_holds_for_a_response_that_spans_decades(tmp_path):
     rng = np.random.default_rng(0)
     x = np.vstack([rng.random((20, 2)), 0.3 + rng.normal(0, 0.003, (40, 2))])

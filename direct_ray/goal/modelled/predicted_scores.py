@@ -93,7 +93,7 @@ class ReducedScores(PredictedScores):
     ) -> None:
         super().__init__(observations, rows, best, tunings)
         x, y, _ = self._data
-        whole = np.flatnonzero(~np.isnan(y).any(axis=1))
+        whole = np.flatnonzero(~np.isnan(y).any(axis=1) & ~self.surrogate.is_penalised(x))
         distances = np.linalg.norm(x[whole] - observations.x[best[0]], axis=1)
         count = np.clip(NUMBERS_AT_ONCE // (len(x) * self.width), 2, MOST_RESIDUALS)
         near = whole[np.argsort(distances, kind="stable")[:count]]

@@ -6,9 +6,9 @@ import numpy as np
 
 from direct_ray.goal.modelled.reduction import LeastSquares
 from direct_ray.numerics import Array
+from direct_ray.numerics.jacobian import Jacobian, jacobian, neighbours
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.policy import Policy, Proposal, point_of
-from direct_ray.surrogate.jacobian import Jacobian, jacobian, neighbours
 
 # No probes are needed if the slope along each principal direction is known to this share.
 ACCURACY = 0.02

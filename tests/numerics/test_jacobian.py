@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from direct_ray.surrogate.jacobian import jacobian
+from direct_ray.numerics.jacobian import jacobian
 
 T = np.linspace(0, 5, 30)
 SLOPES = np.column_stack([10 * np.exp(-0.8 * T), -15 * T * np.exp(-0.8 * T), 0 * T])
