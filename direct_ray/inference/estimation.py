@@ -186,6 +186,13 @@ class Estimated(UnderNoise):
             for limit, (excess, error) in self._in_doubt(self._best).items()
         ]
         notes += self._doubts_on_front()
+        if penalised := self._posterior.penalised.tolist():
+            ids = sorted(entry.id for entry, index in self._index_of.items() if index in penalised)
+            notes.append(
+                f"Some designs have results far beyond all others ({len(ids):,} in all: id "
+                f"{shorten(', '.join(map(str, ids)), 60)}). These were taken for penalties, and do "
+                "not count in the estimates of other designs."
+            )
         point = observations.x[self._index_of[self._best]]
         if scatter := self._posterior.scores.refuting_scatter(point):
             notes.append(

@@ -200,7 +200,7 @@ class EstimatedSlopes(FitSlopes):
         return best, sums.tolist(), float(errors.mean())
 
     def _estimated_roots(self, x: Array) -> Array:
-        return self._reduction.roots(x, self._surrogate.mean(x))
+        return self._reduction.roots(x, self._surrogate.smooth_mean(x))
 
 
 def _unmatched(slopes: Array, column: int) -> float:

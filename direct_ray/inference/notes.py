@@ -132,8 +132,9 @@ def _on_values(store: Store, best: Entry | None) -> Iterator[str]:
         )
         return
     names = store.space.free
+    worst = max(entry.score.value for entry in valued)
     idle = [
-        name for coordinate, name in enumerate(names) if _has_no_effect(store.finished, coordinate)
+        name for place, name in enumerate(names) if _has_no_effect(store.finished, place, worst)
     ]
     if idle:
         yield (
@@ -163,8 +164,11 @@ def _on_outside(store: Store) -> Iterator[str]:
         )
 
 
-def _has_no_effect(entries: Sequence[Entry], coordinate: int) -> bool:
-    """Judged by the designs that differ in this variable alone."""
+def _has_no_effect(entries: Sequence[Entry], coordinate: int, worst: float) -> bool:
+    """Judged by the designs that differ in this variable alone.
+
+    Designs that tie at the `worst` value show nothing, since that may be a penalty or a floor.
+    """
     first: dict[bytes, Entry] = {}
     same, start = 0, coordinate * _CODE_BYTES
     for entry in entries:
@@ -176,7 +180,7 @@ def _has_no_effect(entries: Sequence[Entry], coordinate: int) -> bool:
                 or entry.score != other.score
             ):
                 return False
-            same += not entry.score.failed
+            same += not entry.score.failed and entry.score.value < worst
     return same >= 2
 
 

@@ -1,18 +1,17 @@
 """The surrogate of all outputs over the whole cube: a Gaussian process for each block of them."""
 
-import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from direct_ray.numerics import Array, Mask
+from direct_ray.surrogate.extremes.penalties import Penalties, beyond_gaps, distances_from
+from direct_ray.surrogate.extremes.spikes import spike_deviation
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
 from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate, side_by_side
-from direct_ray.surrogate.penalties import Penalties, beyond_gap
 from direct_ray.surrogate.replicates import Replicates
 from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
 
@@ -22,12 +21,6 @@ LENGTH = 0.35
 LOG_ODDS, LOG_ODDS_DEVIATION = 4.0, 1.0
 # From this share on, results beyond a gap would pass for typical ones.
 MANY_FAR = 0.3
-# One extreme result may be a slip. From this many on, they can be part of the noise.
-LEAST_SPIKES = 2
-# They must also be this share of all extreme results.
-LEAST_SPIKE_SHARE = 0.15
-# A spike is judged among this many ordinary neighbours for each variable, and as many more.
-NEIGHBOURS_EACH = 8
 
 
 class Tuning(NamedTuple):
@@ -74,11 +67,12 @@ class GlobalSurrogate(Surrogate):
         for number, block in enumerate(data.blocks):
             y = data.y[:, block].clip(-LARGEST_VALUE, LARGEST_VALUE)
             measured = ~np.isnan(y).any(axis=1)
-            results = Replicates.of(data.x[measured], y[measured])
-            kept = y[:0] if of_interest is None else y[measured & of_interest]
+            is_good = np.zeros_like(measured) if of_interest is None else measured & of_interest
+            penalties = Penalties.among(data.x[measured], y[measured], y[is_good], unordered)
+            kept = y[is_good][~penalties.cover(data.x[is_good])]
             # A block that was constant when it was tuned has told nothing of its scale.
             tuning = tunings[number] if tunings and tunings[number].hyperparameters.scale else None
-            model = _fitted(results, kept, tuning or prior, (noise or {}).get(block.start))
+            model = _fitted(penalties, kept, tuning or prior, (noise or {}).get(block.start))
             self._models.append(model)
         self.tunings = [Tuning(m.process.hyperparameters, m.has_spikes) for m in self._models]
         self._processes = [model.process for model in self._models]
@@ -104,6 +98,10 @@ class GlobalSurrogate(Surrogate):
     def mean(self, x: Array) -> Array:
         return np.hstack([model.mean(x) for model in self._models])
 
+    def smooth_mean(self, x: Array) -> Array:
+        """The mean as it would go on if there were no penalties, from which to take slopes."""
+        return np.hstack([process.mean(x) for process in self._processes])
+
     def predict(self, x: Array) -> Prediction:
         means, deviations = zip(*(model.predict(x) for model in self._models), strict=True)
         return Prediction(np.hstack(means), np.hstack(deviations))
@@ -121,26 +119,30 @@ class GlobalSurrogate(Surrogate):
 
 
 def _fitted(
-    results: Replicates, kept: Array, known: Prior | Tuning, noise: float | None
+    penalties: Penalties, kept: Array, known: Prior | Tuning, noise: float | None
 ) -> BlockModel:
     """Extreme results are penalties, a blow-up that is compressed, or spikes that count in full."""
-    is_far = beyond_gap(results.means, kept)
-    penalties = Penalties.among(results, is_far)
-    typical = results.means[~is_far] if is_far.mean() >= MANY_FAR else penalties.ordinary.means
-    warp = CompressedTails.about(typical, kept)
+    results, ordinary = penalties.results, penalties.ordinary
+    warp = CompressedTails.about(ordinary.means, _typical(ordinary.means, kept), kept)
     prior: Prior | Hyperparameters
     if isinstance(known, Tuning):
         prior = known.hyperparameters
         if not known.has_spikes:
-            return BlockModel(_likelier(penalties.ordinary, warp, prior, noise), penalties)
+            return BlockModel(_likelier(ordinary, warp, prior, noise), penalties)
     else:
-        process = _likelier(penalties.ordinary, warp, known, noise)
+        process = _likelier(ordinary, warp, known, noise)
         is_compressed = (process.warp.forward(results.means) != results.means).any(axis=1)
-        if not (spikes := _spike_deviation(results, is_compressed | penalties.is_penalty)):
+        if not (spikes := spike_deviation(penalties, is_compressed)):
             return BlockModel(process, penalties)
         prior = known._replace(least_noise=spikes)
     process = GaussianProcess(results, Identity(), prior, noise=noise)
-    return BlockModel(process, Penalties(results, np.zeros_like(is_far)), has_spikes=True)
+    return BlockModel(process, penalties.cleared(), has_spikes=True)
+
+
+def _typical(y: Array, kept: Array) -> Array:
+    """The rows of `y`, less those beyond a gap if they are so many that they would seem typical."""
+    many = [far for far in beyond_gaps(distances_from(y, kept)) if far.mean() >= MANY_FAR]
+    return y[~many[-1]] if many else y
 
 
 def _likelier(
@@ -156,30 +158,3 @@ def _likelier(
         return warped
     plain = GaussianProcess(results, Identity(), prior, noise=noise)
     return plain if plain.resolves_noise and plain.log_evidence > warped.log_evidence else warped
-
-
-def _spike_deviation(results: Replicates, is_extreme: Mask) -> float:
-    """The noise that is due to extreme values, or 0 if those belong to a part of the cube instead.
-
-    Spikes are part of the true mean everywhere, so compressing them would bias it. A spike lies
-    among ordinary designs on all sides. A blow-up or a penalty has them on one side at most.
-    """
-    ordinary, heights = results.subset(np.flatnonzero(~is_extreme)), []
-    count = NEIGHBOURS_EACH * (results.x.shape[1] + 1)
-    for spike in np.flatnonzero(is_extreme) if len(ordinary.x) >= count else ():
-        offsets = ordinary.x - results.x[spike]
-        near = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")[:count]
-        if _surround_origin(offsets[near]):
-            heights.append(results.means[spike] - np.median(ordinary.means[near], axis=0))
-    if len(heights) < max(LEAST_SPIKES, LEAST_SPIKE_SHARE * is_extreme.sum()):
-        return 0.0
-    return math.sqrt(np.square(heights).mean(axis=1).sum() / len(results.x))
-
-
-def _surround_origin(offsets: Array) -> bool:
-    """Whether it is in their convex hull: some weights with a sum of 1 balance their directions."""
-    directions = offsets.T / np.linalg.norm(offsets, axis=1)
-    system = np.vstack([directions, np.ones(len(offsets))])
-    with contextlib.suppress(RuntimeError, ValueError):
-        return bool(nnls(system, np.eye(len(system))[-1])[1] < 1e-9)
-    return False

@@ -79,9 +79,9 @@ class CompressedTails(Warp):
         self._low, self._high, self._scale = low, high, scale
 
     @classmethod
-    def about(cls, y: Array, kept: Array) -> Self:
-        """Leave the typical values of each column as they are, and those of the rows `kept`."""
-        quartiles = np.quantile(y, [0.25, 0.5, 0.75], axis=0)
+    def about(cls, y: Array, typical: Array, kept: Array) -> Self:
+        """Leave the values about the `typical` rows as they are, and those of the rows `kept`."""
+        quartiles = np.quantile(typical, [0.25, 0.5, 0.75], axis=0)
         # The nearer quartile gives the spread, so that nearly half of the values may be extreme.
         halves = np.diff(quartiles, axis=0)
         spreads = np.where(halves > 0, halves, np.inf).min(axis=0)
@@ -90,9 +90,12 @@ class CompressedTails(Warp):
         # The columns of a block are on one scale.
         spread = float(spreads[np.isfinite(spreads)].mean())
         room = EXTREME_SPREADS * spread
-        low = np.minimum(quartiles[1], kept.min(axis=0, initial=np.inf))
-        high = np.maximum(quartiles[1], kept.max(axis=0, initial=-np.inf))
-        return cls(low - room, high + room, SPREADS_PER_FACTOR * spread)
+        low = np.minimum(quartiles[1], kept.min(axis=0, initial=np.inf)) - room
+        high = np.maximum(quartiles[1], kept.max(axis=0, initial=-np.inf)) + room
+        # The inverse of a tail that holds no value would only blow up a model's overshoot.
+        low = np.where((y < low).any(), low, -np.inf)
+        high = np.where((y > high).any(), high, np.inf)
+        return cls(low, high, SPREADS_PER_FACTOR * spread)
 
     def forward(self, y: Array) -> Array:
         inside = y.clip(self._low, self._high)

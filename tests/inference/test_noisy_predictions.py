@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 
 import direct_ray as dr
 from direct_ray.surrogate.replicates import pure_error_freedom
@@ -159,6 +160,48 @@ def test_the_cliff_before_a_penalty_is_not_taken_for_noise(tmp_path, penalty, ed
     true = sum((each - 0.3) ** 2 for each in result.x.values())
     assert result.noise < 0.015
     assert abs(result.fun - true) < 2.5 * result.fun_error < 0.03
+    (note,) = cli_json("status", tmp_path / "run")["notes"]
+    assert f"far beyond all others ({np.sum(x[:, 0] > edge)} in all" in note
+
+
+def test_a_front_with_a_penalty_in_one_objective_has_the_true_means():
+    def true(d):
+        return np.array([1e9 if d["a"] > 0.6 else d["a"] + d["b"] ** 2, (1 - d["a"]) ** 2])
+
+    def function(d, seed):
+        return dict(
+            zip("uv", true(d) + np.random.default_rng(seed).normal(0, 0.01, 2), strict=True)
+        )
+
+    result = serial(function, SQUARE, objective=["u", "v"], noise=True, max_evals=40)
+    assert len(result.front) > 3
+    assert max(abs(each.fun - true(each.x)).max() for each in result.front) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_fit_beside_a_penalty_has_the_errors_of_one_without(seed):
+    times = np.linspace(0, 8, 15)
+    data = 10 * np.exp(-0.4 * times) + np.random.default_rng(5).normal(0, 0.1, 15)
+
+    def function(d, seed):
+        noise = np.random.default_rng(seed).normal(0, 0.1, 15)
+        return d["a"] * np.exp(-d["k"] * times) + noise + 1e9 * (d["k"] > 0.4)
+
+    keywords = {"noise": True, "max_evals": 50, "backend": "serial", "options": {"seed": seed}}
+    result = dr.calibrate(function, {"a": (1, 20), "k": (0.05, 1.2)}, data, sigma=0.1, **keywords)
+    fitted, covariance = curve_fit(lambda t, a, k: a * np.exp(-k * t), times, data, (10, 0.4))
+    ratios = list(result.fit.stderr.values()) / np.sqrt(covariance.diagonal())
+    assert ratios == pytest.approx([1.3, 1.3], abs=0.7)
+    assert result.fit.notes == []
+    # The simulator's noise adds 1 to the sum for each point.
+    least = np.sum((fitted[0] * np.exp(-fitted[1] * times) - data) ** 2) / 0.01
+    assert result.fun == pytest.approx(least + 15, abs=6)
+
+
+def test_ties_at_a_penalty_do_not_show_that_a_variable_has_no_effect(tmp_path):
+    x = np.array([[0.1, 0.9], [0.2, 0.9], [0.3, 0.9], [0.4, 0.1], [0.5, 0.2], [0.6, 0.3]])
+    from_a_sheet(tmp_path, x, np.where(x[:, 1] > 0.5, 1e9, x[:, 0]), method="auto")
+    assert cli_json("status", tmp_path / "run")["notes"] == []
 
 
 @pytest.mark.parametrize("goal", [{"objective": "u + v"}, {"constraints": ["v <= 0.5"]}])

@@ -11,8 +11,9 @@ BOWL = ((X - 0.3) ** 2).sum(axis=1) + np.random.default_rng(1).normal(0, 0.01, 6
 BEYOND = X[:, 0] > 0.7
 
 
-def fitted(x, y):
-    return GlobalSurrogate(Data(x, y[:, None], [1]), np.zeros(2, bool), of_interest=y == y.min())
+def fitted(x, y, also_of_interest=False):
+    unordered, of_interest = np.arange(x.shape[1]) == 2, (y == y.min()) | also_of_interest
+    return GlobalSurrogate(Data(x, y[:, None], [1]), unordered, of_interest=of_interest)
 
 
 def test_each_side_of_a_cliff_is_predicted_as_if_the_other_were_not_there():
@@ -23,12 +24,43 @@ def test_each_side_of_a_cliff_is_predicted_as_if_the_other_were_not_there():
     assert whole.mean(far) == whole.sample(far, np.random.default_rng(0))[0] == 1e9
 
 
-def test_a_steep_slope_is_no_penalty():
-    assert not fitted(X, np.where(BEYOND, 1e9 * X[:, 0], BOWL)).is_penalised(X).any()
+@pytest.mark.parametrize(
+    "penalty",
+    [1e9 * (abs(X[:, 0] - 0.55) < 0.12), np.where(BEYOND, 1e9, 1e6 * (X[:, 1] > 0.8))],
+    ids=["a band", "two values"],
+)
+@pytest.mark.parametrize("is_on_front", [False, True])
+def test_penalties_are_found_however_they_lie(penalty, is_on_front):
+    surrogate = fitted(X, BOWL + penalty, is_on_front & (np.arange(60) == penalty.argmax()))
+    assert list(surrogate.is_penalised(X)) == list(penalty > 0)
+    assert surrogate.mean(X)[:, 0] == pytest.approx(BOWL + penalty, abs=0.04)
+    assert surrogate.noise == pytest.approx(0.01, rel=0.4)
 
 
-def test_a_large_result_that_a_replicate_does_not_repeat_is_no_penalty():
-    assert not fitted(np.vstack([X, X[:1]]), np.append(BOWL, 1e9)).is_penalised(X).any()
+@pytest.mark.parametrize("bad", range(3))
+def test_a_labels_penalty_is_found_wherever_the_label_is_listed(bad):
+    labels = np.arange(60) % 3
+    surrogate = fitted(x := np.c_[X, (labels + 0.5) / 3], BOWL + 1e9 * (labels == bad))
+    assert list(surrogate.is_penalised(x + np.array([0.03, 0.03, 0]))) == list(labels == bad)
+    assert surrogate.noise == pytest.approx(0.01, rel=0.4)
+
+
+@pytest.mark.parametrize("is_on_front", [False, True])
+def test_a_steep_slope_is_no_penalty_and_sends_no_mean_far_below_all_results(is_on_front):
+    y = np.where(BEYOND, 1e9 * X[:, 0], BOWL)
+    surrogate = fitted(X, y, is_on_front & (y == y.max()))
+    assert not surrogate.is_penalised(X).any()
+    assert surrogate.mean(X).min() > -y.max()
+
+
+def test_a_steep_slope_in_most_of_the_results_does_not_pass_for_typical():
+    y = np.where(is_far := X[:, 0] > 0.4, 1e9 * X[:, 0], BOWL)
+    assert np.median(abs(fitted(X, y).mean(X)[:, 0] - y)[~is_far]) < 1
+
+
+def test_a_penalty_in_one_of_two_replicates_counts_in_that_designs_mean():
+    surrogate = fitted(np.vstack([X, X[:1]]), np.append(BOWL, 1e9))
+    assert surrogate.mean(X[:1]) == pytest.approx(5e8)
 
 
 def test_large_results_of_one_value_among_ordinary_ones_count_in_the_mean():

@@ -49,6 +49,8 @@ class Posterior:
         near, rest = np.split(self._by_distance(valued, self._best[0]), [MOST_RESULTS // 2])
         share = np.linspace(0, len(rest) - 1, min(len(rest), MOST_RESULTS // 2)).astype(int)
         whole = self._fitted(np.append(near, rest[share]), tunings)
+        self.penalised = self._designs[whole.surrogate.is_penalised(observations.x[self._designs])]
+        """The designs whose results were taken for penalties."""
         self._adopt(whole, np.outer([0.0, 1.0], np.ones(observations.cube.n)))
         # With spikes in the noise, a nearer model would find less of it only by luck.
         has_spikes = any(each.has_spikes for each in self.tunings[0])
@@ -102,7 +104,8 @@ class Posterior:
         # Until replicates have shown a constraint's noise, a measured violation may be a true one.
         unproven = ~observations.differs & (np.arange(rows.shape[1]) >= observations.objectives)
         rows = np.where(unproven & (measured > 0), np.maximum(rows, measured), rows)
-        self.spans = np.where(np.ptp(rows, axis=0) > 0, np.ptp(rows, axis=0), 1.0)
+        spans = np.ptp(rows[scores.without_penalties(observations.x[inside])], axis=0)
+        self.spans = np.where(spans > 0, spans, 1.0)
         order = self.order(rows)
         self.leaders, self.rows = inside[order], rows[order]
         """The evaluated designs in the order of their estimated scores, and those scores."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from direct_ray.goal.modelled.observations import Observations
-from direct_ray.numerics import Array, Indices
+from direct_ray.numerics import Array, Indices, Mask
 from direct_ray.surrogate.global_surrogate import GlobalSurrogate, Tuning
 from direct_ray.surrogate.interface import Data, Sampler
 from direct_ray.surrogate.replicates import independent_columns
@@ -50,6 +50,11 @@ class PredictedScores:
         """A row of scores for each point."""
         return self.surrogate.mean(x)
 
+    def without_penalties(self, x: Array) -> Mask:
+        """The points at which no output has a penalty, or all of them if there are none such."""
+        is_penalised = self.surrogate.is_penalised(x)
+        return ~is_penalised | is_penalised.all()
+
     def sampler(self, x: Array) -> Sampler:
         return self.surrogate.sampler(x)
 
@@ -93,7 +98,8 @@ class ReducedScores(PredictedScores):
     ) -> None:
         super().__init__(observations, rows, best, tunings)
         x, y, _ = self._data
-        whole = np.flatnonzero(~np.isnan(y).any(axis=1) & ~self.surrogate.is_penalised(x))
+        whole = np.flatnonzero(~np.isnan(y).any(axis=1))
+        whole = whole[self.without_penalties(x[whole])]
         distances = np.linalg.norm(x[whole] - observations.x[best[0]], axis=1)
         count = np.clip(NUMBERS_AT_ONCE // (len(x) * self.width), 2, MOST_RESIDUALS)
         near = whole[np.argsort(distances, kind="stable")[:count]]

@@ -1,0 +1,57 @@
+"""Whether extreme results are rare events that may befall any design.
+
+Such spikes are part of the true mean everywhere, so compressing them would bias it. A spike lies
+among ordinary designs on all sides. A blow-up or a penalty keeps to a part of the cube.
+"""
+
+import contextlib
+import math
+
+import numpy as np
+from scipy.optimize import nnls
+
+from direct_ray.numerics import Array, Mask
+from direct_ray.surrogate.extremes.penalties import Penalties, squared_distances
+
+# One extreme result may be a slip. From this many on, they can be part of the noise.
+LEAST_SPIKES = 2
+# They must also be this share of all extreme results.
+LEAST_SPIKE_SHARE = 0.15
+# A spike is judged among this many ordinary neighbours for each variable, and as many more.
+NEIGHBOURS_EACH = 8
+
+
+def spike_deviation(penalties: Penalties, is_compressed: Mask) -> float:
+    """The noise that is due to extreme values, or 0 if they belong to a part of the cube."""
+    results, _, unordered = penalties
+    is_extreme = is_compressed | penalties.is_penalty
+    ordinary, heights = results.subset(np.flatnonzero(~is_extreme)), dict[int, Array]()
+    count = NEIGHBOURS_EACH * (len(unordered) + 1)
+    for spike in np.flatnonzero(is_extreme).tolist() if len(ordinary.x) >= count else ():
+        distances = squared_distances(results.x[[spike]], ordinary.x, unordered)[0]
+        near = np.argsort(distances, kind="stable")[:count]
+        if _surround(ordinary.x[near], results.x[spike], unordered):
+            heights[spike] = results.means[spike] - np.median(ordinary.means[near], axis=0)
+    if len(heights) < max(LEAST_SPIKES, LEAST_SPIKE_SHARE * is_extreme.sum()):
+        return 0.0
+    # A band of penalties has ordinary designs on both sides too, but none within it.
+    if penalties.is_penalty.any() and not penalties.is_intermittent:
+        spikes = results.x[list(heights)]
+        if not any(_surround(spikes, each, unordered) for each in ordinary.x):
+            return 0.0
+    return math.sqrt(np.square(list(heights.values())).mean(axis=1).sum() / len(results.x))
+
+
+def _surround(points: Array, centre: Array, unordered: Mask) -> bool:
+    """Whether they have each of its labels, and it is otherwise in their convex hull.
+
+    Some weights with a sum of 1 then balance the directions in which they lie from it.
+    """
+    if not (points == centre).any(axis=0)[unordered].all():
+        return False
+    offsets = (points - centre)[:, ~unordered]
+    lengths = np.linalg.norm(offsets, axis=1)
+    system = np.vstack([offsets.T / np.where(lengths > 0, lengths, 1), np.ones(len(offsets))])
+    with contextlib.suppress(RuntimeError, ValueError):
+        return bool(nnls(system, np.eye(len(system))[-1])[1] < 1e-9)
+    return False
