@@ -79,7 +79,7 @@ class StoredRun:
         """
         live, summary = has_writer(self.reader.folder), dict(self._summary)
         is_current = self._basis.get("concluded") == CONCLUSIONS and not afresh
-        if rests_on_models(self.study) and not is_current:
+        if self._basis.get("is_outdated") or (rests_on_models(self.study) and not is_current):
             summary = {
                 k: v for k, v in summary.items() if k not in OPTIONAL_KEYS
             } | self._conclusions()
@@ -107,7 +107,8 @@ class StoredRun:
         )
         unbeaten = filter(None, [best, *map(by_id.get, summary.get("front_ids", ()))])
         recommender = recommender_for(store)
-        recommender.restore(list(unbeaten), self._basis.get("uncounted", ()))
+        contenders = store.finished if self._basis.get("is_outdated") else list(unbeaten)
+        recommender.restore(contenders, self._basis.get("uncounted", ()))
         return Answer(recommender.answer(), recommender.best_stored())
 
     @cached_property

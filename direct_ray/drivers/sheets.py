@@ -125,18 +125,27 @@ class Sheets:
         self._follow(trials.run.store.goal.seen)
         sheet = self._read(path)
         results: dict[Entry, Outcome] = {}
-        lines, moved = dict[Entry, int](), dict[Entry, dict[str, Value]]()
+        lines, designs = dict[Entry, int](), dict[Entry, dict[str, Value]]()
         for row in self._trial_rows(sheet):
-            entry = self._entry(trials, row, moved if as_run else None)
+            entry = self._entry(trials, row, check_settings=not as_run)
             outcome = read_outcome(row, self._outputs, self._needed)
-            if entry is None or outcome is None:
+            if entry is None:
+                continue
+            asked = trials.design(entry)
+            design = self._as_run(row, asked) if as_run else asked
+            if outcome is None:
+                if entry.outcome and design != asked:
+                    row.refuse(f"id {entry.id} was told at other settings. Give its result too.")
                 continue
             line = lines.setdefault(entry, row.line)
             if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
                 row.refuse(f"id {entry.id} has another result in row {line}. Keep one.")
-            elif not correct and (conflict := trials.conflict(entry, outcome, moved.get(entry))):
+            elif designs.setdefault(entry, design) != design:
+                row.refuse(f"id {entry.id} has other settings in row {line}. Keep one.")
+            elif not correct and (conflict := trials.conflict(entry, outcome, design)):
                 row.refuse(f"{conflict} To replace it, add --correct.")
         sheet.remarks.settle()
+        moved = {entry: x for entry, x in designs.items() if x != trials.design(entry)}
         told = trials.tell(results, correct=correct, as_run=moved)
         if is_workbook(path):
             self._warn_of_other_worksheets(trials, path)
@@ -270,41 +279,55 @@ class Sheets:
 
     def _was_told(self, trials: Trials, row: Row) -> bool:
         entry, outcome = self._entry(trials, row), read_outcome(row, self._outputs, self._needed)
-        if entry is None or entry.outcome is None or row.refused:
+        if entry is None:
+            return not row.refused
+        if entry.outcome is None or row.refused:
             return False
         if outcome is None:
             return True
         told, typed = (self._goal.named(o.outputs) for o in (entry.outcome, outcome))
         return same_outputs({name: told[name] for name in told if row[name]}, typed)
 
-    def _entry(
-        self, trials: Trials, row: Row, moved: dict[Entry, dict[str, Value]] | None = None
-    ) -> Entry | None:
-        """The trial that a row is about. Other settings are refused, or noted in `moved`."""
+    def _entry(self, trials: Trials, row: Row, *, check_settings: bool = True) -> Entry | None:
+        """The trial that a row is about. None if the row is refused, or is of a retried failure."""
         if not row[self._id]:
             row.refuse(f"has no {self._id}. Only rows that ask wrote can be told.")
             return None
         numbers = (n for n in readings(row[self._id]) if n.is_finite() and 0 < n < 2**62)
-        if (entry := trials.get(next((int(n) for n in numbers if n % 1 == 0), 0))) is None:
+        if trials.was_retried(number := next((int(n) for n in numbers if n % 1 == 0), 0)):
+            if read_outcome(row, self._outputs, self._needed) not in (None, FAILURE):
+                row.refuse(f"id {number} failed, and was retried. Give the result to the new id.")
+            return None
+        if (entry := trials.get(number)) is None:
             shown = shorten(row[self._id], 40)
             row.refuse(f"id {shown} was never asked for. Is this sheet from another run?")
             return None
-        for name, value in (design := trials.design(entry)).items():
-            if name not in row.sheet.columns or shows(row[name], value, self._leeway(name)):
-                continue
-            if moved is None and entry.outcome:
-                row.refuse(
-                    f"{row.quote(name)}, but id {entry.id} was told at {value!r}. Put the setting "
-                    "back or, if it was really run so, add --correct and --as-run."
-                )
-            elif moved is None:
-                row.refuse(
-                    f"{row.quote(name)}, but id {entry.id} asked for {value!r}. Put the setting "
-                    "back or, if it was really run so, add --as-run."
-                )
-            elif (run := read_setting(row, name, self._space.scales[name])) is not None:
-                moved[entry] = moved.get(entry, design) | {name: run}
+        design = trials.design(entry)
+        verb = "was told at" if entry.outcome else "asked for"
+        flags = "--correct and --as-run" if entry.outcome else "--as-run"
+        for name in self._changed(row, design) if check_settings else ():
+            row.refuse(
+                f"{row.quote(name)}, but id {entry.id} {verb} {design[name]!r}. Put the setting "
+                f"back or, if it was really run so, add {flags}."
+            )
         return entry
+
+    def _changed(self, row: Row, design: dict[str, Value]) -> list[str]:
+        """The variables whose cells differ from the design by more than a rounding."""
+        given = (name for name in design if name in row.sheet.columns)
+        return [name for name in given if not shows(row[name], design[name], self._leeway(name))]
+
+    def _as_run(self, row: Row, design: dict[str, Value]) -> dict[str, Value]:
+        changed = self._changed(row, design)
+        for name in (each for each in self._space.free if self._study.variables[each].discrete):
+            if name not in changed and not shows(row[name], design[name], 0):
+                row.warn(
+                    "these settings were read as roundings, and not as changes. To change one, "
+                    "write it with more digits, as text in a workbook.",
+                    f"{row.quote(name)}, for {design[name]!r}",
+                )
+        run = {name: read_setting(row, name, self._space.scales[name]) for name in changed}
+        return design | {name: value for name, value in run.items() if value is not None}
 
     def _leeway(self, name: str) -> float:
         variable = self._study.variables[name]

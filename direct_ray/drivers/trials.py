@@ -6,7 +6,7 @@ Every trial is in the journal before it is handed out, so another process can ta
 import itertools
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from direct_ray.engine.run import Run
 from direct_ray.errors import ConfigError, ConflictError, shorten
 from direct_ray.journal.format import Record
 from direct_ray.objectives.outcome import Outcome, Value, same_outputs
+from direct_ray.space.space import Key
 from direct_ray.store.store import Entry
 from direct_ray.study.study import Study
 
@@ -60,6 +61,12 @@ class Trials:
     def get(self, number: int) -> Entry | None:
         return self._trials.get(number)
 
+    def was_retried(self, number: int) -> bool:
+        """Whether it was told as failed, and its design was then given another trial."""
+        if number in self._trials or not self.run.journal:
+            return False
+        return any(record.outcome.error for record in self.run.journal.of_trials([number]))
+
     @property
     def settled(self) -> bool:
         return self.run.done and all(entry.outcome for entry in self._trials.values())
@@ -92,7 +99,7 @@ class Trials:
         self, entry: Entry, outcome: Outcome, as_run: dict[str, Value] | None = None
     ) -> str | None:
         """How a result differs from the one that a trial was told before, if it does."""
-        if entry.outcome and as_run and self._meant(as_run) != self.design(entry):
+        if entry.outcome and as_run and self.design(entry) not in (as_run, self._meant(as_run)):
             return f"id {entry.id} was already told, at other settings."
         if entry.outcome is None or same_outputs(entry.outcome.outputs, outcome.outputs):
             return None
@@ -161,7 +168,11 @@ class Trials:
         """Each under the design that was run. One that the study knows already is a repeat."""
         store, space = self.run.store, self.run.store.space
         # A trial that moves leaves its request free, so that two trials can change places.
-        taken = {request for request, entry in store.entries.items() if entry.id not in moved}
+        taken = {
+            request
+            for request, entry in store.entries.items()
+            if entry.id and entry.id not in moved
+        }
         placed = []
         for record in records:
             design = moved.get(record.id) or self._off.get(record.id)
@@ -176,7 +187,23 @@ class Trials:
                     repeat = record.id
                 record = record._replace(design=design, repeat=repeat)
             placed.append(record)
-        return placed
+        return placed + self._promoted(placed, taken, moved)
+
+    def _promoted(
+        self, placed: list[Record], taken: Collection[tuple[Key, int]], moved: Collection[int]
+    ) -> list[Record]:
+        """A repeat takes the place that a moved trial left, or its design would be run again."""
+        store, promoted = self.run.store, dict[int, Record]()
+        for left in (e for e in store.finished if e.id in moved and e.request not in taken):
+            later = (
+                e for e in store.finished if e.key == left.key and e.replicate > left.replicate
+            )
+            heir = next((e for e in later if e.id not in moved and e.id not in promoted), None)
+            if heir and heir.outcome:
+                own = [each for each in placed if each.id == heir.id]
+                record = (own or store.records([(heir, heir.outcome)]))[0]
+                promoted[heir.id] = record._replace(repeat=left.replicate)
+        return list(promoted.values())
 
     def _begin(self, run: Run, out: Mapping[int, float]) -> None:
         self.run, self._leases = run, dict[int, Lease]()

@@ -153,7 +153,13 @@ class Run:
         self.journal.append(records)
         if corrected:
             self.journal.set_meta("corrected", self.journal.last_seq())
-        self.close()
+        # Until the new run has saved its own answer, readers must work it out from the results.
+        self.journal.set_meta("basis", {"is_outdated": True})
+        try:
+            self.journal.set_meta("summary", self.summary.as_json(refit=False))
+            self.journal.commit()
+        finally:
+            self._release()
         resume = dataclasses.replace(self._resume, fresh=False, retry_failed=False)
         return Run(self.study, resume, by_hand=self.by_hand)
 

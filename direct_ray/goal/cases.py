@@ -64,8 +64,7 @@ def combined(parts: Mapping[str, Outcome], cases: Collection[str]) -> Outcome | 
 def whole_designs(records: Iterable[R], cases: Collection[str]) -> Iterable[R]:
     """One record for each evaluation. One that lacks any of the `cases` has no outputs or error."""
     if "" in cases:
-        # A correction has the id of the record that it replaces, and may have other settings.
-        return {record.id: record for record in records if not record.case}.values()
+        return _corrected(record for record in records if not record.case)
     latest, parts = dict[object, R](), dict[object, dict[str, Outcome]]()
     for record in (each for each in records if each.case in cases):
         key = frozenset(record.design.items()), record.repeat
@@ -76,6 +75,20 @@ def whole_designs(records: Iterable[R], cases: Collection[str]) -> Iterable[R]:
         )
         for key, record in latest.items()
     )
+
+
+def _corrected(records: Iterable[R]) -> Iterable[R]:
+    """A correction has the id of the record that it replaces, and takes that record's place.
+
+    One with other settings goes to the end instead, since the last record of a design holds.
+    """
+    last = dict[int, R]()
+    for record in records:
+        earlier = last.get(record.id)
+        if earlier and (earlier.design, earlier.repeat) != (record.design, record.repeat):
+            del last[record.id]
+        last[record.id] = record
+    return last.values()
 
 
 def unstored_parts(outcome: Outcome, *, is_brought: bool) -> dict[str, Outcome]:

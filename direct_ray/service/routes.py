@@ -134,7 +134,7 @@ def tell(request: Request, listing: Found, body: bodies.Tell) -> Any:
     """Store all of the results or none. Telling the same again changes nothing."""
     with request.app.state.open_studies.at(listing) as trials:
         results: dict[Entry, Outcome] = {}
-        as_run = {}
+        as_run, designs = {}, dict[Entry, object]()
         for answer in body.results:
             if (entry := trials.get(answer.id)) is None:
                 raise ConfigError(f"id {answer.id} was never handed out.")
@@ -143,6 +143,9 @@ def tell(request: Request, listing: Found, body: bodies.Tell) -> Any:
             outcome = _outcome(trials, entry, answer)
             if not same_outputs(results.setdefault(entry, outcome).outputs, outcome.outputs):
                 raise ConfigError(f"id {answer.id} has two different results.")
+            design = as_run[entry] if answer.x else trials.design(entry)
+            if designs.setdefault(entry, design) != design:
+                raise ConfigError(f"id {answer.id} has two different settings.")
         told = trials.tell(results, correct=body.correct, as_run=as_run)
         return told._asdict() | {"done": trials.run.done}
 

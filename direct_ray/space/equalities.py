@@ -24,6 +24,9 @@ CLOSE = 1e-9
 TYPED = 0.01
 """The largest share of its range by which a typed value is moved to meet an equality."""
 
+UNROUNDED = 1e-10
+"""A value whose last digit is worth less than this share of its range was not rounded by hand."""
+
 
 class Slice:
     """Like a `Space`, but its points have no coordinate for a variable that is solved for."""
@@ -69,7 +72,8 @@ class Slice:
         spans, tied = np.ptp(self._ends, axis=1), slopes.any(axis=0)
         halves = np.array([10.0 ** Decimal(f"{each:.15g}").as_tuple().exponent / 2 for each in x])  # type: ignore[operator]
         # 20 beside 33.3 is 20.0, if both variables have ranges of a like size.
-        halves = np.minimum(halves, (halves / spans)[tied].min() * spans)
+        shares = (halves / spans)[tied]
+        halves = np.minimum(halves, shares.min(where=shares > UNROUNDED, initial=1) * spans)
         if (abs(misses) > abs(slopes) @ halves).any():
             return None
         # What lies on a bound, as an ingredient that is left out does, was meant as it stands.

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import direct_ray as dr
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.cli import app
+from direct_ray.engine.opening.initial import load_start
 from tests.support import cli, serial, write
 
 STUDY = """
@@ -205,12 +206,65 @@ def test_a_told_rows_settings_can_be_corrected(tmp_path, search, heat):
     assert dr.load(lab.study).best_seen.x["température"] == float(asked)
 
 
-def test_rows_that_change_places_are_not_asked_for_again(lab):
+@pytest.mark.parametrize("tells", [[[2, 3]], [[2], [3]]])
+def test_rows_that_change_places_are_not_asked_for_again(lab, tells):
     lab.tell(table := lab.filled("-n", 7))
     table[2][1:], table[3][1:] = table[3][1:], table[2][1:]
-    assert "corrected 2" in lab.tell(table, "--correct", "--as-run")
+    for rows in tells:
+        said = lab.tell([table[0], *(table[row] for row in rows)], "--correct", "--as-run")
+        assert f"corrected {len(rows)}" in said
     told = {tuple(row[1:4]) for row in table[1:]}
     assert told.isdisjoint(tuple(row[1:4]) for row in lab.ask("-n", 7)[1:])
+
+
+def test_a_row_that_moves_to_a_retried_design_is_not_hidden_by_its_old_failure(lab):
+    table = lab.filled("-n", 7)
+    lab.tell([*table[:3], [*table[3][:4], "failed"], *table[4:]])
+    retried = next(row for row in lab.filled("--retry-failed") if row[1:4] == table[3][1:4])
+    assert "Stored 1 result" in lab.tell([table[0], [*table[3][:4], "failed"], retried])
+    with pytest.raises(dr.ConfigError, match="id 3 failed, and was retried"):
+        lab.tell(table)
+    swapped = [[table[2][0], *retried[1:]], [retried[0], *table[2][1:]]]
+    lab.tell([table[0], *swapped], "--correct", "--as-run")
+    assert lab.stored()[2] == float(retried[4])
+    assert 3 not in lab.stored()
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([("612", "")], "Give its result too"),
+        ([("612", "5"), ("613", "5")], "other settings in row"),
+    ],
+)
+def test_a_correction_that_is_incomplete_or_contradicts_itself_is_refused(lab, rows, message):
+    lab.tell(table := lab.filled())
+    corrections = [["1", heat, *table[1][2:4], result] for heat, result in rows]
+    with pytest.raises(dr.ConfigError, match=message):
+        lab.tell([table[0], *corrections], "--correct", "--as-run")
+
+
+def test_a_step_that_is_read_as_a_rounding_is_named(tmp_path):
+    variables = "[variables]\nph = { low = 4, high = 9, step = 0.1 }\n"
+    study = write(tmp_path, "ph.toml", variables + "[search]\ninitial = { ph = 6.8 }")
+    cli("ask", study, "--to", tmp_path / "plate.csv")
+    told = cli("tell", study, write(tmp_path, "a.csv", "id,ph,value\n1,7,50"), "--as-run")
+    assert "ph is '7', for 6.8" in told.stderr
+
+
+def test_readers_agree_if_a_correction_is_cut_off_once_it_is_stored(lab, monkeypatch):
+    lab.tell(table := lab.filled("-n", 7))
+    best, second = sorted(table[1:], key=lambda row: -float(row[4]))[:2]
+
+    def cut_off(*_):
+        # The study opens once for the tell, and again once the correction is on disk.
+        monkeypatch.setattr("direct_ray.engine.run.load_start", lambda *_: 1 / 0)
+        return load_start(*_)
+
+    monkeypatch.setattr("direct_ray.engine.run.load_start", cut_off)
+    with pytest.raises(ZeroDivisionError):
+        lab.tell([table[0], [*best[:4], "0"]], "--correct")
+    assert lab.status()["fun"] == dr.load(lab.study).fun == float(second[4])
 
 
 def test_ask_never_writes_over_untold_results_or_another_file(lab):

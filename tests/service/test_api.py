@@ -103,6 +103,20 @@ def test_telling_is_all_or_nothing_and_twice_is_harmless(server):
     assert (status["stored"], status["failed"], status["pending"]) == (2, 1, 3)
 
 
+def test_a_told_results_settings_are_corrected_only_on_request(server):
+    def told(*settings, **more):
+        results = [{"id": 1, "outputs": 5, "x": {"u": each}} for each in settings]
+        return server.api.post("/studies/b/tell", json={"results": results, **more})
+
+    server.api.post("/studies", json=STUDY)
+    ask(server, n=1)
+    tell(server, (1, 5))
+    assert told(7).status_code == 409
+    assert "two different settings" in told(7, 8, correct=True).text
+    assert told(7, correct=True).json()["corrected"] == 1
+    assert server.api.get("/studies/b").json()["x"] == {"u": 7, "v": 7.5}
+
+
 @pytest.mark.parametrize(
     "change",
     [

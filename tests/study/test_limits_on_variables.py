@@ -81,3 +81,9 @@ def test_a_mixture_that_was_run_as_typed_can_be_the_best(tmp_path):
     with dr.Optimizer(MIXTURE, constraints=["a + b + c == 100"], journal=tmp_path) as optimizer:
         optimizer.tell(optimizer.ask(1)[0], 1.0, x={"a": 16.7, "b": 16.7, "c": 66.7})
         assert optimizer.result().x == pytest.approx({"a": 50 / 3, "b": 50 / 3, "c": 200 / 3})
+
+
+def test_a_rounded_mixture_is_mended_though_one_share_has_all_its_digits(tmp_path):
+    with dr.Optimizer(MIXTURE, constraints=["a + b + c == 100"], journal=tmp_path) as optimizer:
+        optimizer.tell(optimizer.ask(1)[0], 1.0, x={"a": 100 / 3, "b": 33.3, "c": 33.3})
+        assert optimizer.result().x == pytest.approx(dict.fromkeys("abc", 100 / 3))
