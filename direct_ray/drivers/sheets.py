@@ -134,7 +134,7 @@ class Sheets:
             asked = trials.design(entry)
             design = self._as_run(row, asked) if as_run else asked
             if outcome is None:
-                if entry.outcome and design != asked:
+                if correct and entry.outcome and design != asked:
                     row.refuse(f"id {entry.id} was told at other settings. Give its result too.")
                 continue
             line = lines.setdefault(entry, row.line)

@@ -189,9 +189,9 @@ class Estimated(UnderNoise):
         if penalised := self._posterior.penalised.tolist():
             ids = sorted(entry.id for entry, index in self._index_of.items() if index in penalised)
             notes.append(
-                f"Some designs have results far beyond all others ({len(ids):,} in all: id "
-                f"{shorten(', '.join(map(str, ids)), 60)}). These were taken for penalties, and do "
-                "not count in the estimates of other designs."
+                f"Some designs have results far from all others, as penalties are ({len(ids):,} in "
+                f"all: id {shorten(', '.join(map(str, ids)), 60)}). They do not count in the "
+                "estimates of other designs."
             )
         point = observations.x[self._index_of[self._best]]
         if scatter := self._posterior.scores.refuting_scatter(point):

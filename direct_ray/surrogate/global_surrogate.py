@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from direct_ray.numerics import Array, Mask
-from direct_ray.surrogate.extremes.penalties import Penalties, beyond_gaps, distances_from
+from direct_ray.surrogate.extremes.penalties import Penalties, beyond_gaps
 from direct_ray.surrogate.extremes.spikes import spike_deviation
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
@@ -68,7 +68,7 @@ class GlobalSurrogate(Surrogate):
             y = data.y[:, block].clip(-LARGEST_VALUE, LARGEST_VALUE)
             measured = ~np.isnan(y).any(axis=1)
             is_good = np.zeros_like(measured) if of_interest is None else measured & of_interest
-            penalties = Penalties.among(data.x[measured], y[measured], y[is_good], unordered)
+            penalties = Penalties.among(data.x[measured], y[measured], is_good[measured], unordered)
             kept = y[is_good][~penalties.cover(data.x[is_good])]
             # A block that was constant when it was tuned has told nothing of its scale.
             tuning = tunings[number] if tunings and tunings[number].hyperparameters.scale else None
@@ -141,7 +141,11 @@ def _fitted(
 
 def _typical(y: Array, kept: Array) -> Array:
     """The rows of `y`, less those beyond a gap if they are so many that they would seem typical."""
-    many = [far for far in beyond_gaps(distances_from(y, kept)) if far.mean() >= MANY_FAR]
+    if not len(kept):
+        return y
+    # The distances are from the smallest row that is kept, since one on a front may be far too.
+    distances = np.abs(y - kept[np.abs(kept).max(axis=1).argmin()]).max(axis=1)
+    many = [far for far in beyond_gaps(distances) if far.mean() >= MANY_FAR]
     return y[~many[-1]] if many else y
 
 

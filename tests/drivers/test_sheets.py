@@ -244,6 +244,12 @@ def test_a_correction_that_is_incomplete_or_contradicts_itself_is_refused(lab, r
         lab.tell([table[0], *corrections], "--correct", "--as-run")
 
 
+def test_a_blank_row_with_the_settings_as_asked_does_not_hold_up_later_results(lab):
+    header, first, second, *_ = lab.filled("-n", 7)
+    lab.tell([header, [first[0], "612", *first[2:]]], "--as-run")
+    assert "Stored 1 result" in lab.tell([header, [*first[:4], ""], second], "--as-run")
+
+
 def test_a_step_that_is_read_as_a_rounding_is_named(tmp_path):
     variables = "[variables]\nph = { low = 4, high = 9, step = 0.1 }\n"
     study = write(tmp_path, "ph.toml", variables + "[search]\ninitial = { ph = 6.8 }")

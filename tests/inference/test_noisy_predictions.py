@@ -161,7 +161,18 @@ def test_the_cliff_before_a_penalty_is_not_taken_for_noise(tmp_path, penalty, ed
     assert result.noise < 0.015
     assert abs(result.fun - true) < 2.5 * result.fun_error < 0.03
     (note,) = cli_json("status", tmp_path / "run")["notes"]
-    assert f"far beyond all others ({np.sum(x[:, 0] > edge)} in all" in note
+    assert f"as penalties are ({np.sum(x[:, 0] > edge)} in all" in note
+
+
+@pytest.mark.parametrize("scatter", [0, 1])
+def test_a_limit_holds_if_a_huge_value_stands_for_safe(scatter):
+    def function(d, seed):
+        noise = np.random.default_rng(seed).normal(size=2)
+        life = 1e9 + scatter * noise[0] if d["a"] > 0.5 else 20 + 60 * d["a"] + noise[0]
+        return {"y": (d["a"] - 0.3) ** 2 + (d["b"] - 0.6) ** 2 + noise[1] / 100, "life": life}
+
+    keywords = {"objective": "y", "constraints": ["life >= 100"], "noise": True}
+    assert 0.5 < serial(function, SQUARE, max_evals=32, **keywords).x["a"] < 0.65
 
 
 def test_a_front_with_a_penalty_in_one_objective_has_the_true_means():

@@ -8,7 +8,7 @@ from direct_ray.surrogate.interface import Data
 
 X = np.random.default_rng(0).random((60, 2))
 BOWL = ((X - 0.3) ** 2).sum(axis=1) + np.random.default_rng(1).normal(0, 0.01, 60)
-BEYOND = X[:, 0] > 0.7
+BEYOND, BAND = X[:, 0] > 0.7, abs(X[:, 0] - 0.55) < 0.12
 
 
 def fitted(x, y, also_of_interest=False):
@@ -26,8 +26,8 @@ def test_each_side_of_a_cliff_is_predicted_as_if_the_other_were_not_there():
 
 @pytest.mark.parametrize(
     "penalty",
-    [1e9 * (abs(X[:, 0] - 0.55) < 0.12), np.where(BEYOND, 1e9, 1e6 * (X[:, 1] > 0.8))],
-    ids=["a band", "two values"],
+    [1e9 * BAND, 1e3 * BAND, np.where(BEYOND, 1e9, 1e6 * (X[:, 1] > 0.8))],
+    ids=["a band", "a lower band", "two values"],
 )
 @pytest.mark.parametrize("is_on_front", [False, True])
 def test_penalties_are_found_however_they_lie(penalty, is_on_front):
@@ -67,3 +67,38 @@ def test_large_results_of_one_value_among_ordinary_ones_count_in_the_mean():
     is_spike = (np.arange(60) % 8 == 0) & (abs(X - 0.5) < 0.4).all(axis=1)
     means = fitted(X, BOWL + 1e3 * is_spike).mean(X)
     assert np.median(means) == pytest.approx(1e3 * is_spike.mean(), rel=0.5)
+
+
+@pytest.mark.parametrize("scatter", [0, 0.01])
+def test_spikes_that_are_too_few_to_enclose_a_design_are_no_band(scatter):
+    places = [[0.3, 0.35], [0.65, 0.7]]
+    x, spikes = np.vstack([X, places]), 500 + scatter * np.array([1, -1])
+    surrogate = fitted(x, np.append(BOWL, spikes))
+    assert not surrogate.is_penalised(x).any()
+    assert surrogate.mean(X).mean() == pytest.approx(1000 / 62, rel=0.5)
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        np.where(BEYOND, 50, 10) + BOWL / 100,
+        np.where(BEYOND, 4, 0) + BOWL / 1e4,
+        BEYOND + BOWL * 1e-16,
+    ],
+    ids=["two levels", "a step up from zero", "rounding errors"],
+)
+def test_the_levels_of_an_ordinary_step_are_no_penalties(y):
+    assert not fitted(X, y).is_penalised(X).any()
+
+
+def test_a_dense_range_of_large_values_is_no_level():
+    y = np.where(BEYOND, 0, 1000 * 1.005 ** np.arange(60))
+    assert not fitted(X, y).is_penalised(X).any()
+
+
+@pytest.mark.parametrize("is_zero_on_front", [False, True])
+def test_a_zero_among_good_results_at_a_high_level_is_the_penalty(is_zero_on_front):
+    y = np.where(BEYOND, 0, BOWL - 1000)
+    surrogate = fitted(X, y, is_zero_on_front & (np.arange(60) == BEYOND.argmax()))
+    assert list(surrogate.is_penalised(X)) == list(BEYOND)
+    assert surrogate.noise == pytest.approx(0.01, rel=0.4)

@@ -13,13 +13,17 @@ from scipy.spatial.distance import cdist
 from direct_ray.numerics import Array, Indices, Mask
 from direct_ray.surrogate.replicates import Replicates, designs_of
 
-# Values lie beyond a gap if they are this many times as far from a good result as all others are.
+# Values lie beyond a gap if they are this many times as large as all others are.
 GAP = 100.0
+# Beyond a gap of this size, they are more likely made up than a rare event.
+WIDE_GAP = 1e4
 # So many other designs must show that.
 LEAST_ORDINARY = 3
-# Penalties take at most so many distinct values, unlike the results on a steep slope.
+# A smaller value counts as this large, so that a step up from about zero is no gap.
+LEAST_SIZE = 1.0
+# Penalties lie at no more than so many levels, unlike the results on a steep slope.
 MOST_LEVELS = 3
-# Values are distinct if their distances from a good result differ by this factor.
+# Values are at distinct levels if their sizes differ by this factor.
 DISTINCT_RATIO = 1.01
 
 
@@ -28,18 +32,20 @@ class Penalties(NamedTuple):
     shares: Array
     """For each design, the share of its results that are penalties."""
     unordered: Mask
+    are_huge: bool = False
+    """Whether they lie beyond a wide gap."""
 
     @classmethod
-    def among(cls, x: Array, y: Array, good: Array, unordered: Mask) -> Self:
-        """The results beyond the first gap that leaves only a few values there."""
+    def among(cls, x: Array, y: Array, is_good: Mask, unordered: Mask) -> Self:
+        """The results beyond the first gap that leaves only a few levels there."""
         results, design = Replicates.of(x, y), designs_of(x)[1]
-        distances = distances_from(y, good)
-        for is_far in beyond_gaps(distances):
-            shares = np.bincount(design, is_far) / results.counts
-            rising = np.sort(distances[is_far])
-            levels = 1 + np.sum(rising[1:] > DISTINCT_RATIO * rising[:-1])
-            if levels <= MOST_LEVELS and np.sum(shares == 0) >= LEAST_ORDINARY:
-                return cls(results, shares, unordered)
+        sizes = np.abs(y).max(axis=1).clip(LEAST_SIZE)
+        for is_far in beyond_gaps(sizes):
+            is_penalty = ~is_far if _is_ordinary_level(y, is_far, is_good) else is_far
+            shares = np.bincount(design, is_penalty) / results.counts
+            if _has_few_levels(sizes[is_far]) and np.sum(shares == 0) >= LEAST_ORDINARY:
+                are_huge = sizes[is_far].min() > WIDE_GAP * sizes[~is_far].max()
+                return cls(results, shares, unordered, are_huge)
         return cls(results, np.zeros(len(results.x)), unordered)
 
     @property
@@ -81,15 +87,26 @@ def squared_distances(a: Array, b: Array, unordered: Mask) -> Array:
     return np.asarray(cdist(a * ~unordered, b * ~unordered, "sqeuclidean") + of_labels)
 
 
-def distances_from(y: Array, good: Array) -> Array:
-    """From the smallest of the `good` rows, since a design on a front may have a penalty too."""
-    if not len(good):
-        return np.zeros(len(y))
-    return np.asarray(np.abs(y - good[np.abs(good).max(axis=1).argmin()]).max(axis=1))
-
-
-def beyond_gaps(distances: Array) -> Iterator[Mask]:
+def beyond_gaps(sizes: Array) -> Iterator[Mask]:
     """For each gap, from the nearest on, the values that lie beyond it."""
-    rising = np.sort(distances)[LEAST_ORDINARY - 1 :]
+    rising = np.sort(sizes)[LEAST_ORDINARY - 1 :]
     for least in rising[1:][(rising[1:] > GAP * rising[:-1]) & (rising[:-1] > 0)]:
-        yield distances >= least
+        yield sizes >= least
+
+
+def _has_few_levels(sizes: Array) -> bool:
+    for _ in range(MOST_LEVELS):
+        sizes = sizes[sizes > DISTINCT_RATIO * sizes.min(initial=np.inf)]
+    return not len(sizes)
+
+
+def _is_ordinary_level(y: Array, is_far: Mask, is_good: Mask) -> bool:
+    """Whether it is the large values that need a model, and the small ones that are left out.
+
+    That is so if good results vary about a high level, and the others are all bad or all equal.
+    """
+    far, near = (len(np.unique(y[side], axis=0)) for side in (is_far, ~is_far))
+    is_sentinel = far <= MOST_LEVELS and far < is_far.sum()
+    if is_sentinel or not is_far[is_good].any():
+        return False
+    return bool(is_far[is_good].all()) or near == 1
