@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from direct_ray.numerics import Array, Mask
-from direct_ray.surrogate.extremes.penalties import Penalties, beyond_gaps
+from direct_ray.surrogate.extremes.penalties import MANY_FAR, Penalties, beyond_gaps
 from direct_ray.surrogate.extremes.spikes import spike_deviation
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
@@ -19,8 +19,6 @@ from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
 LENGTH = 0.35
 # The prior mean and deviation of the log-odds of the kernel's shares: all variables interact.
 LOG_ODDS, LOG_ODDS_DEVIATION = 4.0, 1.0
-# From this share on, results beyond a gap would pass for typical ones.
-MANY_FAR = 0.3
 
 
 class Tuning(NamedTuple):

@@ -26,8 +26,8 @@ def test_each_side_of_a_cliff_is_predicted_as_if_the_other_were_not_there():
 
 @pytest.mark.parametrize(
     "penalty",
-    [1e9 * BAND, 1e3 * BAND, np.where(BEYOND, 1e9, 1e6 * (X[:, 1] > 0.8))],
-    ids=["a band", "a lower band", "two values"],
+    [1e9 * BAND, np.where(BEYOND, 1e9, 1e6 * (X[:, 1] > 0.8))],
+    ids=["a band", "two values"],
 )
 @pytest.mark.parametrize("is_on_front", [False, True])
 def test_penalties_are_found_however_they_lie(penalty, is_on_front):
@@ -97,8 +97,35 @@ def test_a_dense_range_of_large_values_is_no_level():
 
 
 @pytest.mark.parametrize("is_zero_on_front", [False, True])
-def test_a_zero_among_good_results_at_a_high_level_is_the_penalty(is_zero_on_front):
-    y = np.where(BEYOND, 0, BOWL - 1000)
+@pytest.mark.parametrize("readings", [BOWL, np.arange(60) % 3 / 80], ids=["fine", "coarse"])
+def test_a_zero_among_good_results_at_a_high_level_is_the_penalty(is_zero_on_front, readings):
+    y = np.where(BEYOND, 0, readings - 1000)
     surrogate = fitted(X, y, is_zero_on_front & (np.arange(60) == BEYOND.argmax()))
     assert list(surrogate.is_penalised(X)) == list(BEYOND)
     assert surrogate.noise == pytest.approx(0.01, rel=0.4)
+
+
+@pytest.mark.parametrize("is_on_front", [False, True])
+def test_a_high_level_is_a_penalty_unless_it_has_good_results(is_on_front):
+    surrogate = fitted(X, BOWL + 800 * BAND, is_on_front & (np.arange(60) == BAND.argmax()))
+    assert list(surrogate.is_penalised(X)) == list(BAND & (not is_on_front))
+
+
+def test_rare_good_results_count_in_the_mean_and_make_no_penalties_of_the_others():
+    is_spike = (np.arange(60) % 8 == 0) & (abs(X - 0.5) < 0.4).all(axis=1)
+    surrogate = fitted(X, BOWL - 500 * is_spike)
+    assert not surrogate.is_penalised(X).any()
+    assert np.median(surrogate.mean(X)) == pytest.approx(-500 * is_spike.mean(), rel=0.5)
+
+
+def test_a_huge_good_result_that_a_replicate_does_not_bear_out_leaves_a_wide_error():
+    surrogate = fitted(np.vstack([X, X[:1]]), np.append(BOWL, -1e9))
+    assert surrogate.predict(X[:1]).deviation > 1e7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_huge_spikes_count_even_where_they_enclose_no_design(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.random((100, 5)), rng.normal(0, 0.01, 100) + 1e5 * (np.arange(100) < 12)
+    surrogate = GlobalSurrogate(Data(x, y[:, None], [1]), np.zeros(5, dtype=bool))
+    assert surrogate.noise == pytest.approx(y.std(), rel=0.5)

@@ -25,6 +25,8 @@ LEAST_SIZE = 1.0
 MOST_LEVELS = 3
 # Values are at distinct levels if their sizes differ by this factor.
 DISTINCT_RATIO = 1.01
+# From this share on, results beyond a gap are no rare events, and would pass for typical ones.
+MANY_FAR = 0.3
 
 
 class Penalties(NamedTuple):
@@ -40,12 +42,16 @@ class Penalties(NamedTuple):
         """The results beyond the first gap that leaves only a few levels there."""
         results, design = Replicates.of(x, y), designs_of(x)[1]
         sizes = np.abs(y).max(axis=1).clip(LEAST_SIZE)
-        for is_far in beyond_gaps(sizes):
-            is_penalty = ~is_far if _is_ordinary_level(y, is_far, is_good) else is_far
-            shares = np.bincount(design, is_penalty) / results.counts
-            if _has_few_levels(sizes[is_far]) and np.sum(shares == 0) >= LEAST_ORDINARY:
-                are_huge = sizes[is_far].min() > WIDE_GAP * sizes[~is_far].max()
-                return cls(results, shares, unordered, are_huge)
+        for is_far in filter(lambda far: _has_few_levels(sizes[far]), beyond_gaps(sizes)):
+            are_huge = sizes[is_far].min() > WIDE_GAP * sizes[~is_far].max()
+            is_penalty = _side_of_penalties(y, is_far, is_good, are_huge=are_huge)
+            found = cls(
+                results, np.bincount(design, is_penalty) / results.counts, unordered, are_huge
+            )
+            # A good result that a replicate does not bear out was a rare event.
+            is_luck = (found.shares[design[is_good]] % 1).any()
+            if is_penalty.any() and not is_luck and np.sum(~found.is_penalty) >= LEAST_ORDINARY:
+                return found
         return cls(results, np.zeros(len(results.x)), unordered)
 
     @property
@@ -100,13 +106,18 @@ def _has_few_levels(sizes: Array) -> bool:
     return not len(sizes)
 
 
-def _is_ordinary_level(y: Array, is_far: Mask, is_good: Mask) -> bool:
-    """Whether it is the large values that need a model, and the small ones that are left out.
+def _side_of_penalties(y: Array, is_far: Mask, is_good: Mask, *, are_huge: bool) -> Mask:
+    """The results beyond the gap, those before it, or none.
 
-    That is so if good results vary about a high level, and the others are all bad or all equal.
+    A penalty's own value is not smoothed, so good results are penalties only if they look made up.
     """
-    far, near = (len(np.unique(y[side], axis=0)) for side in (is_far, ~is_far))
-    is_sentinel = far <= MOST_LEVELS and far < is_far.sum()
-    if is_sentinel or not is_far[is_good].any():
-        return False
-    return bool(is_far[is_good].all()) or near == 1
+    if not is_far[is_good].any():
+        return is_far
+    far_values, near_values = (len(np.unique(y[side], axis=0)) for side in (is_far, ~is_far))
+    if far_values < is_far.sum() and far_values <= min(MOST_LEVELS, near_values):
+        # The large values recur exactly, as one that stands for "safe" does.
+        return is_far
+    if is_far.mean() >= MANY_FAR and (is_far[is_good].all() or near_values == 1):
+        # The simulation's results vary about a high level, and the penalty may be a zero.
+        return ~is_far
+    return is_far & are_huge

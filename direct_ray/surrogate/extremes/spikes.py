@@ -22,6 +22,8 @@ LEAST_SPIKE_SHARE = 0.15
 NEIGHBOURS_EACH = 8
 # Spikes that fall at random are taken for a cluster at most this often.
 SIGNIFICANCE = 0.05
+# Fewer penalties than this can seldom show that they are a cluster.
+LEAST_CLUSTER = 5
 
 
 def spike_deviation(penalties: Penalties, is_compressed: Mask) -> float:
@@ -49,7 +51,8 @@ def _is_band(penalties: Penalties, spikes: Array, ordinary: Array) -> bool:
     """
     if not penalties.is_penalty.any() or penalties.is_intermittent:
         return False
-    is_likely = penalties.are_huge or _are_clustered(penalties)
+    are_few = penalties.is_penalty.sum() < LEAST_CLUSTER
+    is_likely = (are_few and penalties.are_huge) or _are_clustered(penalties)
     return is_likely and not any(_surround(spikes, each, penalties.unordered) for each in ordinary)
 
 
