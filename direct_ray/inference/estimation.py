@@ -191,7 +191,7 @@ class Estimated(UnderNoise):
             notes.append(
                 f"Some designs have results far from all others, as penalties are ({len(ids):,} in "
                 f"all: id {shorten(', '.join(map(str, ids)), 60)}). They do not count in the "
-                "estimates of other designs."
+                "estimates of other designs, which are wrong if any design may get such a result."
             )
         point = observations.x[self._index_of[self._best]]
         if scatter := self._posterior.scores.refuting_scatter(point):

@@ -26,12 +26,13 @@ class Tuning(NamedTuple):
 
     hyperparameters: Hyperparameters
     has_spikes: bool
+    has_penalties: bool
 
 
 class BlockModel(NamedTuple):
     process: GaussianProcess
     penalties: Penalties
-    has_spikes: bool = False
+    tuning: Tuning
 
     def mean(self, x: Array) -> Array:
         return self.penalties.imposed(x, self.process.mean(x))
@@ -68,11 +69,9 @@ class GlobalSurrogate(Surrogate):
             is_good = np.zeros_like(measured) if of_interest is None else measured & of_interest
             penalties = Penalties.among(data.x[measured], y[measured], is_good[measured], unordered)
             kept = y[is_good][~penalties.cover(data.x[is_good])]
-            # A block that was constant when it was tuned has told nothing of its scale.
-            tuning = tunings[number] if tunings and tunings[number].hyperparameters.scale else None
-            model = _fitted(penalties, kept, tuning or prior, (noise or {}).get(block.start))
-            self._models.append(model)
-        self.tunings = [Tuning(m.process.hyperparameters, m.has_spikes) for m in self._models]
+            tuning, known = tunings[number] if tunings else None, (noise or {}).get(block.start)
+            self._models.append(_fitted(penalties, kept, prior, tuning, known))
+        self.tunings = [model.tuning for model in self._models]
         self._processes = [model.process for model in self._models]
 
     @property
@@ -117,24 +116,23 @@ class GlobalSurrogate(Surrogate):
 
 
 def _fitted(
-    penalties: Penalties, kept: Array, known: Prior | Tuning, noise: float | None
+    penalties: Penalties, kept: Array, prior: Prior, tuning: Tuning | None, noise: float | None
 ) -> BlockModel:
     """Extreme results are penalties, a blow-up that is compressed, or spikes that count in full."""
-    results, ordinary = penalties.results, penalties.ordinary
-    warp = CompressedTails.about(ordinary.means, _typical(ordinary.means, kept), kept)
-    prior: Prior | Hyperparameters
-    if isinstance(known, Tuning):
-        prior = known.hyperparameters
-        if not known.has_spikes:
-            return BlockModel(_likelier(ordinary, warp, prior, noise), penalties)
-    else:
-        process = _likelier(ordinary, warp, known, noise)
-        is_compressed = (process.warp.forward(results.means) != results.means).any(axis=1)
-        if not (spikes := spike_deviation(penalties, is_compressed)):
-            return BlockModel(process, penalties)
-        prior = known._replace(least_noise=spikes)
-    process = GaussianProcess(results, Identity(), prior, noise=noise)
-    return BlockModel(process, penalties.cleared(), has_spikes=True)
+    results, has_penalties = penalties.ordinary, bool(penalties.is_penalty.any())
+    warp: Warp = CompressedTails.about(results.means, _typical(results.means, kept), kept)
+    # A block that was constant when it was tuned has told nothing of its scale.
+    if tuning and tuning.hyperparameters.scale and tuning.has_penalties == has_penalties:
+        warp = Identity() if tuning.has_spikes else warp
+        process = _likelier(results, warp, tuning.hyperparameters, noise)
+        return BlockModel(process, penalties, tuning)
+    process = _likelier(results, warp, prior, noise)
+    is_compressed = (process.warp.forward(results.means) != results.means).any(axis=1)
+    if spikes := spike_deviation(results, is_compressed, penalties.unordered):
+        spiky = prior._replace(least_noise=spikes)
+        process = GaussianProcess(results, Identity(), spiky, noise=noise)
+    tuning = Tuning(process.hyperparameters, spikes > 0, has_penalties)
+    return BlockModel(process, penalties, tuning)
 
 
 def _typical(y: Array, kept: Array) -> Array:

@@ -58,9 +58,27 @@ def test_a_steep_slope_in_most_of_the_results_does_not_pass_for_typical():
     assert np.median(abs(fitted(X, y).mean(X)[:, 0] - y)[~is_far]) < 1
 
 
-def test_a_penalty_in_one_of_two_replicates_counts_in_that_designs_mean():
-    surrogate = fitted(np.vstack([X, X[:1]]), np.append(BOWL, 1e9))
-    assert surrogate.mean(X[:1]) == pytest.approx(5e8)
+@pytest.mark.parametrize("value", [1e9, -1e9])
+def test_a_huge_value_in_one_of_two_replicates_counts_and_leaves_a_wide_error(value):
+    surrogate = fitted(np.vstack([X, X[:1]]), np.append(BOWL, value))
+    mean, deviation = np.ravel(surrogate.predict(X[:1]))
+    assert not surrogate.is_penalised(X).any()
+    # The event is one of the design's 2 results, and one of all 61.
+    assert 0.5 / 61 < mean / value <= 1 / 2
+    assert deviation > 1e9 / 61
+
+
+@pytest.mark.parametrize("size", [5e2, 1e9])
+def test_large_results_that_mix_with_a_few_ordinary_ones_are_no_penalties(size):
+    x, is_large = X[:30], (np.arange(30) % 2 == 0) & ~BEYOND[:30]
+    assert not fitted(x, np.where(is_large, size, BOWL[:30])).is_penalised(x).any()
+
+
+def test_a_tuning_that_left_out_penalties_is_not_kept_once_they_prove_to_be_rare_events():
+    y = np.where(BEYOND, 1e3, BOWL)
+    later = Data(np.vstack([X, X[BEYOND]]), np.append(y, BOWL[BEYOND])[:, None], [1])
+    surrogate = GlobalSurrogate(later, np.zeros(2, dtype=bool), tunings=fitted(X, y).tunings)
+    assert surrogate.noise == pytest.approx(GlobalSurrogate(later, np.zeros(2, dtype=bool)).noise)
 
 
 def test_large_results_of_one_value_among_ordinary_ones_count_in_the_mean():
@@ -116,11 +134,6 @@ def test_rare_good_results_count_in_the_mean_and_make_no_penalties_of_the_others
     surrogate = fitted(X, BOWL - 500 * is_spike)
     assert not surrogate.is_penalised(X).any()
     assert np.median(surrogate.mean(X)) == pytest.approx(-500 * is_spike.mean(), rel=0.5)
-
-
-def test_a_huge_good_result_that_a_replicate_does_not_bear_out_leaves_a_wide_error():
-    surrogate = fitted(np.vstack([X, X[:1]]), np.append(BOWL, -1e9))
-    assert surrogate.predict(X[:1]).deviation > 1e7
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,9 +8,14 @@ from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from direct_ray.numerics import Array, Indices, Mask
+from direct_ray.surrogate.extremes.neighbours import (
+    are_clustered,
+    scattered,
+    squared_distances,
+    surround,
+)
 from direct_ray.surrogate.replicates import Replicates, designs_of
 
 # Values lie beyond a gap if they are this many times as large as all others are.
@@ -27,70 +32,65 @@ MOST_LEVELS = 3
 DISTINCT_RATIO = 1.01
 # From this share on, results beyond a gap are no rare events, and would pass for typical ones.
 MANY_FAR = 0.3
+# Fewer penalties than this can seldom show that they are a cluster.
+LEAST_CLUSTER = 5
 
 
 class Penalties(NamedTuple):
     results: Replicates
-    shares: Array
-    """For each design, the share of its results that are penalties."""
+    is_penalty: Mask
+    """For each design."""
     unordered: Mask
-    are_huge: bool = False
-    """Whether they lie beyond a wide gap."""
 
     @classmethod
     def among(cls, x: Array, y: Array, is_good: Mask, unordered: Mask) -> Self:
-        """The results beyond the first gap that leaves only a few levels there."""
-        results, design = Replicates.of(x, y), designs_of(x)[1]
+        """Split the results at the first gap that leaves a few levels in a part of the cube."""
+        results, (first, design) = Replicates.of(x, y), designs_of(x)
         sizes = np.abs(y).max(axis=1).clip(LEAST_SIZE)
         for is_far in filter(lambda far: _has_few_levels(sizes[far]), beyond_gaps(sizes)):
             are_huge = sizes[is_far].min() > WIDE_GAP * sizes[~is_far].max()
-            is_penalty = _side_of_penalties(y, is_far, is_good, are_huge=are_huge)
-            found = cls(
-                results, np.bincount(design, is_penalty) / results.counts, unordered, are_huge
-            )
-            # A good result that a replicate does not bear out was a rare event.
-            is_luck = (found.shares[design[is_good]] % 1).any()
-            if is_penalty.any() and not is_luck and np.sum(~found.is_penalty) >= LEAST_ORDINARY:
+            side = _side_of_penalties(y, is_far, is_good, are_huge=are_huge)
+            found = cls(results, side[first], unordered)
+            # What a replicate does not bear out is a rare event, and no property of the design.
+            are_steady = (side == side[first][design]).all()
+            if side.any() and are_steady and found._keep_to_a_region(are_huge=are_huge):
                 return found
-        return cls(results, np.zeros(len(results.x)), unordered)
-
-    @property
-    def is_penalty(self) -> Mask:
-        return self.shares > 0
-
-    @property
-    def is_intermittent(self) -> bool:
-        """Whether some design has had both a penalty and an ordinary result."""
-        return bool((self.shares % 1).any())
+        return cls(results, np.zeros(len(first), dtype=bool), unordered)
 
     @property
     def ordinary(self) -> Replicates:
         return self.results.subset(np.flatnonzero(~self.is_penalty))
 
-    def cleared(self) -> Self:
-        return self._replace(shares=np.zeros_like(self.shares))
-
     def cover(self, x: Array) -> Mask:
         """For each point, whether the nearest design has a penalty."""
-        if not self.shares.any():
+        if not self.is_penalty.any():
             return np.zeros(len(x), dtype=bool)
         return np.asarray(self.is_penalty[self._nearest(x)])
 
     def imposed(self, x: Array, values: Array) -> Array:
         """The `values` at these points, with the nearest design's own where that has a penalty."""
-        if not self.shares.any():
+        if not self.is_penalty.any():
             return values
         nearest = self._nearest(x)
         return np.where(self.is_penalty[nearest, None], self.results.means[nearest], values)
 
+    def _keep_to_a_region(self, *, are_huge: bool) -> bool:
+        """A band has ordinary designs on both sides, as spikes do, but it has none within it.
+
+        A few spikes enclose nothing either, so their size or their places must also speak for it.
+        """
+        x, is_penalty, unordered = self.results.x, self.is_penalty, self.unordered
+        if np.sum(~is_penalty) < LEAST_ORDINARY:
+            return False
+        if not (inner := list(scattered(x, is_penalty, unordered))):
+            return True
+        are_few = is_penalty.sum() < LEAST_CLUSTER
+        if not ((are_few and are_huge) or are_clustered(x, is_penalty, unordered)):
+            return False
+        return not any(surround(x[inner], each, unordered) for each in x[~is_penalty])
+
     def _nearest(self, x: Array) -> Indices:
         return np.asarray(squared_distances(x, self.results.x, self.unordered).argmin(axis=1))
-
-
-def squared_distances(a: Array, b: Array, unordered: Mask) -> Array:
-    """Two distinct labels are as far apart as the ends of a range."""
-    of_labels = sum(a[:, [each]] != b[:, each] for each in np.flatnonzero(unordered))
-    return np.asarray(cdist(a * ~unordered, b * ~unordered, "sqeuclidean") + of_labels)
 
 
 def beyond_gaps(sizes: Array) -> Iterator[Mask]:
