@@ -4,7 +4,7 @@ import contextlib
 import os
 import signal
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
 from typing import Any
 
@@ -52,6 +52,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def shorten(text: str, limit: int = 200) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def counted_ids(ids: Collection[int]) -> str:
+    return f"{len(ids):,} in all: id {shorten(', '.join(map(str, sorted(ids))), 60)}"
 
 
 def check_platform() -> None:

@@ -14,7 +14,7 @@ from direct_ray.store.evaluations import Evaluation, evaluation_of, jsonable
 from direct_ray.store.store import Store
 
 # Raise this whenever estimates or a fit's errors change, so that readers renew stored ones.
-CONCLUSIONS = 6
+CONCLUSIONS = 7
 
 NO_FEASIBLE = "No feasible design was found; this one has the least violation. "
 

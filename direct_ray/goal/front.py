@@ -9,6 +9,7 @@ import numpy as np
 from direct_ray.goal.merit import ConstrainedMerit, P
 from direct_ray.goal.score import Score
 from direct_ray.numerics import Array
+from direct_ray.surrogate.extremes.gaps import few_far
 
 # The reference point lies this share of each objective's span past its worst value.
 BEYOND = 0.1
@@ -62,9 +63,10 @@ class Front(Generic[P]):
         return 1 - _volume(earlier, reference) / now
 
     def shares(self) -> Array:
-        """Each value from 0, for the front's best, to 1 for its worst."""
-        spans = np.ptp(self.values, axis=0)
-        return np.asarray((self.values - self.values.min(axis=0)) / np.where(spans > 0, spans, 1))
+        """Each value from 0, for the front's best, to 1 for its worst that is no penalty."""
+        worst = [values[~few_far(values) | (values < 0)].max() for values in self._columns]
+        spans = worst - (best := self.values.min(axis=0))
+        return np.asarray((self.values - best) / np.where(spans > 0, spans, 1))
 
     @property
     def balanced(self) -> int:

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
 
-from direct_ray.errors import shorten
+from direct_ray.errors import counted_ids, shorten
 from direct_ray.goal.modelled.observations import Observation, Observations
 from direct_ray.goal.modelled.posterior import Posterior, Posteriors
 from direct_ray.goal.modelled.reduction import LeastSquares
@@ -17,9 +17,11 @@ from direct_ray.inference.fit_slopes import EstimatedSlopes, FitSlopes
 from direct_ray.inference.knowledge_gradient import expected_gain
 from direct_ray.inference.recommendation import Recommendation
 from direct_ray.inference.recommender import Recommender
+from direct_ray.numerics import Indices
 from direct_ray.numerics.threads import one_blas_thread
 from direct_ray.store.observer import Observer
 from direct_ray.store.store import Entry, Store
+from direct_ray.surrogate.extremes.gaps import GAP
 
 # The cost of a batch's expected gain is cubic in its size, so it is given for at most this many.
 LARGEST_BATCH = 200
@@ -186,13 +188,7 @@ class Estimated(UnderNoise):
             for limit, (excess, error) in self._in_doubt(self._best).items()
         ]
         notes += self._doubts_on_front()
-        if penalised := self._posterior.penalised.tolist():
-            ids = sorted(entry.id for entry, index in self._index_of.items() if index in penalised)
-            notes.append(
-                f"Some designs have results far from all others, as penalties are ({len(ids):,} in "
-                f"all: id {shorten(', '.join(map(str, ids)), 60)}). They do not count in the "
-                "estimates of other designs, which are wrong if any design may get such a result."
-            )
+        notes += self._doubts_on_extremes()
         point = observations.x[self._index_of[self._best]]
         if scatter := self._posterior.scores.refuting_scatter(point):
             notes.append(
@@ -220,6 +216,24 @@ class Estimated(UnderNoise):
             for limit, ids in doubtful.items()
             if ids != [self._best.id]
         ]
+
+    def _doubts_on_extremes(self) -> Iterator[str]:
+        if ids := self._ids(self._posterior.penalised):
+            yield (
+                "Some designs have results far from all others, as penalties are "
+                f"({counted_ids(ids)}). They do not count in the estimates of other designs, which "
+                "are wrong if any design may get such a result."
+            )
+        if ids := self._ids(self._posterior.rare_events(self._index_of[self._best])):
+            yield (
+                f"Some results are over {GAP:g} times as large as all others ({counted_ids(ids)}), "
+                "so the estimates are in doubt. Correct any that is a slip. If such a value stands "
+                "for a failure, let the simulation fail instead."
+            )
+
+    def _ids(self, observed: Indices) -> list[int]:
+        wanted = set(observed.tolist())
+        return [entry.id for entry, index in self._index_of.items() if index in wanted]
 
     @cached_property
     def _outputs(self) -> dict[str, Any]:

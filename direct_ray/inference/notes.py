@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from direct_ray.errors import shorten
+from direct_ray.errors import counted_ids, shorten
 from direct_ray.formats.date_columns import SERIAL_DATES
 from direct_ray.goal.scorer import Scorer
 from direct_ray.inference.answer import Answer, fit_as_json
@@ -132,10 +132,9 @@ def _on_values(store: Store, best: Entry | None) -> Iterator[str]:
         )
         return
     names = store.space.free
-    worst = max(entry.score.value for entry in valued)
-    idle = [
-        name for place, name in enumerate(names) if _has_no_effect(store.finished, place, worst)
-    ]
+    values = [entry.score.value for entry in valued]
+    ends = min(values), max(values)
+    idle = [name for place, name in enumerate(names) if _has_no_effect(store.finished, place, ends)]
     if idle:
         yield (
             f"{shorten(', '.join(idle))} had no effect on any output. Check the spelling where "
@@ -156,18 +155,18 @@ def _on_values(store: Store, best: Entry | None) -> Iterator[str]:
 
 
 def _on_outside(store: Store) -> Iterator[str]:
-    if ids := sorted(record.id for record in store.outside):
+    if ids := [record.id for record in store.outside]:
         yield (
-            f"Stored results lie outside these variables or off their steps ({len(ids):,} in all: "
-            f"id {shorten(', '.join(map(str, ids)), 60)}). They cannot be the answer, and no "
-            "report has them; export lists them."
+            f"Stored results lie outside these variables or off their steps ({counted_ids(ids)}). "
+            "They cannot be the answer, and no report has them; export lists them."
         )
 
 
-def _has_no_effect(entries: Sequence[Entry], coordinate: int, worst: float) -> bool:
+def _has_no_effect(entries: Sequence[Entry], coordinate: int, ends: tuple[float, float]) -> bool:
     """Judged by the designs that differ in this variable alone.
 
-    Designs that tie at the `worst` value show nothing, since that may be a penalty or a floor.
+    Ties at the `ends` of the objective's values show nothing, since a penalty or the limit of an
+    instrument may be there.
     """
     first: dict[bytes, Entry] = {}
     same, start = 0, coordinate * _CODE_BYTES
@@ -180,7 +179,7 @@ def _has_no_effect(entries: Sequence[Entry], coordinate: int, worst: float) -> b
                 or entry.score != other.score
             ):
                 return False
-            same += not entry.score.failed and entry.score.value < worst
+            same += not entry.score.failed and entry.score.value not in ends
     return same >= 2
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from direct_ray.numerics import Array, Mask
-from direct_ray.surrogate.extremes.penalties import MANY_FAR, Penalties, beyond_gaps
+from direct_ray.surrogate.extremes.gaps import MANY_FAR, beyond_gaps
+from direct_ray.surrogate.extremes.penalties import Penalties
 from direct_ray.surrogate.extremes.spikes import spike_deviation
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior

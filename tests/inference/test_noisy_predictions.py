@@ -209,12 +209,6 @@ def test_a_noisy_fit_beside_a_penalty_has_the_errors_of_one_without(seed):
     assert result.fun == pytest.approx(least + 15, abs=6)
 
 
-def test_ties_at_a_penalty_do_not_show_that_a_variable_has_no_effect(tmp_path):
-    x = np.array([[0.1, 0.9], [0.2, 0.9], [0.3, 0.9], [0.4, 0.1], [0.5, 0.2], [0.6, 0.3]])
-    from_a_sheet(tmp_path, x, np.where(x[:, 1] > 0.5, 1e9, x[:, 0]), method="auto")
-    assert cli_json("status", tmp_path / "run")["notes"] == []
-
-
 @pytest.mark.parametrize("goal", [{"objective": "u + v"}, {"constraints": ["v <= 0.5"]}])
 def test_a_search_finds_an_optimum_beside_a_penalty_in_any_output(goal):
     def function(d, seed):

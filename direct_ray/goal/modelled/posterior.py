@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 from direct_ray.goal.merit import P
 from direct_ray.goal.modelled.observations import Observations
 from direct_ray.goal.modelled.predicted_scores import PredictedScores, ReducedScores
+from direct_ray.goal.modelled.rare_events import RareEvents
 from direct_ray.goal.ranking import Best, ranked
 from direct_ray.goal.score import Score
 from direct_ray.numerics import Array, Indices
@@ -49,8 +50,10 @@ class Posterior:
         near, rest = np.split(self._by_distance(valued, self._best[0]), [MOST_RESULTS // 2])
         share = np.linspace(0, len(rest) - 1, min(len(rest), MOST_RESULTS // 2)).astype(int)
         whole = self._fitted(np.append(near, rest[share]), tunings)
-        self.penalised = self._designs[whole.surrogate.is_penalised(observations.x[self._designs])]
+        self._is_penalised = whole.surrogate.is_penalised
+        self.penalised = self._designs[self._is_penalised(observations.x[self._designs])]
         """The designs whose results were taken for penalties."""
+        self._rare_events = RareEvents(observations, candidates)
         self._adopt(whole, np.outer([0.0, 1.0], np.ones(observations.cube.n)))
         # With spikes in the noise, a nearer model would find less of it only by luck.
         has_spikes = any(each.has_spikes for each in self.tunings[0])
@@ -65,6 +68,12 @@ class Posterior:
         pairs = zip(self.leaders.tolist(), self.rows.tolist(), strict=True)
         objectives = self._observations.objectives
         return ranked({name_of(index): Score.of_row(row, objectives) for index, row in pairs})
+
+    def rare_events(self, best: int) -> Indices:
+        """The results, penalties aside, whose size puts this `best` design in doubt."""
+        x = self._observations.x
+        events = self._rare_events.that_matter(self.scores.noise(x[best]), best)
+        return events[~self._is_penalised(x[events])]
 
     def order(self, rows: Array) -> Indices:
         """Sort rows of scores by their violation, and then by the first objective."""
@@ -100,6 +109,9 @@ class Posterior:
         x = observations.x[self._designs]
         inside = self._designs[((box[0] <= x) & (x <= box[1])).all(axis=1)]
         rows, measured = scores.means(observations.x[inside]), observations.y[inside]
+        if self._rare_events:
+            noise = scores.noise(observations.x[self._best[0]])
+            rows = self._rare_events.bounded(inside, rows, noise)
         rows = np.where(observations.exact | ~np.isfinite(rows), measured, rows)
         # Until replicates have shown a constraint's noise, a measured violation may be a true one.
         unproven = ~observations.differs & (np.arange(rows.shape[1]) >= observations.objectives)

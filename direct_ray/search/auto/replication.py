@@ -8,6 +8,7 @@ import numpy as np
 from direct_ray.goal.modelled.observations import PROOFS
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.policy import Policy, Proposal, point_of
+from direct_ray.surrogate.extremes.neighbours import LEAST_SCATTERED
 
 # The checks beyond the first ones begin at this many results for each variable.
 RESULTS_PER_CHECK = 8
@@ -73,6 +74,21 @@ class NoiseCheck(Policy):
         if is_steep and worse not in self._jumps:
             self._jumps.append(worse)
         self._slopes.append(float(slope))
+
+
+class PenaltyCheck(Policy):
+    """Repeats the first designs that seem to have penalties, since those may be rare events."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+
+    def proposals(self) -> Iterator[Proposal]:
+        archive = self._archive
+        if archive.best is None or len(penalised := archive.posterior.penalised) < LEAST_SCATTERED:
+            return
+        for x in archive.x[penalised[:PROOFS]]:
+            if (archive.x == x).all(axis=1).sum() == 1:
+                yield Proposal(point_of(x), most_pending=1)
 
 
 class LastResort(Policy):

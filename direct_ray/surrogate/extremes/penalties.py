@@ -4,12 +4,12 @@ A smooth model takes the cliff before a penalty for noise, however the values ar
 results are left out of the Gaussian process, and classified by the nearest design instead.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from direct_ray.numerics import Array, Indices, Mask
+from direct_ray.surrogate.extremes.gaps import LEAST_ORDINARY, MANY_FAR, beyond_gaps, sizes_of
 from direct_ray.surrogate.extremes.neighbours import (
     are_clustered,
     scattered,
@@ -18,20 +18,12 @@ from direct_ray.surrogate.extremes.neighbours import (
 )
 from direct_ray.surrogate.replicates import Replicates, designs_of
 
-# Values lie beyond a gap if they are this many times as large as all others are.
-GAP = 100.0
 # Beyond a gap of this size, they are more likely made up than a rare event.
 WIDE_GAP = 1e4
-# So many other designs must show that.
-LEAST_ORDINARY = 3
-# A smaller value counts as this large, so that a step up from about zero is no gap.
-LEAST_SIZE = 1.0
 # Penalties lie at no more than so many levels, unlike the results on a steep slope.
 MOST_LEVELS = 3
 # Values are at distinct levels if their sizes differ by this factor.
 DISTINCT_RATIO = 1.01
-# From this share on, results beyond a gap are no rare events, and would pass for typical ones.
-MANY_FAR = 0.3
 # Fewer penalties than this can seldom show that they are a cluster.
 LEAST_CLUSTER = 5
 
@@ -46,7 +38,7 @@ class Penalties(NamedTuple):
     def among(cls, x: Array, y: Array, is_good: Mask, unordered: Mask) -> Self:
         """Split the results at the first gap that leaves a few levels in a part of the cube."""
         results, (first, design) = Replicates.of(x, y), designs_of(x)
-        sizes = np.abs(y).max(axis=1).clip(LEAST_SIZE)
+        sizes = sizes_of(y).max(axis=1)
         for is_far in filter(lambda far: _has_few_levels(sizes[far]), beyond_gaps(sizes)):
             are_huge = sizes[is_far].min() > WIDE_GAP * sizes[~is_far].max()
             side = _side_of_penalties(y, is_far, is_good, are_huge=are_huge)
@@ -91,13 +83,6 @@ class Penalties(NamedTuple):
 
     def _nearest(self, x: Array) -> Indices:
         return np.asarray(squared_distances(x, self.results.x, self.unordered).argmin(axis=1))
-
-
-def beyond_gaps(sizes: Array) -> Iterator[Mask]:
-    """For each gap, from the nearest on, the values that lie beyond it."""
-    rising = np.sort(sizes)[LEAST_ORDINARY - 1 :]
-    for least in rising[1:][(rising[1:] > GAP * rising[:-1]) & (rising[:-1] > 0)]:
-        yield sizes >= least
 
 
 def _has_few_levels(sizes: Array) -> bool:
