@@ -78,8 +78,7 @@ class StoredRun:
         last digit, whichever processor wrote the summary.
         """
         live, summary = has_writer(self.reader.folder), dict(self._summary)
-        is_current = self._basis.get("concluded") == CONCLUSIONS and not afresh
-        if self._basis.get("is_outdated") or (rests_on_models(self.study) and not is_current):
+        if self._is_stale(afresh=afresh):
             summary = {
                 k: v for k, v in summary.items() if k not in OPTIONAL_KEYS
             } | self._conclusions()
@@ -114,6 +113,15 @@ class StoredRun:
     @cached_property
     def notes(self) -> Notes:
         return Notes(self.store)
+
+    def _is_stale(self, *, afresh: bool) -> bool:
+        concluded = self._basis.get("concluded", 0)
+        if self._basis.get("is_outdated"):
+            return True
+        if rests_on_models(self.study):
+            return afresh or concluded != CONCLUSIONS
+        # An exact answer is always up to date, but an earlier release balanced a front otherwise.
+        return self.goal.goals > 1 and concluded not in (None, CONCLUSIONS)
 
     def _conclusions(self) -> dict[str, Any]:
         """The service asks every second, so they are kept until the journal has other facts."""

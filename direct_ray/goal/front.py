@@ -8,7 +8,7 @@ import numpy as np
 
 from direct_ray.goal.merit import ConstrainedMerit, P
 from direct_ray.goal.score import Score
-from direct_ray.numerics import Array
+from direct_ray.numerics import Array, Mask
 from direct_ray.surrogate.extremes.gaps import few_far
 
 # The reference point lies this share of each objective's span past its worst value.
@@ -62,9 +62,14 @@ class Front(Generic[P]):
             return float(not np.array_equal(earlier, self.values))
         return 1 - _volume(earlier, reference) / now
 
+    @property
+    def are_penalties(self) -> Mask:
+        """For each of the `values`, whether it is one of a few bad ones that dwarf the others."""
+        return np.column_stack([few_far(each) & (each > 0) for each in self._columns])
+
     def shares(self) -> Array:
         """Each value from 0, for the front's best, to 1 for its worst that is no penalty."""
-        worst = [values[~few_far(values) | (values < 0)].max() for values in self._columns]
+        worst = np.where(self.are_penalties, -np.inf, self.values).max(axis=0)
         spans = worst - (best := self.values.min(axis=0))
         return np.asarray((self.values - best) / np.where(spans > 0, spans, 1))
 

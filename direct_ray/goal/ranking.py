@@ -1,6 +1,7 @@
 """The best of some scores, measured or estimated: one design, or for several objectives a front."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from typing import Any, Generic
 
 import numpy as np
@@ -33,6 +34,11 @@ class Best(Generic[P]):
     def on_front(self) -> dict[P, Score]:
         """The objectives of each point of the front, the first objective's best first."""
         return {}
+
+    @property
+    def penalised(self) -> list[P]:
+        """The points of the front that have a penalty in an objective."""
+        return []
 
     def progress(self, sign: float) -> float:
         """For the history: the best feasible value with the user's sign, or the hypervolume."""
@@ -87,6 +93,10 @@ class BestFront(Best[P]):
     @property
     def on_front(self) -> dict[P, Score]:
         return {point: self._scores[point] for point in self.front.in_order()}
+
+    @property
+    def penalised(self) -> list[P]:
+        return list(compress(self.front.points, map(any, self.front.are_penalties)))
 
     def progress(self, sign: float) -> float:
         return self.front.volume

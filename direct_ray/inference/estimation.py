@@ -21,7 +21,6 @@ from direct_ray.numerics import Indices
 from direct_ray.numerics.threads import one_blas_thread
 from direct_ray.store.observer import Observer
 from direct_ray.store.store import Entry, Store
-from direct_ray.surrogate.extremes.gaps import GAP
 
 # The cost of a batch's expected gain is cubic in its size, so it is given for at most this many.
 LARGEST_BATCH = 200
@@ -188,7 +187,7 @@ class Estimated(UnderNoise):
             for limit, (excess, error) in self._in_doubt(self._best).items()
         ]
         notes += self._doubts_on_front()
-        notes += self._doubts_on_extremes()
+        notes += [*self._doubts_on_extremes(), *super().doubts()]
         point = observations.x[self._index_of[self._best]]
         if scatter := self._posterior.scores.refuting_scatter(point):
             notes.append(
@@ -226,9 +225,9 @@ class Estimated(UnderNoise):
             )
         if ids := self._ids(self._posterior.rare_events(self._index_of[self._best])):
             yield (
-                f"Some results are over {GAP:g} times as large as all others ({counted_ids(ids)}), "
-                "so the estimates are in doubt. Correct any that is a slip. If such a value stands "
-                "for a failure, let the simulation fail instead."
+                f"Some results are far from all others ({counted_ids(ids)}), so the estimates are "
+                "in doubt. Correct any that is a slip. If such a value stands for a failure, let "
+                "the simulation fail instead."
             )
 
     def _ids(self, observed: Indices) -> list[int]:

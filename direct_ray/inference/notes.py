@@ -132,8 +132,9 @@ def _on_values(store: Store, best: Entry | None) -> Iterator[str]:
         )
         return
     names = store.space.free
-    values = [entry.score.value for entry in valued]
-    ends = min(values), max(values)
+    values = sorted({entry.score.value for entry in valued})
+    # Of only two values, the better one is no limit that other results stop short of.
+    ends = {values[-1], values[0 if len(values) > 2 else -1]}
     idle = [name for place, name in enumerate(names) if _has_no_effect(store.finished, place, ends)]
     if idle:
         yield (
@@ -162,7 +163,7 @@ def _on_outside(store: Store) -> Iterator[str]:
         )
 
 
-def _has_no_effect(entries: Sequence[Entry], coordinate: int, ends: tuple[float, float]) -> bool:
+def _has_no_effect(entries: Sequence[Entry], coordinate: int, ends: set[float]) -> bool:
     """Judged by the designs that differ in this variable alone.
 
     Ties at the `ends` of the objective's values show nothing, since a penalty or the limit of an

@@ -38,7 +38,7 @@ class OutputModel:
 
     def swapped_responses(self, x: Array, other: Array) -> Iterator[Array]:
         """The responses at `x`, with one variable at a time taken from `other`."""
-        yield from (means[:, 0] for means in self._surrogate.process.swapped_means(x, other))
+        yield from (means[:, 0] for means in self._surrogate.swapped_means(x, other))
 
 
 class FormulaModel:
@@ -90,7 +90,7 @@ class FormulaModel:
         return self._reduced(x, self._means(x))
 
     def swapped_responses(self, x: Array, other: Array) -> Iterator[Array]:
-        swapped = (each.process.swapped_means(x, other) for each in self._surrogates)
+        swapped = (each.swapped_means(x, other) for each in self._surrogates)
         for variable, blocks in enumerate(zip(*swapped, strict=True)):
             points = np.where(np.arange(x.shape[1]) == variable, other, x)
             yield self._reduced(points, np.hstack(blocks))

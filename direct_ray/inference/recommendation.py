@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from direct_ray.errors import counted_ids
 from direct_ray.goal.ranking import Best
 from direct_ray.goal.score import Score
 from direct_ray.inference.scatter import on_scatter
@@ -75,8 +76,14 @@ class Recommendation:
         return {}
 
     def doubts(self) -> list[str]:
-        """Notes on what the estimates leave open."""
-        return []
+        """Notes on what the answer leaves open."""
+        if not (ids := [entry.id for entry in self.ranked.penalised]):
+            return []
+        return [
+            "Some designs on the front have an objective far worse than all others, as a penalty "
+            f"is ({counted_ids(ids)}). That swells the hypervolume. If the value stands for a "
+            "failure, let the simulation fail instead."
+        ]
 
     def on_luck(self, best_result: Entry | None) -> list[str]:
         """A note, if results that are taken as exact scatter about the best one."""

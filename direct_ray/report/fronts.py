@@ -27,10 +27,12 @@ def front_figures(findings: Findings) -> dict[str, Figure]:
         "balanced": ([findings.best], STAR),
     }
     traces = [_trace(findings, name, *group) for name, group in groups.items() if group[0]]
+    penalised = set(findings.recommendation.ranked.penalised)
+    in_view = [findings.fun(e) for e in findings.front if e is findings.best or e not in penalised]
     return {
         f"front{number if number > 1 else ''}": figure(
             [trace | {"x": columns[i], "y": columns[j]} for trace, columns in traces],
-            *(_axis(names[side], traces[-2][1][side]) for side in (i, j)),
+            *(_axis(names[side], [each[side] for each in in_view]) for side in (i, j)),
         )
         for number, (i, j) in enumerate(pairs, start=1)
     }
@@ -54,7 +56,7 @@ def _trace(
 
 
 def _axis(name: str, values: Sequence[float]) -> dict[str, Any]:
-    """About the front, however far off the beaten designs lie."""
+    """About the front, however far off the beaten designs and its own penalties lie."""
     low, high = min(values), max(values)
     room = (high - low) / 10
     return titled(name, range=[low - room, high + room]) if room else titled(name)

@@ -74,9 +74,14 @@ class GaussianProcess(Surrogate):
         covariance = self._kernel(self._x, self._x) + np.diag(self._error_variances)
         self._lower = lower_factor(covariance)
         self._alpha = cho_solve((self._lower, True), results.means)
-        self.log_evidence = self._log_likelihood(results) + float(
-            results.counts @ np.log(slopes / unit).mean(axis=1)
-        )
+        between = (results.means * self._alpha).sum(axis=0).mean()
+        squares = between + results.squares.mean(axis=1).sum() / self._noise_variance
+        self.misfit = float(squares / results.counts.sum())
+        """The mean square of the results in deviations, near 1 if the hyperparameters suit them."""
+        volume = self._repeats * math.log(self._noise_variance) / 2
+        volume += np.log(self._lower.diagonal()).sum()
+        jacobian = results.counts @ np.log(slopes / unit).mean(axis=1)
+        self.log_evidence = float(jacobian - squares / 2 - volume)
         """For each column, and in the user's units, so that warps can be compared by it."""
 
     @property
@@ -151,13 +156,6 @@ class GaussianProcess(Surrogate):
     def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
         """The means at `x`, with one variable at a time taken from `other`."""
         return map(self._mean, self._kernel.swapped(x, other, self._x))
-
-    def _log_likelihood(self, results: Replicates) -> float:
-        """Of standardised results, up to a constant."""
-        between = (results.means * self._alpha).sum(axis=0).mean()
-        within = results.squares.mean(axis=1).sum() / self._noise_variance
-        within += self._repeats * math.log(self._noise_variance)
-        return -float((between + within) / 2 + np.log(self._lower.diagonal()).sum())
 
     def _warped_posterior(self, x: Array) -> tuple[Array, Array, Array]:
         """The means, their standardised variances, and L⁻¹k for the Cholesky factor L."""

@@ -9,7 +9,7 @@ import numpy as np
 from direct_ray.numerics import Array, Mask
 from direct_ray.surrogate.extremes.gaps import MANY_FAR, beyond_gaps
 from direct_ray.surrogate.extremes.penalties import Penalties
-from direct_ray.surrogate.extremes.spikes import spike_deviation
+from direct_ray.surrogate.extremes.spikes import shown_by_replicates, spike_deviation
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
 from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate, side_by_side
@@ -20,6 +20,8 @@ from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
 LENGTH = 0.35
 # The prior mean and deviation of the log-odds of the kernel's shares: all variables interact.
 LOG_ODDS, LOG_ODDS_DEVIATION = 4.0, 1.0
+# Hyperparameters are not kept if new results raise their misfit by this factor.
+STALE_MISFIT = 4.0
 
 
 class Tuning(NamedTuple):
@@ -28,6 +30,7 @@ class Tuning(NamedTuple):
     hyperparameters: Hyperparameters
     has_spikes: bool
     has_penalties: bool
+    misfit: float
 
 
 class BlockModel(NamedTuple):
@@ -69,9 +72,11 @@ class GlobalSurrogate(Surrogate):
             measured = ~np.isnan(y).any(axis=1)
             is_good = np.zeros_like(measured) if of_interest is None else measured & of_interest
             penalties = Penalties.among(data.x[measured], y[measured], is_good[measured], unordered)
+            ordinary = measured & ~penalties.cover(data.x)
+            is_spiky = shown_by_replicates(data.x[ordinary], y[ordinary], unordered)
             kept = y[is_good][~penalties.cover(data.x[is_good])]
             tuning, known = tunings[number] if tunings else None, (noise or {}).get(block.start)
-            self._models.append(_fitted(penalties, kept, prior, tuning, known))
+            self._models.append(_fitted(penalties, kept, prior, tuning, known, is_spiky=is_spiky))
         self.tunings = [model.tuning for model in self._models]
         self._processes = [model.process for model in self._models]
 
@@ -117,22 +122,31 @@ class GlobalSurrogate(Surrogate):
 
 
 def _fitted(
-    penalties: Penalties, kept: Array, prior: Prior, tuning: Tuning | None, noise: float | None
+    penalties: Penalties,
+    kept: Array,
+    prior: Prior,
+    tuning: Tuning | None,
+    noise: float | None,
+    *,
+    is_spiky: bool,
 ) -> BlockModel:
     """Extreme results are penalties, a blow-up that is compressed, or spikes that count in full."""
     results, has_penalties = penalties.ordinary, bool(penalties.is_penalty.any())
     warp: Warp = CompressedTails.about(results.means, _typical(results.means, kept), kept)
+    if is_spiky:
+        warp = Identity()
     # A block that was constant when it was tuned has told nothing of its scale.
     if tuning and tuning.hyperparameters.scale and tuning.has_penalties == has_penalties:
-        warp = Identity() if tuning.has_spikes else warp
-        process = _likelier(results, warp, tuning.hyperparameters, noise)
-        return BlockModel(process, penalties, tuning)
+        kept_warp = Identity() if tuning.has_spikes else warp
+        process = _likelier(results, kept_warp, tuning.hyperparameters, noise)
+        if process.misfit < STALE_MISFIT * max(tuning.misfit, 1):
+            return BlockModel(process, penalties, tuning)
     process = _likelier(results, warp, prior, noise)
     is_compressed = (process.warp.forward(results.means) != results.means).any(axis=1)
     if spikes := spike_deviation(results, is_compressed, penalties.unordered):
         spiky = prior._replace(least_noise=spikes)
         process = GaussianProcess(results, Identity(), spiky, noise=noise)
-    tuning = Tuning(process.hyperparameters, spikes > 0, has_penalties)
+    tuning = Tuning(process.hyperparameters, is_spiky or spikes > 0, has_penalties, process.misfit)
     return BlockModel(process, penalties, tuning)
 
 
@@ -158,4 +172,5 @@ def _likelier(
     if not warped.has_extremes:
         return warped
     plain = GaussianProcess(results, Identity(), prior, noise=noise)
-    return plain if plain.resolves_noise and plain.log_evidence > warped.log_evidence else warped
+    loses_noise = warped.resolves_noise and not plain.resolves_noise
+    return plain if plain.log_evidence > warped.log_evidence and not loses_noise else warped

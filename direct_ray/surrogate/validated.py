@@ -6,12 +6,15 @@ together with its neighbours, and so are whole slabs across each variable, since
 search share coordinates. Each design counts for the part of the cube that is nearest to it.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from direct_ray.numerics import Array, Indices, Mask
+from direct_ray.surrogate.extremes.penalties import Penalties
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import MOST_DESIGNS as MOST_TUNED
 from direct_ray.surrogate.hyperparameters import Prior
@@ -39,6 +42,8 @@ COVERED_SHARE, COVERING_DEVIATIONS = 0.85, 1.44
 SLABS = 9
 # The least widening, which allows for the uncertainty of the hyperparameters.
 LEAST_WIDENING = 1.3
+# It is validated on the points that have no penalty, if they are at least this many.
+LEAST_COVER = 40
 
 
 class Validated(NamedTuple):
@@ -52,8 +57,13 @@ class ValidatedSurrogate(Surrogate):
         """Fit it to one block without NaN. `cover` has points that fill the space evenly."""
         values = data.y.clip(-LARGEST_VALUE, LARGEST_VALUE)
         results, gaps = _thinned(data.x, values)
-        is_pure = pure_error_freedom(data.x, values) >= DECISIVE_FREEDOM
+        self._penalties = penalties = _penalties_at(results.x, data.x, values, unordered)
+        ordinary, is_used = ~penalties.cover(results.x), ~penalties.cover(data.x)
+        results, gaps = results.subset(np.flatnonzero(ordinary)), gaps[ordinary]
+        is_pure = pure_error_freedom(data.x[is_used], values[is_used]) >= DECISIVE_FREEDOM
         self._x, y, n = results.x, results.means, len(unordered)
+        whole_cover, is_open = cover, ~penalties.cover(cover)
+        cover = cover[is_open] if is_open.sum() >= LEAST_COVER else cover
         distances = cdist(cover, self._x)
         reach = float(np.median(distances.min(axis=1)))
         self._reach = reach or 1
@@ -70,36 +80,47 @@ class ValidatedSurrogate(Surrogate):
             found = process.predict_result(cover[: len(cover) // 4], widening, with_pure_error=True)
             return Validated(process, widening, predicted_share(*found))
 
-        spans_decades = y.max() > LOGARITHMIC_RATIO * y.min() and data.y.min() > 0
+        spans_decades = y.max() > LOGARITHMIC_RATIO * y.min() and values[is_used].min() > 0
         warps = [Identity(), Logarithm()] if spans_decades else [Identity()]
         best = max(map(validated, warps), key=lambda each: each.quality)
-        self.process, self._widening = best.process, best.widening
+        self._process, self._widening, self._smooth_quality = best
         self.quality = best.quality
         """The share of the variance over the cube that it can be expected to predict."""
+        if not ordinary.all():
+            self.quality = predicted_share(*self.predict(whole_cover[: len(whole_cover) // 4]))
 
     @property
     def noise(self) -> Array:
-        return self.process.noise
+        return self._process.noise
 
     def mean(self, x: Array) -> Array:
-        return self.process.mean(x)
+        return self._penalties.imposed(x, self._process.mean(x))
+
+    def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
+        """The means at `x`, with one variable at a time taken from `other`."""
+        for variable, means in enumerate(self._process.swapped_means(x, other)):
+            points = np.where(np.arange(x.shape[1]) == variable, other, x)
+            yield self._penalties.imposed(points, means)
 
     def predict(self, x: Array, *, with_pure_error: bool = True) -> Prediction:
         """The deviation is that of one more result, since only replicates tell noise from misfit.
 
         Away from the designs, a poor model is no surer than the spread of the results.
         """
-        mean, deviation = self.process.predict_result(
+        mean, deviation = self._process.predict_result(
             x, self._widening, with_pure_error=with_pure_error
         )
         away = np.minimum(cdist(x, self._x).min(axis=1, keepdims=True) / self._reach, 1)
-        return Prediction(mean, np.maximum(deviation, away * (1 - self.quality) * self._spread))
+        deviation = np.maximum(deviation, away * (1 - self._smooth_quality) * self._spread)
+        deviation = np.maximum(deviation, self._penalties.deviation(x, mean))
+        return Prediction(self._penalties.imposed(x, mean), deviation)
 
     def sampler(self, x: Array) -> Sampler:
         """The process's draws, stretched to the deviations of `predict`."""
-        draw, (mean, deviation) = self.process.sampler(x), self.predict(x)
-        stretch = deviation / np.maximum(self.process.predict(x).deviation, 1e-300)
-        return lambda rng, count: mean + stretch * (draw(rng, count) - mean)
+        draw, (mean, deviation) = self._process.sampler(x), self.predict(x)
+        own = self._process.predict(x)
+        stretch = deviation / np.maximum(own.deviation, 1e-300)
+        return lambda rng, count: mean + stretch * (draw(rng, count) - own.mean)
 
     def error_patterns(self, rng: np.random.Generator, count: int) -> Array:
         """Rows of errors in deviations, each with a mean square of 1 and a random sign.
@@ -107,7 +128,7 @@ class ValidatedSurrogate(Surrogate):
         They are those of designs that were left out, and so show how the columns err together.
         """
         designs = rng.choice(len(self._x), (count, 1), p=self._shares)
-        rows = np.vstack([self.process.cross_validation_residuals(each) for each in designs])
+        rows = np.vstack([self._process.cross_validation_residuals(each) for each in designs])
         sizes = np.sqrt(np.mean(rows**2, axis=1, keepdims=True))
         patterns = np.divide(rows, sizes, out=np.ones_like(rows), where=sizes > 0)
         return np.asarray(patterns * rng.choice([-1, 1], (count, 1)))
@@ -134,6 +155,12 @@ def pooled(x: Array) -> Array:
             near = is_free & (cdist(x[[index]], x)[0] < SAME_DESIGN)
             x[near], is_free[near] = x[index], False
     return x
+
+
+def _penalties_at(designs: Array, x: Array, y: Array, unordered: Mask) -> Penalties:
+    """Among the results of these designs. No goal is known here, so any may be a good one."""
+    rows = np.flatnonzero(KDTree(designs).query(x)[0] == 0)
+    return Penalties.among(x[rows], y[rows], np.ones(len(rows), dtype=bool), unordered)
 
 
 def _widening(process: GaussianProcess, x: Array, shares: Array, reach: float) -> float:

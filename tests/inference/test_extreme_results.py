@@ -35,16 +35,18 @@ def test_rare_bad_results_put_no_estimate_beyond_the_ordinary_ones(tmp_path, pas
     assert 19.95 < sign * status["fun"] < size / 10
     (note,) = status["notes"]
     ids = [str(each.id) for each in dr.load(tmp_path / "run").evaluations if abs(each.fun) == size]
-    assert f"as large as all others (6 in all: id {', '.join(ids)})" in note
+    assert f"far from all others (6 in all: id {', '.join(ids)})" in note
 
 
-@pytest.mark.parametrize("past", [0.3, 0.5, 0.6])
-def test_a_rare_huge_load_makes_no_design_feasible_that_was_measured_past_the_limit(tmp_path, past):
-    x, load = with_events(X[:, 1] + NOISE, 1e30, past)
+@pytest.mark.parametrize("limit", [0.2, 0.7])
+def test_a_rare_huge_load_makes_no_design_feasible_that_was_measured_past_the_limit(
+    tmp_path, limit
+):
+    x, load = with_events(X[:, 1] + NOISE, 1e30)
     outputs = {"cost": x[:, 0] - x[:, 1] + np.append(NOISE, NOISE[:6]), "load": load}
-    keywords = {"objective": "cost", "constraints": ["load <= 0.2"], "noise": True}
+    keywords = {"objective": "cost", "constraints": [f"load <= {limit}"], "noise": True}
     status = status_of(tmp_path, x, outputs, **keywords)
-    assert status["feasible"] == (status["outputs"]["load"] <= 0.2)
+    assert status["feasible"] == (status["outputs"]["load"] <= limit) == (limit == 0.7)
     assert any("let the simulation fail" in note for note in status["notes"])
 
 
@@ -99,3 +101,120 @@ def test_a_penalty_on_a_front_does_not_move_its_balanced_design(tmp_path, noise)
     outputs = {"u": a + NOISE[:21] / 10, "v": np.where(a == 0, 1e20, 1 - a + NOISE[19:] / 10)}
     status = status_of(tmp_path, np.c_[a, a], outputs, objective=["u", "v"], noise=noise)
     assert status["x"]["a"] == pytest.approx(0.525, abs=0.03)
+    assert "as a penalty is (1 in all: id 1)" in status["notes"][-1]
+    assert dr.report.figures(tmp_path / "run")["front"].layout.yaxis.range[1] < 1.2
+
+
+def test_a_huge_good_value_on_a_front_is_no_penalty(tmp_path):
+    a = np.linspace(0, 1, 21)
+    outputs = {"u": a, "v": np.where(a == 1, -1e20, 1 - a)}
+    assert status_of(tmp_path, np.c_[a, a], outputs, objective=["u", "v"])["notes"] == []
+
+
+def test_a_front_that_an_earlier_release_balanced_has_one_answer(tmp_path, monkeypatch):
+    a = np.linspace(0, 1, 21)
+    outputs = {"u": a, "v": np.where(a == 0, 1e20, 1 - a)}
+    with monkeypatch.context() as earlier:
+        earlier.setattr("direct_ray.engine.summary.CONCLUSIONS", 1)
+        earlier.setattr("direct_ray.goal.front.few_far", lambda values: np.isnan(values))
+        table = np.column_stack([a, a, *outputs.values()])
+        text = "a,b,u,v\n" + "".join(",".join(map(str, row)) + "\n" for row in table)
+        keywords = {"objective": ["u", "v"], "initial": write(tmp_path, "old.csv", text)}
+        with dr.Optimizer(SQUARE, journal=tmp_path / "run", **keywords) as optimizer:
+            assert optimizer.result().x["a"] == 0.05
+    assert cli_json("status", tmp_path / "run")["x"] == dr.load(tmp_path / "run").x
+    assert dr.load(tmp_path / "run").x["a"] > 0.4
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_search_for_a_front_does_not_dwell_on_a_penalty(seed):
+    def function(d, seed):
+        loss = (1 - d["a"]) ** 2 + d["b"] ** 2 + np.random.default_rng(seed).normal(0, 0.02)
+        return {"cost": d["a"], "loss": 1e9 if d["a"] < 0.1 else loss}
+
+    keywords = {"objective": ["cost", "loss"], "noise": True, "options": {"seed": seed}}
+    result = serial(function, SQUARE, max_evals=40, **keywords)
+    assert sum(each.x["a"] < 0.15 for each in result.evaluations) < 20
+    assert len(result.front) > 10
+
+
+@pytest.mark.parametrize("count", [38, 39, 40])
+def test_a_huge_result_that_comes_after_the_last_tuning_widens_the_error(tmp_path, count):
+    y = np.append(BOWL[: count - 1], -99999)
+    status = status_of(tmp_path, X[:count], {"value": y}, noise=True)
+    is_that_result = status["id"] == count
+    assert is_that_result or abs(status["fun"] - 20) < 2 * status["fun_error"] < 1e5
+    assert any(f"(1 in all: id {count})" in note for note in status["notes"])
+
+
+def test_a_best_result_that_stands_alone_is_repeated_in_the_next_plate(tmp_path):
+    x, y = np.vstack([X, X[:2]]), np.append(np.where(np.arange(40) == 7, 1000, 1) * BOWL, [20, 21])
+    status_of(tmp_path, x, {"value": y}, noise=True, maximize=True)
+    keywords = {"noise": True, "maximize": True, "initial": tmp_path / "old.csv"}
+    with dr.Optimizer(SQUARE, **keywords) as optimizer:
+        assert list(optimizer.ask(8)[0].x.values()) == pytest.approx(X[7])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_huge_results_that_come_and_go_count_in_the_mean_however_many_they_are(tmp_path, seed):
+    is_huge = np.random.default_rng(seed).random(50) < 0.56
+    y = np.where(is_huge, 1e9, np.append(BOWL, BOWL[:10] + NOISE[10:20]))
+    status = status_of(tmp_path, np.vstack([X, X[:10]]), {"value": y}, noise=True)
+    assert status["noise"] == pytest.approx(5e8, rel=0.3)
+    assert "so the estimates are in doubt" in status["notes"][-1]
+
+
+@pytest.mark.parametrize("edge", [0.4, 0.7])
+def test_one_flaky_design_on_its_edge_does_not_cancel_a_region_of_penalties(tmp_path, edge):
+    flaky = np.where(X[:, 0] > edge, X[:, 0], np.inf).argmin()
+    y = np.append(np.where(X[:, 0] > edge, 1e9, BOWL), BOWL[flaky])
+    status = status_of(tmp_path, np.vstack([X, X[flaky]]), {"value": y}, noise=True)
+    true = 20 + sum((each - 0.3) ** 2 for each in status["x"].values())
+    assert abs(status["fun"] - true) < 2.5 * status["fun_error"] < 0.03
+
+
+def test_repeats_of_a_penalty_do_not_prove_the_other_results_exact(tmp_path):
+    y = np.where(is_penalised := X[:, 0] > 0.7, 1e9, BOWL + 20 * NOISE)
+    x = np.vstack([X, X[is_penalised][:2]])
+    status = status_of(tmp_path, x, {"value": np.append(y, [1e9, 1e9])}, noise=True)
+    assert status["noise"] == pytest.approx(0.2, rel=0.4)
+
+
+def test_an_exact_function_is_proved_so_though_its_first_repeats_were_penalties():
+    def function(d):
+        return 1e9 if max(abs(d["a"] - 0.5), d["b"] - 0.7) < 0.3 else d["a"] + d["b"]
+
+    result = serial(function, SQUARE, noise=True, max_evals=30)
+    assert [each.fun for each in result.evaluations[:4]] == [1e9] * 4
+    assert (result.fun_error, result.fun < 1) == (0, True)
+
+
+@pytest.mark.parametrize("ordinary", [0 * BOWL, BOWL - 18])
+def test_a_region_of_large_good_results_is_no_cause_for_doubt(tmp_path, ordinary):
+    y = np.where(X[:, 0] > 0.7, 1000 + 800 * X[:, 1] + 500 * NOISE, ordinary)
+    assert status_of(tmp_path, X, {"value": y}, noise=True, maximize=True)["notes"] == []
+
+
+def test_of_more_results_than_the_model_takes_the_right_ones_are_called_penalties(tmp_path):
+    rng = np.random.default_rng(0)
+    x = rng.random((1100, 2))
+    y = np.where(x[:, 0] > 0.7, 1e9, ((x - 0.3) ** 2).sum(axis=1) + rng.normal(0, 0.01, 1100))
+    (note,) = status_of(tmp_path, x, {"value": y}, noise=True)["notes"]
+    assert f"({np.sum(x[:, 0] > 0.7)} in all" in note
+
+
+def test_a_variable_with_no_effect_is_named_when_the_objective_has_two_values(caplog):
+    bounds = {"kind": dr.Choice(["p", "q"]), "idle": (0, 1)}
+    serial(lambda d: {"p": 2.0, "q": 1.0}[d["kind"]], bounds, method="direct", max_evals=30)
+    assert "idle had no effect" in caplog.text
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_predictions_hold_on_both_sides_of_a_cliff_and_are_unsure_at_it(tmp_path, noise):
+    status_of(tmp_path, X, {"value": np.where(X[:, 0] > 0.6, 1e9, BOWL)}, noise=noise)
+    result = dr.load(tmp_path / "run")
+    mean, deviation = result.predict(result.x)
+    assert abs(mean - result.fun) < 2 * deviation < 0.1
+    assert result.predict({"a": 0.95, "b": 0.5})[0] == 1e9
+    assert max(result.predict({"a": a, "b": 0.5})[1] for a in (0.55, 0.6, 0.65)) > 4e8
+    assert result.importance()["a"] > 0.8

@@ -142,3 +142,14 @@ def test_many_huge_spikes_count_even_where_they_enclose_no_design(seed):
     x, y = rng.random((100, 5)), rng.normal(0, 0.01, 100) + 1e5 * (np.arange(100) < 12)
     surrogate = GlobalSurrogate(Data(x, y[:, None], [1]), np.zeros(5, dtype=bool))
     assert surrogate.noise == pytest.approx(y.std(), rel=0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_thin_band_in_many_variables_is_found_once_replicates_confirm_it(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.random((100, 5))
+    x = np.vstack([x, x[abs(x[:, 0] - 0.65) < 0.05][:2]])
+    is_band = abs(x[:, 0] - 0.65) < 0.05
+    y = np.where(is_band, 1e9, rng.normal(0, 0.01, 102))
+    surrogate = GlobalSurrogate(Data(x, y[:, None], [1]), np.zeros(5, dtype=bool))
+    assert list(surrogate.is_penalised(x)) == list(is_band)

@@ -97,7 +97,19 @@ class Observations:
     @property
     def is_noisy(self) -> bool:
         """A study with `noise` is noisy until its replicates have shown that it is not."""
-        return self.may_be_noisy and bool(self.differs.any() or self.repeats < PROOFS)
+        is_open = self.repeats < PROOFS or self.unlike_the_repeated().any()
+        return self.may_be_noisy and bool(self.differs.any() or is_open)
+
+    def unlike_the_repeated(self) -> Mask:
+        """While an objective's replicates have agreed at one value only, the results at others.
+
+        That value may be a penalty, which says nothing of their noise.
+        """
+        columns = np.flatnonzero(~self._agrees_at_two_values[: self.objectives])
+        if self.differs.any() or not (self.repeats and len(columns)):
+            return np.zeros(0, dtype=bool)
+        unlike = self.y[:, columns] != self._y[self._replicated[0], columns]
+        return np.asarray(unlike.any(axis=1) & self.candidates)
 
     def add(self, observation: Observation) -> int:
         point, score, quantities, is_candidate = observation

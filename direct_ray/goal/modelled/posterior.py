@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
 from direct_ray.goal.merit import P
@@ -16,7 +17,7 @@ from direct_ray.goal.modelled.predicted_scores import PredictedScores, ReducedSc
 from direct_ray.goal.modelled.rare_events import RareEvents
 from direct_ray.goal.ranking import Best, ranked
 from direct_ray.goal.score import Score
-from direct_ray.numerics import Array, Indices
+from direct_ray.numerics import Array, Indices, Mask
 from direct_ray.surrogate.global_surrogate import Tuning
 from direct_ray.surrogate.replicates import designs_of
 
@@ -49,9 +50,9 @@ class Posterior:
         valued = np.flatnonzero(~observations.failed[:count])
         near, rest = np.split(self._by_distance(valued, self._best[0]), [MOST_RESULTS // 2])
         share = np.linspace(0, len(rest) - 1, min(len(rest), MOST_RESULTS // 2)).astype(int)
-        whole = self._fitted(np.append(near, rest[share]), tunings)
+        whole = self._fitted(sample := np.append(near, rest[share]), tunings)
         self._is_penalised = whole.surrogate.is_penalised
-        self.penalised = self._designs[self._is_penalised(observations.x[self._designs])]
+        self.penalised = self._settle_penalties(sample)
         """The designs whose results were taken for penalties."""
         self._rare_events = RareEvents(observations, candidates)
         self._adopt(whole, np.outer([0.0, 1.0], np.ones(observations.cube.n)))
@@ -74,6 +75,15 @@ class Posterior:
         x = self._observations.x
         events = self._rare_events.that_matter(self.scores.noise(x[best]), best)
         return events[~self._is_penalised(x[events])]
+
+    def count_mixed(self, designs: Indices) -> int:
+        """How many of them have had both an ordinary result and one far from all others."""
+        return self._rare_events.count_mixed(designs)
+
+    def have_bad_penalties(self, x: Array, means: Array) -> Mask:
+        """The points with a penalty that makes an objective far worse than any ordinary one."""
+        is_worse = (means > self._worst + self.spans)[:, : self._observations.objectives]
+        return np.asarray(is_worse.any(axis=1) & self._is_penalised(x))
 
     def order(self, rows: Array) -> Indices:
         """Sort rows of scores by their violation, and then by the first objective."""
@@ -101,6 +111,21 @@ class Posterior:
             Score.of_row(noise.tolist(), observations.objectives),
         )
 
+    def _settle_penalties(self, sample: Indices) -> Indices:
+        """The penalised designs. One outside the model goes by the design with the likest result.
+
+        If its neighbours say otherwise, the model has no estimate for it, and it cannot lead.
+        """
+        designs, y = self._designs, np.arcsinh(self._observations.y)
+        by_place = self._is_penalised(self._observations.x[designs])
+        if not by_place.any():
+            return designs[by_place]
+        is_known, by_value = np.isin(designs, [*sample, self._best[0]]), by_place.copy()
+        likest = KDTree(y[designs[is_known]]).query(y[designs[~is_known]])[1]
+        by_value[~is_known] = by_place[is_known][likest]
+        self._designs = designs[by_value == by_place]
+        return designs[by_value]
+
     def _adopt(self, scores: PredictedScores, box: Array) -> None:
         observations = self._observations
         self.scores, self.box = scores, box
@@ -116,7 +141,8 @@ class Posterior:
         # Until replicates have shown a constraint's noise, a measured violation may be a true one.
         unproven = ~observations.differs & (np.arange(rows.shape[1]) >= observations.objectives)
         rows = np.where(unproven & (measured > 0), np.maximum(rows, measured), rows)
-        spans = np.ptp(rows[scores.without_penalties(observations.x[inside])], axis=0)
+        ordinary = rows[scores.without_penalties(observations.x[inside])]
+        spans, self._worst = np.ptp(ordinary, axis=0), ordinary.max(axis=0)
         self.spans = np.where(spans > 0, spans, 1.0)
         order = self.order(rows)
         self.leaders, self.rows = inside[order], rows[order]

@@ -1,7 +1,8 @@
 """Replicates that no acquisition function asks for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from direct_ray.goal.modelled.observations import PROOFS
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.policy import Policy, Proposal, point_of
 from direct_ray.surrogate.extremes.neighbours import LEAST_SCATTERED
+from direct_ray.surrogate.extremes.penalties import CONFIRMATIONS
 
 # The checks beyond the first ones begin at this many results for each variable.
 RESULTS_PER_CHECK = 8
@@ -16,6 +18,8 @@ RESULTS_PER_CHECK = 8
 STEEPNESS_OF_A_JUMP = 5.0
 # Only this many jumps are checked, since an exact function may have any number of them.
 MOST_JUMPS = 6
+# Only this many designs that have a penalty now and then call for further checks.
+MOST_FLAKY = 2
 
 
 class NoiseCheck(Policy):
@@ -38,6 +42,9 @@ class NoiseCheck(Policy):
             return
         while not archive.differs[0] and (jump := self._next_jump()) is not None:
             yield Proposal(point_of(archive.x[jump]), most_pending=1)
+        if archive.repeats >= PROOFS and (unlike := archive.unlike_the_repeated()).any():
+            known = [index for index in archive.known.values() if unlike[index]]
+            yield from islice(_repeats_of(archive, sorted(known, key=archive.standing)), 1)
         due = PROOFS + math.log2(1 + len(archive) / (RESULTS_PER_CHECK * (archive.cube.n + 1)))
         if max(len(self._checked), archive.repeats - self._jumps_offered) + 1 > due:
             return
@@ -76,19 +83,26 @@ class NoiseCheck(Policy):
         self._slopes.append(float(slope))
 
 
-class PenaltyCheck(Policy):
-    """Repeats the first designs that seem to have penalties, since those may be rare events."""
+class ExtremeCheck(Policy):
+    """Repeats designs whose results are far from all others, since those may be rare events.
+
+    They are the first designs that seem to have penalties, and a best result that stands alone.
+    """
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
 
     def proposals(self) -> Iterator[Proposal]:
         archive = self._archive
-        if archive.best is None or len(penalised := archive.posterior.penalised) < LEAST_SCATTERED:
+        if (best := archive.best) is None:
             return
-        for x in archive.x[penalised[:PROOFS]]:
-            if (archive.x == x).all(axis=1).sum() == 1:
-                yield Proposal(point_of(x), most_pending=1)
+        posterior = archive.posterior
+        if best in posterior.rare_events(int(posterior.leaders[0])):
+            yield from _repeats_of(archive, [best])
+        if len(penalised := posterior.penalised) >= LEAST_SCATTERED:
+            # Each design that has had both kinds of result calls for as many checks again.
+            checks = CONFIRMATIONS * (1 + min(posterior.count_mixed(penalised), MOST_FLAKY))
+            yield from _repeats_of(archive, penalised[:checks].tolist())
 
 
 class LastResort(Policy):
@@ -103,3 +117,10 @@ class LastResort(Policy):
         points |= {key: waiting[0].point for key, waiting in archive.pending.items()}
         for key in sorted(points, key=lambda key: len(archive.pending.get(key, ()))):
             yield Proposal(points[key], most_pending=math.inf)
+
+
+def _repeats_of(archive: Archive, results: Iterable[int]) -> Iterator[Proposal]:
+    """For those of the results that are the only ones of their designs."""
+    for index in results:
+        if (archive.x == archive.x[index]).all(axis=1).sum() == 1:
+            yield Proposal(point_of(archive.x[index]), most_pending=1)

@@ -8,7 +8,7 @@ from direct_ray.search.auto.exploration import Rectangles, SpaceFilling
 from direct_ray.search.auto.initial_design import Centre, Cross, InitialDesign
 from direct_ray.search.auto.policy import Policy
 from direct_ray.search.auto.probes import Probes
-from direct_ray.search.auto.replication import LastResort, PenaltyCheck
+from direct_ray.search.auto.replication import ExtremeCheck, LastResort
 from direct_ray.search.auto.thompson import FrontThompsonSampling, ThompsonSampling
 from direct_ray.search.auto.trust.descent import DescentSettings
 from direct_ray.search.auto.trust.front_regions import FrontRegions
@@ -63,6 +63,6 @@ def tactics_for(archive: Archive, direct: Direct) -> tuple[Tactics, Tactics]:
     return (
         Tactics(cross, [*exact, rectangles], [space_filling]),
         Tactics(
-            Centre(archive), [PenaltyCheck(archive), *noisy], [space_filling, LastResort(archive)]
+            Centre(archive), [ExtremeCheck(archive), *noisy], [space_filling, LastResort(archive)]
         ),
     )

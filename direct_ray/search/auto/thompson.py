@@ -6,6 +6,8 @@ So a batch spreads over all that may be best, and the leaders are replicated as 
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from direct_ray.goal.modelled.posterior import Posterior
 from direct_ray.numerics import Array
 from direct_ray.search.auto.archive import Archive
@@ -74,15 +76,14 @@ class FrontThompsonSampling(ThompsonSampling):
         return candidates.about_front()
 
     def _losses(self, pool: Pool, rows: Array) -> Array:
-        archive, posterior, objectives = (
-            self._archive,
-            pool.posterior,
-            slice(self._archive.objectives),
-        )
-        if not len(feasible := posterior.rows[posterior.violation(posterior.rows) == 0]):
+        archive, posterior = self._archive, pool.posterior
+        objectives, leaders = slice(archive.objectives), posterior.rows
+        # A penalty in one objective would extend the front, but to designs that nobody can use.
+        is_usable = ~posterior.have_bad_penalties(archive.x[posterior.leaders], leaders)
+        if not len(feasible := leaders[is_usable & (posterior.violation(leaders) == 0)]):
             return rows[:, 0]
+        is_usable = ~posterior.have_bad_penalties(pool.x, pool.means)
         is_pending = [archive.key_of(point_of(x)) in archive.pending for x in pool.x]
-        indicator = EpsilonIndicator(
-            feasible[:, objectives], pool.means[is_pending, objectives], posterior.spans[objectives]
-        )
-        return -indicator(rows[:, objectives])
+        pending = pool.means[is_usable & is_pending, objectives]
+        indicator = EpsilonIndicator(feasible[:, objectives], pending, posterior.spans[objectives])
+        return np.where(is_usable, -indicator(rows[:, objectives]), np.inf)

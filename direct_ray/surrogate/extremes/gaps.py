@@ -1,10 +1,11 @@
-"""Values that are set apart from all others by their size alone."""
+"""Values that are set apart from all others by their size, and what replicates say of them."""
 
 from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from direct_ray.numerics import Array, Mask
+from direct_ray.numerics import Array, Indices, Mask
 
 # Values lie beyond a gap if they are this many times as large as all others are.
 GAP = 100.0
@@ -14,6 +15,22 @@ LEAST_ORDINARY = 3
 LEAST_SIZE = 1.0
 # From this share on, results beyond a gap are no rare events, and would pass for typical ones.
 MANY_FAR = 0.3
+
+
+class FarDesigns(NamedTuple):
+    """Each mask has a place for each design."""
+
+    any_far: Mask
+    mixed: Mask
+    """Those that have had an ordinary result too."""
+    confirmed: Mask
+    """Those that have had several results, all of them far."""
+
+    @classmethod
+    def of(cls, design: Indices, is_far: Mask) -> Self:
+        """Both arguments have a place for each result."""
+        far, counts = np.bincount(design, is_far), np.bincount(design)
+        return cls(far > 0, (far > 0) & (far < counts), (far > 1) & (far == counts))
 
 
 def sizes_of(values: Array) -> Array:

@@ -9,7 +9,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from direct_ray.numerics import Array, Indices, Mask
-from direct_ray.surrogate.extremes.gaps import LEAST_ORDINARY, MANY_FAR, beyond_gaps, sizes_of
+from direct_ray.surrogate.extremes.gaps import (
+    LEAST_ORDINARY,
+    MANY_FAR,
+    FarDesigns,
+    beyond_gaps,
+    sizes_of,
+)
 from direct_ray.surrogate.extremes.neighbours import (
     are_clustered,
     scattered,
@@ -26,6 +32,10 @@ MOST_LEVELS = 3
 DISTINCT_RATIO = 1.01
 # Fewer penalties than this can seldom show that they are a cluster.
 LEAST_CLUSTER = 5
+# It takes this many designs to show by their replicates that a penalty recurs.
+CONFIRMATIONS = 2
+# A point is near a cliff if the other side is at most this many times as far as its own.
+NEAR_CLIFF = 2.0
 
 
 class Penalties(NamedTuple):
@@ -37,17 +47,22 @@ class Penalties(NamedTuple):
     @classmethod
     def among(cls, x: Array, y: Array, is_good: Mask, unordered: Mask) -> Self:
         """Split the results at the first gap that leaves a few levels in a part of the cube."""
-        results, (first, design) = Replicates.of(x, y), designs_of(x)
+        results, design = Replicates.of(x, y), designs_of(x)[1]
         sizes = sizes_of(y).max(axis=1)
         for is_far in filter(lambda far: _has_few_levels(sizes[far]), beyond_gaps(sizes)):
             are_huge = sizes[is_far].min() > WIDE_GAP * sizes[~is_far].max()
             side = _side_of_penalties(y, is_far, is_good, are_huge=are_huge)
-            found = cls(results, side[first], unordered)
-            # What a replicate does not bear out is a rare event, and no property of the design.
-            are_steady = (side == side[first][design]).all()
-            if side.any() and are_steady and found._keep_to_a_region(are_huge=are_huge):
+            designs = FarDesigns.of(design, side)
+            found = cls(results, designs.any_far, unordered)
+            is_proven = designs.confirmed.sum() >= CONFIRMATIONS and not designs.mixed.any()
+            is_likely = is_proven or (are_huge and designs.any_far.sum() < LEAST_CLUSTER)
+            if (
+                side.any()
+                and _are_steady(designs, has_good=bool(is_far[is_good].any()))
+                and found._keep_to_a_region(is_likely=is_likely)
+            ):
                 return found
-        return cls(results, np.zeros(len(first), dtype=bool), unordered)
+        return cls(results, np.zeros(len(results.x), dtype=bool), unordered)
 
     @property
     def ordinary(self) -> Replicates:
@@ -66,23 +81,44 @@ class Penalties(NamedTuple):
         nearest = self._nearest(x)
         return np.where(self.is_penalty[nearest, None], self.results.means[nearest], values)
 
-    def _keep_to_a_region(self, *, are_huge: bool) -> bool:
+    def deviation(self, x: Array, values: Array) -> Array:
+        """Half of the cliff, where either side of it may hold. `values` are the ordinary side's."""
+        if not self.is_penalty.any():
+            return np.zeros_like(values)
+        distances = squared_distances(x, self.results.x, self.unordered)
+        to_penalties, levels = distances[:, self.is_penalty], self.results.means[self.is_penalty]
+        sides = np.sort([to_penalties.min(axis=1), distances[:, ~self.is_penalty].min(axis=1)], 0)
+        is_near = sides[1] <= NEAR_CLIFF**2 * sides[0]
+        cliff = np.abs(levels[to_penalties.argmin(axis=1)] - values)
+        between_levels = self.cover(x)[:, None] * np.ptp(levels, axis=0)
+        return np.asarray(np.maximum(is_near[:, None] * cliff, between_levels) / 2)
+
+    def _keep_to_a_region(self, *, is_likely: bool) -> bool:
         """A band has ordinary designs on both sides, as spikes do, but it has none within it.
 
-        A few spikes enclose nothing either, so their size or their places must also speak for it.
+        A few spikes enclose nothing either, so unless it `is_likely` they must be a cluster.
         """
         x, is_penalty, unordered = self.results.x, self.is_penalty, self.unordered
         if np.sum(~is_penalty) < LEAST_ORDINARY:
             return False
         if not (inner := list(scattered(x, is_penalty, unordered))):
             return True
-        are_few = is_penalty.sum() < LEAST_CLUSTER
-        if not ((are_few and are_huge) or are_clustered(x, is_penalty, unordered)):
+        if not (is_likely or are_clustered(x, is_penalty, unordered)):
             return False
         return not any(surround(x[inner], each, unordered) for each in x[~is_penalty])
 
     def _nearest(self, x: Array) -> Indices:
         return np.asarray(squared_distances(x, self.results.x, self.unordered).argmin(axis=1))
+
+
+def _are_steady(designs: FarDesigns, *, has_good: bool) -> bool:
+    """What replicates do not bear out is a rare event, and no property of the design.
+
+    But a design on the edge of a region may fall either way. If the far results are bad ones, a
+    few such designs count as penalised.
+    """
+    spared = max(designs.confirmed.sum(), designs.any_far.sum() > LEAST_CLUSTER)
+    return bool(designs.mixed.sum() <= (0 if has_good else spared))
 
 
 def _has_few_levels(sizes: Array) -> bool:

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from direct_ray.numerics import Mask
-from direct_ray.surrogate.extremes.neighbours import neighbours_needed, scattered
-from direct_ray.surrogate.replicates import Replicates
+from direct_ray.numerics import Array, Mask
+from direct_ray.surrogate.extremes.gaps import FarDesigns, beyond_gaps, sizes_of
+from direct_ray.surrogate.extremes.neighbours import LEAST_SCATTERED, neighbours_needed, scattered
+from direct_ray.surrogate.replicates import Replicates, designs_of
 
 
 def spike_deviation(results: Replicates, is_extreme: Mask, unordered: Mask) -> float:
@@ -22,3 +23,18 @@ def spike_deviation(results: Replicates, is_extreme: Mask, unordered: Mask) -> f
         for spike, near in scattered(results.x, is_extreme, unordered).items()
     ]
     return math.sqrt(sum(squares) / len(results.x))
+
+
+def shown_by_replicates(x: Array, y: Array, unordered: Mask) -> bool:
+    """Whether some designs have had both a far result and an ordinary one, as with spikes.
+
+    So may a design on the edge of a blow-up. But then the far results are not scattered, and
+    replicates mostly confirm them.
+    """
+    for is_far in beyond_gaps(sizes_of(y).max(axis=1)):
+        first, design = designs_of(x)
+        far, mixed, confirmed = FarDesigns.of(design, is_far)
+        are_belied = mixed.sum() >= max(LEAST_SCATTERED, confirmed.sum() + 1)
+        if are_belied or (mixed.any() and scattered(x[first], far, unordered)):
+            return True
+    return False
