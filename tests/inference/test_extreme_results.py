@@ -138,15 +138,6 @@ def test_the_search_for_a_front_does_not_dwell_on_a_penalty(seed):
     assert len(result.front) > 10
 
 
-@pytest.mark.parametrize("count", [38, 39, 40])
-def test_a_huge_result_that_comes_after_the_last_tuning_widens_the_error(tmp_path, count):
-    y = np.append(BOWL[: count - 1], -99999)
-    status = status_of(tmp_path, X[:count], {"value": y}, noise=True)
-    is_that_result = status["id"] == count
-    assert is_that_result or abs(status["fun"] - 20) < 2 * status["fun_error"] < 1e5
-    assert any(f"(1 in all: id {count})" in note for note in status["notes"])
-
-
 def test_a_best_result_that_stands_alone_is_repeated_in_the_next_plate(tmp_path):
     x, y = np.vstack([X, X[:2]]), np.append(np.where(np.arange(40) == 7, 1000, 1) * BOWL, [20, 21])
     status_of(tmp_path, x, {"value": y}, noise=True, maximize=True)

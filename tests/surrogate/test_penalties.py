@@ -153,3 +153,11 @@ def test_a_thin_band_in_many_variables_is_found_once_replicates_confirm_it(seed)
     y = np.where(is_band, 1e9, rng.normal(0, 0.01, 102))
     surrogate = GlobalSurrogate(Data(x, y[:, None], [1]), np.zeros(5, dtype=bool))
     assert list(surrogate.is_penalised(x)) == list(is_band)
+
+
+@pytest.mark.parametrize("slip", [-5, -999])
+def test_a_tuning_is_not_kept_once_a_result_does_not_fit_it(slip):
+    x, y = np.vstack([X, X[:1] + 1e-3]), np.append(BOWL, slip)
+    data, unordered = Data(x, y[:, None], [1]), np.zeros(2, dtype=bool)
+    later = GlobalSurrogate(data, unordered, of_interest=y == slip, tunings=fitted(X, BOWL).tunings)
+    assert later.noise == pytest.approx(y.std(), rel=0.3)
