@@ -209,3 +209,12 @@ def test_predictions_hold_on_both_sides_of_a_cliff_and_are_unsure_at_it(tmp_path
     assert result.predict({"a": 0.95, "b": 0.5})[0] == 1e9
     assert max(result.predict({"a": a, "b": 0.5})[1] for a in (0.55, 0.6, 0.65)) > 4e8
     assert result.importance()["a"] > 0.8
+
+
+@pytest.mark.parametrize("seed", [100, 106])
+def test_penalties_do_not_end_the_initial_design_on_the_wrong_side_of_a_band(seed):
+    def function(d, seed):
+        bowl = (d["a"] - 0.3) ** 2 + (d["b"] - 0.6) ** 2
+        return 1e9 if 0.45 < d["a"] < 0.7 else np.random.default_rng(seed).normal(bowl, 0.01)
+
+    assert serial(function, SQUARE, noise=True, max_evals=24, options={"seed": seed}).x["a"] < 0.45

@@ -14,6 +14,8 @@ from direct_ray.search.auto.policy import Policy, Proposal, proposing
 REACH_FROM_CENTRE = 1 / 3
 # Under noise, the surrogates wait for this many more results than there are variables.
 SPARE_RESULTS = 4
+# A result that merely recurs, as a penalty does, shows no slope. So many such count as one.
+RECURRING_AS_ONE = 3
 
 
 class InitialDesign(Policy):
@@ -68,7 +70,12 @@ class Centre(InitialDesign):
     @property
     def is_sufficient(self) -> bool:
         archive = self._archive
-        return int(np.sum(~np.isnan(archive.y[:, 0]))) >= archive.cube.n + SPARE_RESULTS
+        valued = archive.y[~np.isnan(archive.y[:, 0])]
+        needed = archive.cube.n + SPARE_RESULTS
+        if len(valued) >= RECURRING_AS_ONE * needed:
+            return True
+        distinct = len(np.unique(valued, axis=0))
+        return distinct + (len(valued) - distinct) / RECURRING_AS_ONE >= needed
 
     def proposals(self) -> Iterator[Proposal]:
         if not (self._archive.known or self._archive.pending):
