@@ -13,7 +13,8 @@ from direct_ray.inference.notes import Notes
 from direct_ray.store.evaluations import Evaluation, evaluation_of, jsonable
 from direct_ray.store.store import Store
 
-# Raise this whenever estimates or a fit's errors change, so that readers renew stored ones.
+# Raise this whenever estimates, a fit's errors or a front's balanced design change, so that
+# readers renew stored ones.
 CONCLUSIONS = 7
 
 NO_FEASIBLE = "No feasible design was found; this one has the least violation. "

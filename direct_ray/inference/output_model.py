@@ -7,8 +7,9 @@ import numpy as np
 from direct_ray.goal.modelled.predicted_scores import MOST_RESIDUALS, NUMBERS_AT_ONCE, finite_mean
 from direct_ray.goal.modelled.reduction import Reduction
 from direct_ray.numerics import Array, Mask
+from direct_ray.surrogate.extremes.penalised import with_or_without_penalties
 from direct_ray.surrogate.interface import Data
-from direct_ray.surrogate.validated import ValidatedSurrogate, predicted_share
+from direct_ray.surrogate.validated import predicted_share
 
 # The patterns of error from which a formula's deviation is estimated, each with both signs.
 PATTERNS = 16
@@ -23,7 +24,7 @@ class OutputModel:
         self, x: Array, y: Array, unordered: Mask, cover: Array, least_noise: float = 0.0
     ) -> None:
         data = Data(x, y[:, None], [1])
-        self._surrogate = ValidatedSurrogate(data, unordered, cover, least_noise)
+        self._surrogate = with_or_without_penalties(data, unordered, cover, least_noise)
         self.quality = self._surrogate.quality
         """The share of the variance over the cube that it can be expected to predict."""
 
@@ -54,7 +55,7 @@ class FormulaModel:
         self._reduction, self._sign = reduction, sign
         self._measured_range = data.y.min(axis=0), data.y.max(axis=0)
         self._surrogates = [
-            ValidatedSurrogate(Data(data.x, data.y[:, block], [size]), unordered, cover)
+            with_or_without_penalties(Data(data.x, data.y[:, block], [size]), unordered, cover)
             for block, size in zip(data.blocks, data.sizes, strict=True)
         ]
         # The lowest results themselves would be those with the least noise.

@@ -10,11 +10,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from direct_ray.numerics import Array, Indices, Mask
-from direct_ray.surrogate.extremes.penalties import Penalties
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import MOST_DESIGNS as MOST_TUNED
 from direct_ray.surrogate.hyperparameters import Prior
@@ -42,8 +40,6 @@ COVERED_SHARE, COVERING_DEVIATIONS = 0.85, 1.44
 SLABS = 9
 # The least widening, which allows for the uncertainty of the hyperparameters.
 LEAST_WIDENING = 1.3
-# It is validated on the points that have no penalty, if they are at least this many.
-LEAST_COVER = 40
 
 
 class Validated(NamedTuple):
@@ -56,14 +52,9 @@ class ValidatedSurrogate(Surrogate):
     def __init__(self, data: Data, unordered: Mask, cover: Array, least_noise: float = 0.0) -> None:
         """Fit it to one block without NaN. `cover` has points that fill the space evenly."""
         values = data.y.clip(-LARGEST_VALUE, LARGEST_VALUE)
-        results, gaps = _thinned(data.x, values)
-        self._penalties = penalties = _penalties_at(results.x, data.x, values, unordered)
-        ordinary, is_used = ~penalties.cover(results.x), ~penalties.cover(data.x)
-        results, gaps = results.subset(np.flatnonzero(ordinary)), gaps[ordinary]
-        is_pure = pure_error_freedom(data.x[is_used], values[is_used]) >= DECISIVE_FREEDOM
+        results, gaps = thinned(data.x, values)
+        is_pure = pure_error_freedom(data.x, values) >= DECISIVE_FREEDOM
         self._x, y, n = results.x, results.means, len(unordered)
-        whole_cover, is_open = cover, ~penalties.cover(cover)
-        cover = cover[is_open] if is_open.sum() >= LEAST_COVER else cover
         distances = cdist(cover, self._x)
         reach = float(np.median(distances.min(axis=1)))
         self._reach = reach or 1
@@ -80,27 +71,27 @@ class ValidatedSurrogate(Surrogate):
             found = process.predict_result(cover[: len(cover) // 4], widening, with_pure_error=True)
             return Validated(process, widening, predicted_share(*found))
 
-        spans_decades = y.max() > LOGARITHMIC_RATIO * y.min() and values[is_used].min() > 0
+        spans_decades = y.max() > LOGARITHMIC_RATIO * y.min() and data.y.min() > 0
         warps = [Identity(), Logarithm()] if spans_decades else [Identity()]
         best = max(map(validated, warps), key=lambda each: each.quality)
-        self._process, self._widening, self._smooth_quality = best
-        self.quality = best.quality
+        self._process, self._widening = best.process, best.widening
+        self.quality = self._process_quality = best.quality
         """The share of the variance over the cube that it can be expected to predict."""
-        if not ordinary.all():
-            self.quality = predicted_share(*self.predict(whole_cover[: len(whole_cover) // 4]))
 
     @property
     def noise(self) -> Array:
         return self._process.noise
 
+    @property
+    def is_logarithmic(self) -> bool:
+        return isinstance(self._process.warp, Logarithm)
+
     def mean(self, x: Array) -> Array:
-        return self._penalties.imposed(x, self._process.mean(x))
+        return self._process.mean(x)
 
     def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
         """The means at `x`, with one variable at a time taken from `other`."""
-        for variable, means in enumerate(self._process.swapped_means(x, other)):
-            points = np.where(np.arange(x.shape[1]) == variable, other, x)
-            yield self._penalties.imposed(points, means)
+        return self._process.swapped_means(x, other)
 
     def predict(self, x: Array, *, with_pure_error: bool = True) -> Prediction:
         """The deviation is that of one more result, since only replicates tell noise from misfit.
@@ -111,9 +102,8 @@ class ValidatedSurrogate(Surrogate):
             x, self._widening, with_pure_error=with_pure_error
         )
         away = np.minimum(cdist(x, self._x).min(axis=1, keepdims=True) / self._reach, 1)
-        deviation = np.maximum(deviation, away * (1 - self._smooth_quality) * self._spread)
-        deviation = np.maximum(deviation, self._penalties.deviation(x, mean))
-        return Prediction(self._penalties.imposed(x, mean), deviation)
+        unexplained = away * (1 - self._process_quality) * self._spread
+        return Prediction(mean, np.maximum(deviation, unexplained))
 
     def sampler(self, x: Array) -> Sampler:
         """The process's draws, stretched to the deviations of `predict`."""
@@ -157,12 +147,6 @@ def pooled(x: Array) -> Array:
     return x
 
 
-def _penalties_at(designs: Array, x: Array, y: Array, unordered: Mask) -> Penalties:
-    """Among the results of these designs. No goal is known here, so any may be a good one."""
-    rows = np.flatnonzero(KDTree(designs).query(x)[0] == 0)
-    return Penalties.among(x[rows], y[rows], np.ones(len(rows), dtype=bool), unordered)
-
-
 def _widening(process: GaussianProcess, x: Array, shares: Array, reach: float) -> float:
     tested = np.flatnonzero(shares)
 
@@ -184,7 +168,7 @@ def _widening(process: GaussianProcess, x: Array, shares: Array, reach: float) -
     return max(LEAST_WIDENING, max(needed) / COVERING_DEVIATIONS)
 
 
-def _thinned(x: Array, y: Array) -> tuple[Replicates, Array]:
+def thinned(x: Array, y: Array) -> tuple[Replicates, Array]:
     """The designs in farthest-first order from the lowest, each with its gap to those before it."""
     results = Replicates.of(x, y)
     order, gaps = [int(results.means[:, 0].argmin())], [np.inf]

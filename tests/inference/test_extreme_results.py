@@ -218,3 +218,20 @@ def test_penalties_do_not_end_the_initial_design_on_the_wrong_side_of_a_band(see
         return 1e9 if 0.45 < d["a"] < 0.7 else np.random.default_rng(seed).normal(bowl, 0.01)
 
     assert serial(function, SQUARE, noise=True, max_evals=24, options={"seed": seed}).x["a"] < 0.45
+
+
+@pytest.mark.parametrize(("method", "budget"), [("auto", 14), ("auto", 40), ("direct", 40)])
+def test_a_steep_smooth_slope_is_predicted_as_no_penalty(method, budget):
+    result = serial(lambda d: np.exp(40 * d["a"]), SQUARE, method=method, max_evals=budget)
+    assert result.predict({"a": 0.7, "b": 0.2})[0] == pytest.approx(np.exp(28), rel=0.01)
+    assert result.importance()["b"] < 0.01
+
+
+def test_a_cost_in_whole_steps_is_predicted_as_no_penalty():
+    result = serial(lambda d: 500.0 * d["k"], {"k": dr.Integer(0, 3), "b": (0, 1)}, max_evals=40)
+    assert result.predict(result.x) == pytest.approx((0, 0), abs=1)
+
+
+def test_results_that_vary_above_a_floor_of_zero_are_no_rare_events(tmp_path):
+    y = np.append(np.where(np.arange(40) < 3, 0, 1e5 * (BOWL - 19.9)), 1e3)
+    assert status_of(tmp_path, np.vstack([X, X[:1]]), {"value": y}, noise=True)["notes"] == []

@@ -112,11 +112,11 @@ class Posterior:
         )
 
     def _settle_penalties(self, sample: Indices) -> Indices:
-        """The penalised designs. One outside the model goes by the design with the likest result.
+        """The penalised designs. One outside the model goes by the most similar result in it.
 
         If its neighbours say otherwise, the model has no estimate for it, and it cannot lead.
         """
-        designs, y = self._designs, np.arcsinh(self._observations.y)
+        designs, y = self._designs, np.arcsinh(np.nan_to_num(self._observations.y))
         by_place = self._is_penalised(self._observations.x[designs])
         if not by_place.any():
             return designs[by_place]

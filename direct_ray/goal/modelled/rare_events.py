@@ -8,7 +8,13 @@ import numpy as np
 
 from direct_ray.goal.modelled.observations import Observations
 from direct_ray.numerics import Array, Indices, Mask
-from direct_ray.surrogate.extremes.gaps import FarDesigns, beyond_gaps, few_far, sizes_of
+from direct_ray.surrogate.extremes.gaps import (
+    FarDesigns,
+    beyond_gaps,
+    few_far,
+    has_few_levels,
+    sizes_of,
+)
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE
 from direct_ray.surrogate.replicates import designs_of
 
@@ -61,11 +67,15 @@ class RareEvents:
         return self._design[np.searchsorted(self._results, results)]
 
     def _far(self, y: Array) -> Mask:
-        """They may be most of the results, if replicates show that they come and go."""
-        gaps = beyond_gaps(sizes_of(y))
-        return next(
-            (far for far in gaps if FarDesigns.of(self._design, far).mixed.any()), few_far(y)
-        )
+        """They may be most of the results, if replicates show that they come and go.
+
+        They must then be alike, unlike results that vary above a floor of zero.
+        """
+        for is_far in beyond_gaps(sizes := sizes_of(y)):
+            is_mixed = FarDesigns.of(self._design, is_far).mixed.any()
+            if is_mixed and (is_far.mean() < 0.5 or has_few_levels(sizes[is_far])):
+                return is_far
+        return few_far(y)
 
     def _hide_others(self, noise: Array) -> Mask:
         """For each score, whether such events make a `noise` that is above its ordinary range."""

@@ -15,6 +15,10 @@ LEAST_ORDINARY = 3
 LEAST_SIZE = 1.0
 # From this share on, results beyond a gap are no rare events, and would pass for typical ones.
 MANY_FAR = 0.3
+# Penalties lie at no more than so many levels, unlike the results on a steep slope.
+MOST_LEVELS = 3
+# Values are at distinct levels if their sizes differ by this factor.
+DISTINCT_RATIO = 1.01
 
 
 class FarDesigns(NamedTuple):
@@ -48,3 +52,9 @@ def few_far(values: Array) -> Mask:
     """The values beyond the first gap that has less than half of them beyond it, or none."""
     few = (far for far in beyond_gaps(sizes_of(values)) if far.mean() < 0.5)
     return next(few, np.zeros(len(values), dtype=bool))
+
+
+def has_few_levels(sizes: Array) -> bool:
+    for _ in range(MOST_LEVELS):
+        sizes = sizes[sizes > DISTINCT_RATIO * sizes.min(initial=np.inf)]
+    return not len(sizes)

@@ -12,8 +12,10 @@ from direct_ray.numerics import Array, Indices, Mask
 from direct_ray.surrogate.extremes.gaps import (
     LEAST_ORDINARY,
     MANY_FAR,
+    MOST_LEVELS,
     FarDesigns,
     beyond_gaps,
+    has_few_levels,
     sizes_of,
 )
 from direct_ray.surrogate.extremes.neighbours import (
@@ -26,10 +28,6 @@ from direct_ray.surrogate.replicates import Replicates, designs_of
 
 # Beyond a gap of this size, they are more likely made up than a rare event.
 WIDE_GAP = 1e4
-# Penalties lie at no more than so many levels, unlike the results on a steep slope.
-MOST_LEVELS = 3
-# Values are at distinct levels if their sizes differ by this factor.
-DISTINCT_RATIO = 1.01
 # Fewer penalties than this can seldom show that they are a cluster.
 LEAST_CLUSTER = 5
 # It takes this many designs to show by their replicates that a penalty recurs.
@@ -49,7 +47,7 @@ class Penalties(NamedTuple):
         """Split the results at the first gap that leaves a few levels in a part of the cube."""
         results, design = Replicates.of(x, y), designs_of(x)[1]
         sizes = sizes_of(y).max(axis=1)
-        for is_far in filter(lambda far: _has_few_levels(sizes[far]), beyond_gaps(sizes)):
+        for is_far in filter(lambda far: has_few_levels(sizes[far]), beyond_gaps(sizes)):
             are_huge = sizes[is_far].min() > WIDE_GAP * sizes[~is_far].max()
             side = _side_of_penalties(y, is_far, is_good, are_huge=are_huge)
             designs = FarDesigns.of(design, side)
@@ -82,16 +80,18 @@ class Penalties(NamedTuple):
         return np.where(self.is_penalty[nearest, None], self.results.means[nearest], values)
 
     def deviation(self, x: Array, values: Array) -> Array:
-        """Half of the cliff, where either side of it may hold. `values` are the ordinary side's."""
-        if not self.is_penalty.any():
-            return np.zeros_like(values)
+        """Half of the largest step to what a design about as near as the nearest one would give.
+
+        There must be penalties. `values` are those that the ordinary designs would give.
+        """
         distances = squared_distances(x, self.results.x, self.unordered)
-        to_penalties, levels = distances[:, self.is_penalty], self.results.means[self.is_penalty]
-        sides = np.sort([to_penalties.min(axis=1), distances[:, ~self.is_penalty].min(axis=1)], 0)
-        is_near = sides[1] <= NEAR_CLIFF**2 * sides[0]
-        cliff = np.abs(levels[to_penalties.argmin(axis=1)] - values)
-        between_levels = self.cover(x)[:, None] * np.ptp(levels, axis=0)
-        return np.asarray(np.maximum(is_near[:, None] * cliff, between_levels) / 2)
+        imposed, levels = self.imposed(x, values), self.results.means
+        is_near = distances <= NEAR_CLIFF**2 * distances.min(axis=1, keepdims=True)
+        steps = is_near[:, ~self.is_penalty].any(axis=1, keepdims=True) * np.abs(values - imposed)
+        for design in np.flatnonzero(self.is_penalty):
+            near = is_near[:, design]
+            steps[near] = np.maximum(steps[near], np.abs(levels[design] - imposed[near]))
+        return np.asarray(steps / 2)
 
     def _keep_to_a_region(self, *, is_likely: bool) -> bool:
         """A band has ordinary designs on both sides, as spikes do, but it has none within it.
@@ -119,12 +119,6 @@ def _are_steady(designs: FarDesigns, *, has_good: bool) -> bool:
     """
     spared = max(designs.confirmed.sum(), designs.any_far.sum() > LEAST_CLUSTER)
     return bool(designs.mixed.sum() <= (0 if has_good else spared))
-
-
-def _has_few_levels(sizes: Array) -> bool:
-    for _ in range(MOST_LEVELS):
-        sizes = sizes[sizes > DISTINCT_RATIO * sizes.min(initial=np.inf)]
-    return not len(sizes)
 
 
 def _side_of_penalties(y: Array, is_far: Mask, is_good: Mask, *, are_huge: bool) -> Mask:
