@@ -29,6 +29,8 @@ NEAR = 0.003
 REACH = 0.1
 # No gain is given if the slopes' errors are above this share of them.
 SURE = 0.3
+# No slope is taken from values of this size, since its square could overflow.
+LARGEST_FOR_SLOPES = 1e100
 
 
 class ShadowPrice(NamedTuple):
@@ -114,7 +116,7 @@ def _gains(
     heights, slopes, units = [], [], []
     for node in nodes:
         rows = [_branches(store, node, entry) for entry in (best, *(valued[i] for i in near))]
-        if not all(np.isfinite(row).all() for row in rows):
+        if not all((np.abs(row) < LARGEST_FOR_SLOPES).all() for row in rows):
             return []
         if len(set(map(len, rows))) > 1:
             rows = [row.max(keepdims=True) for row in rows]

@@ -22,6 +22,8 @@ LENGTH = 0.35
 LOG_ODDS, LOG_ODDS_DEVIATION = 4.0, 1.0
 # Hyperparameters are not kept if new results raise their misfit by this factor.
 STALE_MISFIT = 4.0
+# Nor are they if their scale is below this share of the results, whose squares would overflow.
+LEAST_SCALE = 1e-100
 
 
 class Tuning(NamedTuple):
@@ -135,8 +137,9 @@ def _fitted(
     warp: Warp = CompressedTails.about(results.means, _typical(results.means, kept), kept)
     if is_spiky:
         warp = Identity()
-    # A block that was constant when it was tuned has told nothing of its scale.
-    if tuning and tuning.hyperparameters.scale and tuning.has_penalties == has_penalties:
+    # A block that was all but constant when it was tuned has told nothing of its scale.
+    least = LEAST_SCALE * max(np.abs(results.means).max(), np.sqrt(results.squares.max()))
+    if tuning and tuning.hyperparameters.scale > least and tuning.has_penalties == has_penalties:
         kept_warp = Identity() if tuning.has_spikes else warp
         process = _likelier(results, kept_warp, tuning.hyperparameters, noise)
         if process.misfit < STALE_MISFIT * max(tuning.misfit, 1):

@@ -57,7 +57,7 @@ def most_probable(
     """
     n = results.x.shape[1]
     # The parameters are the log lengths, the log-odds of the shares, and the three log variances.
-    least = float(np.clip((prior.least_noise / (scale or 1)) ** 2, NUGGET, 1))
+    least = max(min(prior.least_noise / (scale or 1), 1.0) ** 2, NUGGET)
     low = np.log([0.02] * n + [1e-6] * n + [1e-3, 1e-4, noise or least])
     high = np.log([20.0] * n + [1e3] * n + [1e4, 1e3, noise or 2 * results.counts.max()])
     start = np.append(

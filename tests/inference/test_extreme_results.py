@@ -235,3 +235,16 @@ def test_a_cost_in_whole_steps_is_predicted_as_no_penalty():
 def test_results_that_vary_above_a_floor_of_zero_are_no_rare_events(tmp_path):
     y = np.append(np.where(np.arange(40) < 3, 0, 1e5 * (BOWL - 19.9)), 1e3)
     assert status_of(tmp_path, np.vstack([X, X[:1]]), {"value": y}, noise=True)["notes"] == []
+
+
+def test_a_stated_noise_holds_for_predictions_of_results_that_are_all_but_zero(tmp_path):
+    status_of(tmp_path, X, {"value": 1e-300 * BOWL}, noise=0.1)
+    result = dr.load(tmp_path / "run")
+    assert result.predict(result.x)[0] == pytest.approx(0, abs=1e-290)
+
+
+def test_slopes_that_overflow_do_not_break_the_report(tmp_path):
+    outputs = {"cost": np.where(X[:, 0] > 0.5, -1e306, 1) * X[:, 1], "load": 2 * X[:, 1]}
+    x, limit = 0.5 + X / 1e3, 2 * X[X[:, 0] > 0.5, 1].max()
+    status_of(tmp_path, x, outputs, objective="cost", constraints=[f"load <= {limit}"])
+    assert "convergence" in dr.report.figures(tmp_path / "run")

@@ -161,3 +161,16 @@ def test_a_tuning_is_not_kept_once_a_result_does_not_fit_it(slip):
     data, unordered = Data(x, y[:, None], [1]), np.zeros(2, dtype=bool)
     later = GlobalSurrogate(data, unordered, of_interest=y == slip, tunings=fitted(X, BOWL).tunings)
     assert later.noise == pytest.approx(y.std(), rel=0.3)
+
+
+def test_a_tuning_at_a_tiny_scale_does_not_overflow_on_huge_results():
+    y = np.append(1e-300 * BOWL[:-6], 10.0 ** np.arange(95, 101))
+    tunings, every = fitted(X, 1e-300 * BOWL).tunings, np.ones(60, dtype=bool)
+    data, unordered = Data(X, y[:, None], [1]), np.zeros(2, dtype=bool)
+    later = GlobalSurrogate(data, unordered, of_interest=every, tunings=tunings)
+    assert np.isfinite(later.predict(X)).all()
+
+
+def test_every_design_may_have_had_a_huge_result():
+    x, y = X[[0, 0, 0, 0, 1, 1, 2, 2]], np.array([0, 1, 2, *[1e9] * 5])
+    assert fitted(x, y).noise > 1e8

@@ -56,7 +56,8 @@ def surround(points: Array, centre: Array, unordered: Mask) -> bool:
 
     Some weights with a sum of 1 then balance the directions in which they lie from it.
     """
-    if not (points == centre).any(axis=0)[unordered].all():
+    # SciPy's `nnls` corrupts its memory if it is given no columns.
+    if not len(points) or not (points == centre).any(axis=0)[unordered].all():
         return False
     offsets = (points - centre)[:, ~unordered]
     lengths = np.linalg.norm(offsets, axis=1)
