@@ -8,8 +8,15 @@ import scipy.optimize
 
 import direct_ray as dr
 from benchmarks.support import published
-from benchmarks.support.tables import SHORT_NAMES, geometric_mean, in_parallel, show, verdict
-from direct_ray.problems import CLASSIC, Problem, dual_square_sinc
+from benchmarks.support.tables import (
+    SHORT_NAMES,
+    geometric_mean,
+    in_parallel,
+    run_tables,
+    show,
+    verdict,
+)
+from direct_ray.problems import CLASSIC, CONTEST, Problem, dual_square_sinc
 
 MOST = 10_000
 
@@ -74,6 +81,7 @@ def method_table() -> None:
         ("direct-gl", {}),
         ("aggressive", {}),
         ("hybrid", {}),
+        ("auto", {}),
     ]:
         counts = [ours(problem, method, **options) for problem in CLASSIC]
         ratio = geometric_mean(
@@ -81,6 +89,30 @@ def method_table() -> None:
         )
         rows.append([method + ', split = "one"' * bool(options), *shown(counts), f"{ratio:.2f}"])
     show(f"Evaluations to 0.01%; - is over {MOST:,}", ["Method", *SHORT_NAMES, "Over direct"], rows)
+
+
+def on_the_contest(number: int, method: str, budget: int) -> str:
+    problem = CONTEST[number]
+    stop = {"f_min": problem.minimum, "max_evals": budget, "finish_iteration": method != "auto"}
+    result = dr.minimize(problem, problem.bounds, method=method, backend="serial", **stop)
+    return ending(result.nfev, 1 - result.fun / problem.minimum)
+
+
+def ending(nfev: int, error: float) -> str:
+    return f"{nfev:,}" + f" ({error:.2f})" * (error > 1e-4)
+
+
+def contest_tables() -> None:
+    tables = {100: published.CONTEST_BUDGET_100, 20_000: published.CONTEST_TO_TOLERANCE}
+    for budget, table in tables.items():
+        columns = {"Problem": [problem.name for problem in CONTEST]}
+        for method in (*table, "auto"):
+            if method in table:
+                columns[f"{method}, published"] = [ending(*row) for row in table[method]]
+            cases = [(number, method, budget) for number in range(len(CONTEST))]
+            columns[method] = in_parallel(on_the_contest, cases)
+        title = f"Evaluations to 0.01%, or the relative error after {budget:,}"
+        show(title, list(columns), zip(*columns.values(), strict=True))
 
 
 def finds_sinc_maximum(seed: int) -> bool:
@@ -113,6 +145,10 @@ def stuckman_table() -> None:
 
 
 if __name__ == "__main__":
-    direct_tables()
-    method_table()
-    stuckman_table()
+    run_tables(
+        __doc__,
+        direct=direct_tables,
+        methods=method_table,
+        contest=contest_tables,
+        stuckman=stuckman_table,
+    )

@@ -36,6 +36,40 @@ BUDGET_100 = {
 }
 """Gablonsky and Kelley 2001: evaluations with a budget of 100, finishing the iteration."""
 
+CONTEST_TO_TOLERANCE = {
+    "direct": (
+        (20003, 0.05), (20001, 0.26), (20061, 0.49), (20045, 0.98),
+        (909, 2.1e-05), (20019, 0.86), (20001, 0.47), (11507, 5.4e-07),
+    ),
+    "direct-l": (
+        (1037, 6.9e-06), (20001, 0.3), (20005, 0.86), (20007, 0.98),
+        (1067, 2.1e-05), (20001, 0.86), (20009, 0.47), (20011, 0.72),
+    ),
+}  # fmt: skip
+"""Gablonsky and Kelley 2001, table 3.3: the evaluations and the relative error, for each problem of
+`direct_ray.problems.CONTEST`, at the end of the first iteration within 0.01% or past 20,000."""
+
+CONTEST_COUNTS_NOT_REPRODUCED = {
+    ("direct", "michalewicz5"),
+    ("direct", "odd_square5"),
+    ("direct", "langerman5"),
+    ("direct", "langerman10"),
+    ("direct-l", "odd_square5"),
+}
+"""The paper gives no formulas, and these counts depend on ties, and so on the order of rounding."""
+
+CONTEST_BUDGET_100 = {
+    "direct": (
+        (123, 0.61), (119, 0.83), (127, 0.98), (141, 0.98),
+        (115, 0.85), (123, 0.96), (105, 0.72), (141, 1.0),
+    ),
+    "direct-l": (
+        (107, 0.55), (101, 0.64), (105, 0.98), (107, 0.98),
+        (105, 0.84), (121, 0.96), (119, 0.47), (107, 1.0),
+    ),
+}  # fmt: skip
+"""Their table 3.4: the same at the end of the first iteration past 100."""
+
 GOLDSTEIN_PRICE_NFEV = (5, 7, 13, 21, 27, 37, 49, 61, 79, 101, 123, 145, 163, 191)
 GOLDSTEIN_PRICE_FUN = (
     200.5487, 200.5487, 200.5487, 8.9248, 8.9248, 3.6474, 3.6474,

@@ -1,5 +1,6 @@
 """Results as Markdown, ready for the docs."""
 
+import argparse
 import itertools
 import logging
 import multiprocessing
@@ -21,6 +22,14 @@ def show(title: str, header: Sequence[object], rows: Iterable[Sequence[object]])
     print(f"\n{title}\n")
     for row in itertools.chain([header, ["---"] * len(header)], rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def run_tables(description: str, **tables: Callable[[], None]) -> None:
+    """Those that the command line names, or else all of them."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("tables", nargs="*", default=list(tables), help=", ".join(tables))
+    for name in parser.parse_args().tables:
+        tables[name]()
 
 
 def verdict(met: bool) -> str:

@@ -23,6 +23,35 @@ def test_finishing_the_iteration_counts_as_the_papers_do(method, counts):
     assert tuple(serial(p, p.bounds, **settings).nfev for p in problems.CLASSIC) == counts
 
 
+def contest_rows(table):
+    return [
+        pytest.param(method, problem, *row, id=f"{method}-{problem.name}")
+        for method, rows in table.items()
+        for problem, row in zip(problems.CONTEST, rows, strict=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("method", "problem", "nfev", "error"), contest_rows(published.CONTEST_BUDGET_100)
+)
+def test_the_contests_problems_end_as_published_on_a_budget(method, problem, nfev, error):
+    result = serial(problem, problem.bounds, method=method, max_evals=100, finish_iteration=True)
+    assert (result.nfev, round(1 - result.fun / problem.minimum, 2)) == (nfev, error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("method", "problem", "nfev", "error"), contest_rows(published.CONTEST_TO_TOLERANCE)
+)
+def test_the_contests_problems_are_solved_or_missed_as_published(method, problem, nfev, error):
+    stop = {"f_min": problem.minimum, "max_evals": 20_000, "finish_iteration": True}
+    result = serial(problem, problem.bounds, method=method, **stop)
+    assert (result.stop_reason == "f_min") == (nfev < 20_000)
+    assert round(1 - result.fun / problem.minimum, 2) == round(error, 2)
+    if (method, problem.name) not in published.CONTEST_COUNTS_NOT_REPRODUCED:
+        assert result.nfev == nfev
+
+
 def test_goldstein_price_history_is_finkels():
     problem = problems.goldstein_price
     centre, *rows = serial(problem, problem.bounds, f_min=3).history
