@@ -4,7 +4,7 @@ MB = 1 << 20
 
 STUDY_BYTES = MB
 VARIABLES = 1_000
-AUTO_VARIABLES = 100
+AUTO_VARIABLES = 200
 """Free ones. The cost of its models grows with their cube."""
 OBJECTIVES = 6
 CHOICES = 10_000

@@ -69,6 +69,32 @@ def wells(x: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     return [1 - exp(-each / 2) for each in bowls(2)(x, rng)]
 
 
+def kinks(x: np.ndarray, along: int, rng: np.random.Generator, bend: float = 0) -> np.ndarray:
+    """The distances from a surface along each coordinate. It is flat unless it has a bend."""
+    base, phase = rng.uniform(0.25, 0.75, (2, len(x) - along, 1))
+    return np.abs(x[along:] - base - bend * sin(2 * x[:along].sum(0) + 4 * pi * phase))
+
+
+def kinked_zdt(power: float, bend: float = 0) -> Columns:
+    """As in Zitzler, Deb and Thiele's, a design that is far off is best at one end of the front."""
+
+    def columns(x: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+        g = 1 + 9 * kinks(x, 1, rng, bend).mean(0)
+        return [x[0], g * (1 - (x[0] / g) ** power)]
+
+    return columns
+
+
+def kinked_arc(x: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    r = 1 + 2 * kinks(x, 1, rng).max(0)
+    return [r * cos(x[0] * pi / 2), r * sin(x[0] * pi / 2)]
+
+
+def kinked_sphere(x: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    r, (a, b) = 1 + kinks(x, 2, rng, 0.1).sum(0), x[:2] * pi / 2
+    return [r * cos(a) * cos(b), r * cos(a) * sin(b), r * sin(a)]
+
+
 def ripples(x: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     a, b = pi * (x + rng.uniform(-0.05, 0, (2, 1)))
     return [
@@ -131,6 +157,12 @@ PROBLEMS = [
     Problem("sphere with a hole", 6, 3, holed),
     Problem("four patches", 6, 3, patches),
     Problem("three bowls", 5, 3, bowls(3)),
+    Problem("kinked concave", 6, 2, kinked_zdt(2)),
+    Problem("kinked concave, bent", 5, 2, kinked_zdt(2, 0.15)),
+    Problem("kinked concave, wide", 10, 2, kinked_zdt(2)),
+    Problem("kinked convex", 8, 2, kinked_zdt(0.5)),
+    Problem("kinked arc", 6, 2, kinked_arc),
+    Problem("kinked sphere", 6, 3, kinked_sphere),
 ]
 
 

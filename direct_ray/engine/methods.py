@@ -122,6 +122,7 @@ def _stream(store: Store, start: InitialState) -> Stream:
         allowed=start.allowed,
         noise=options.noise,
         seed=options.seed,
+        plans_by_budget=not options.ordered,
     )
     return (OrderedStream if options.ordered else Stream)(search, observer, store, start)
 

@@ -13,7 +13,7 @@ from direct_ray.goal.modelled.observations import Observations
 from direct_ray.goal.modelled.posterior import Posterior
 from direct_ray.goal.modelled.predicted_scores import NUMBERS_AT_ONCE
 from direct_ray.numerics import Array, Indices
-from direct_ray.search.auto.candidates import Candidates
+from direct_ray.search.auto.acquisition.candidates import Candidates
 
 # The simulated futures over which the gain is averaged.
 FUTURES = 200

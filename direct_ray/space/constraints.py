@@ -1,6 +1,8 @@
 """The known constraints: those on the variables alone, which cost no simulation to check."""
 
+import contextlib
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +27,10 @@ ROUNDINGS = 32
 HOPELESS = 2 * ANCHORS
 # A space-filling point keeps at least this share of the way from the middle to the edge.
 DEEPEST = 0.3
+# The most Newton steps toward the centroid. Each at most doubles the distance from an edge.
+CENTRING_STEPS = 100
+# They end when the barrier falls by less than this.
+CENTRED = 1e-4
 
 
 class KnownConstraints:
@@ -40,6 +46,27 @@ class KnownConstraints:
             self._scales = np.where(spread > 0, spread, 1.0)
             inside = [x for x in map(self._moved, samples[:ANCHORS]) if self.holds(x)]
         self.middle = np.mean(inside, axis=0) if inside else np.full(len(cells), 0.5)
+        self._anchors = inside
+
+    @cached_property
+    def centroid(self) -> Array:
+        """A point far from every edge, which is the true centroid if what is allowed is a simplex.
+
+        The anchors lie on the edge, so their `middle` may have all of a row of positions in a
+        bunch. This is the volumetric centre (Vaidya 1996), which redundant limits hardly move.
+        """
+        x = next(filter(self.is_well_inside, [self.middle, *self._anchors]), self.middle)
+        x = x.clip(INSIDE, 1 - INSIDE)
+        with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+            for _ in range(CENTRING_STEPS):
+                before, x = x, self._more_central(x)
+                if np.array_equal(before, x):
+                    break
+        return x
+
+    def is_well_inside(self, x: Array) -> bool:
+        """Whether a point is allowed, and does not lie on the edge."""
+        return bool((self(x[None]) < -ON_IT).all())
 
     def __call__(self, x: Array) -> Array:
         """A point at which a constraint has no value is outside."""
@@ -86,6 +113,20 @@ class KnownConstraints:
             x = x + move
         self._misses += 1
         return x
+
+    def _more_central(self, x: Array) -> Array:
+        """By Newton's step on a logarithmic barrier, in which each limit counts by its leverage."""
+
+        def slacks(rows: Array) -> Array:
+            return np.hstack([-self(rows), rows, 1 - rows])
+
+        here, *ahead = slacks(np.vstack([x, x + NUDGE * np.eye(len(x))]))
+        slopes = ((ahead - here) / NUDGE / here).T
+        roots = np.linalg.norm(np.linalg.qr(slopes).Q, axis=1)
+        step = np.linalg.lstsq(roots[:, None] * slopes, roots, rcond=None)[0]
+        tries = x + 0.5 ** np.arange(1, 10)[:, None] * step
+        gains = np.nan_to_num(np.log(slacks(tries) / here) @ roots**2, nan=-np.inf)
+        return np.asarray(tries[gains.argmax()]) if gains.max() > CENTRED else x
 
     def _rounded(self, x: Array) -> Array:
         if not self._cells.any() or self.holds(self._snap(x)):

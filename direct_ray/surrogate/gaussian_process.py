@@ -5,12 +5,12 @@ in full. The means are then warped and standardised, and every answer is mapped 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
-from scipy.linalg.lapack import dpotri
+from scipy.linalg.lapack import dpotri, dtrtri
 
 from direct_ray.numerics import Array, Indices
 from direct_ray.numerics.cholesky import lower_factor
@@ -134,6 +134,25 @@ class GaussianProcess(Surrogate):
             return self._unwarped(warped + correlated_draws(root, rng, count, warped.shape[1]))
 
         return draw
+
+    def given(self, pending: Array) -> Callable[[Array], Prediction]:
+        """Predicts as if these designs had given their means, which narrows only the deviations."""
+        known = np.vstack([self._x, pending])
+        errors = np.append(self._error_variances, np.full(len(pending), self._noise_variance))
+        lower = self._lower
+        if len(pending):
+            lower = lower_factor(self._kernel(known, known) + np.diag(errors))
+        # A product with the inverse is several times as quick as a triangular solve.
+        inverse = dtrtri(lower, lower=True)[0]
+
+        def predict(x: Array) -> Prediction:
+            covariance = self._kernel(x, known)
+            explained = covariance @ inverse.T
+            variance = self._kernel.variances(x) - np.einsum("ij,ij->i", explained, explained)
+            warped = self._warped_mean(covariance[:, : len(self._x)])
+            return self._unwarped_prediction(warped, variance.clip(0))
+
+        return predict
 
     def warped_residuals(self, x: Array, y: Array) -> Array:
         """The results less their means. An extreme one stays compressed."""

@@ -1,9 +1,10 @@
 """One output about a point: a Gaussian process that is a sum of simple parts.
 
 The parts are a plane, a bowl, separable and full quadratics, higher powers, a rough term (the cubic
-spline's |x - y|³) and noise. None has a length scale, so near and far points serve together. How
-much each part counts comes from the marginal likelihood, by MacKay's (1992) fixed-point updates.
-So the model is Newton's where the output is smooth, and a regression where it ripples.
+spline's |x - y|³), a sum of such terms in one variable each, and noise. None has a length scale, so
+near and far points serve together. How much each part counts comes from the marginal likelihood, by
+MacKay's (1992) fixed-point updates. So the model is Newton's where the output is smooth, a spline
+where it has kinks, and a regression where it ripples.
 """
 
 from typing import NamedTuple
@@ -13,12 +14,14 @@ from scipy.linalg.lapack import dpotrf, dpotri, dpotrs, dtrtrs
 
 from direct_ray.numerics import Array
 
-PLANE, BOWL, SEPARABLE, QUADRATIC, HIGHER, ROUGH, RELATIVE, NOISE = range(8)
+PLANE, BOWL, SEPARABLE, QUADRATIC, HIGHER, ROUGH, ADDITIVE, RELATIVE, NOISE = range(9)
 # The parts before this one are functions of the point, and the others are noise.
 SHAPES = RELATIVE
 
 # The prior variance of each part, before any data.
-FIRST_WEIGHTS = np.array([10, 1, 1, 0.1, 1e-3, 1e-3, 1e-6, 1e-5])
+FIRST_WEIGHTS = np.array([10, 1, 1, 0.1, 1e-3, 1e-3, 1e-3, 1e-6, 1e-5])
+# The additive part takes no product of matrices, so it is left out in more variables than this.
+MOST_ADDITIVE = 20
 # The fixed-point updates in a first fit. The weights carry over, so a later fit makes only one.
 FIRST_UPDATES = 6
 # Carried weights are drawn this far back toward the first ones, so that a part can revive.
@@ -60,6 +63,8 @@ class LocalKernel:
         self.points, self.axes = points, axes / np.linalg.norm(axes, axis=1, keepdims=True)
         self.lengths = np.sqrt((points * points).sum(axis=1))
         self.squares = (points @ self.axes.T) ** 2
+        self.spline_axes = self.axes if len(axes) <= MOST_ADDITIVE else self.axes[:0]
+        self.knots = points @ self.spline_axes.T
         self.parts = self.parts_at(points)
 
     def parts_at(self, others: Array) -> Array:
@@ -72,12 +77,20 @@ class LocalKernel:
         parts[SEPARABLE] = (others @ self.axes.T) ** 2 @ self.squares.T
         parts[HIGHER] = parts[QUADRATIC] * (dot + QUARTIC * parts[QUADRATIC])
         parts[ROUGH] = apart * np.sqrt(apart) - a**3 - b**3 + 3 * (a + b) * dot
+        parts[ADDITIVE] = self.splines((others @ self.spline_axes.T)[:, None])
         return parts
+
+    def splines(self, u: Array) -> Array:
+        """The additive part's covariance with each point, for coordinates along the axes."""
+        a, b, apart = np.abs(u), np.abs(self.knots), np.abs(u - self.knots)
+        terms = apart * apart * apart - a * a * a - b * b * b + 3 * (a + b) * u * self.knots
+        return np.asarray(terms.sum(axis=-1))
 
     def variances(self, others: Array) -> Array:
         """Each part's variance at `others`."""
         r2, separable = (others * others).sum(axis=1), ((others @ self.axes.T) ** 4).sum(axis=1)
-        return np.array([r2, r2**2, separable, r2**2, r2**3 * (1 + QUARTIC * r2), 4 * r2**1.5])
+        higher, additive = r2**3 * (1 + QUARTIC * r2), np.abs(others @ self.spline_axes.T) ** 3
+        return np.array([r2, r2**2, separable, r2**2, higher, 4 * r2**1.5, 4 * additive.sum(1)])
 
 
 class LocalProcess:
@@ -111,7 +124,7 @@ class LocalProcess:
         self._plain += 2 * w[BOWL] * (alpha @ kernel.lengths**2) * np.eye(len(self._plain))
 
     def at(self, z: Array) -> Expansion:
-        """The first column's Taylor expansion. The Hessian leaves out the rough part, whose
+        """The first column's Taylor expansion. The Hessian leaves out the rough parts, whose
         curvature changes at every point."""
         w, alpha, points, lengths = (
             self.weights,
@@ -127,6 +140,10 @@ class LocalProcess:
         slopes = p + dot * (2 * q + dot * (3 * h + 4 * h4 * dot)) + 3 * r * (length + lengths)
         gradient = (alpha * slopes) @ points + self._plain @ z + 3 * r * (alpha * apart) @ offsets
         gradient += 3 * r * z * ((alpha @ dot) / (length or 1) - length * alpha.sum())
+        u, v = self._kernel.spline_axes @ z, self._kernel.knots
+        value += w[ADDITIVE] * alpha @ self._kernel.splines(u)
+        along = np.abs(u - v) * (u - v) - np.abs(u) * u + (2 * np.abs(u) + np.abs(v)) * v
+        gradient += 3 * w[ADDITIVE] * (alpha @ along) @ self._kernel.spline_axes
         hessian = (points.T * (alpha * (2 * q + dot * (6 * h + 12 * h4 * dot)))) @ points
         return Expansion(float(value + z @ self._plain @ z / 2), gradient, hessian + self._plain)
 
@@ -179,6 +196,7 @@ class LocalProcess:
         w: Array = (self.weights * np.clip(ratios, 1 / MOST_CHANGE, MOST_CHANGE)).clip(
             LEAST_WEIGHT, MOST_WEIGHT
         )
+        w[ADDITIVE] *= bool(len(self._kernel.spline_axes))
         misfit = w[QUADRATIC:].max()
         w[:HIGHER] = np.maximum(w[:HIGHER], SMOOTH_FLOOR * misfit)
         w[HIGHER:] = np.maximum(w[HIGHER:], MISFIT_FLOOR * misfit)

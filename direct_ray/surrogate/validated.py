@@ -17,6 +17,7 @@ from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import MOST_DESIGNS as MOST_TUNED
 from direct_ray.surrogate.hyperparameters import Prior
 from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate
+from direct_ray.surrogate.kernels.anova import AnovaPrior
 from direct_ray.surrogate.replicates import Replicates, pure_error_freedom
 from direct_ray.surrogate.warping import Identity, Logarithm, Warp
 
@@ -26,10 +27,6 @@ MOST_DESIGNS = 600
 SAME_DESIGN = 1e-4
 # A design lies apart if its gap is this share of the typical distance from a new point to a design.
 APART = 0.05
-# The prior median of the length scales, over the fourth root of the number of variables.
-LENGTH = 0.35
-# The prior mean and deviation of the log-odds of the kernel's shares: some variables do nothing.
-LOG_ODDS, LOG_ODDS_DEVIATION = 1.5, 3.0
 # So many degrees of freedom give the noise to about 10%, and any further scatter is lack of fit.
 DECISIVE_FREEDOM = 50
 # Positive values that span this ratio may be better modelled by their logarithms.
@@ -61,7 +58,7 @@ class ValidatedSurrogate(Surrogate):
         typical = min(MOST_TUNED, max(int((gaps > APART * reach).sum()), 2 * n + 2))
         self._spread = np.ptp(y[:typical], axis=0) / 2
         self._shares = shares = np.bincount(distances.argmin(axis=1), minlength=len(y)) / len(cover)
-        prior = Prior(unordered, LENGTH * n**0.25, LOG_ODDS, LOG_ODDS_DEVIATION)
+        prior = Prior(AnovaPrior(unordered))
 
         def validated(warp: Warp) -> Validated:
             least = least_noise * float(warp.slope(y).min())

@@ -130,7 +130,7 @@ def test_an_ordered_replay_that_strays_says_so_and_keeps_to_the_budget(
     [
         ({"options": {"ordered": True}}, "ordered: needs batch"),
         ({"len_tol": 1e-3}, "len_tol: does not apply to auto"),
-        ({"bounds": [(0, 1)] * 101}, "auto takes 1 to 100 free variables, not 101"),
+        ({"bounds": [(0, 1)] * 201}, "auto takes 1 to 200 free variables, not 201"),
     ],
 )
 def test_what_it_cannot_do_is_refused(keywords, message):

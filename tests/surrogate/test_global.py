@@ -1,5 +1,7 @@
 """The global surrogate against the textbook: Rasmussen and Williams (2006), chapters 2, 4 and 5."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
@@ -10,13 +12,13 @@ from direct_ray.surrogate.gaussian_process import GaussianProcess
 from direct_ray.surrogate.global_surrogate import GlobalSurrogate
 from direct_ray.surrogate.hyperparameters import Hyperparameters, NegativeLogPosterior, Prior
 from direct_ray.surrogate.interface import Data
-from direct_ray.surrogate.kernel import Kernel
+from direct_ray.surrogate.kernels.anova import AnovaKernel, AnovaPrior
 from direct_ray.surrogate.replicates import Replicates
 from direct_ray.surrogate.warping import CompressedTails, Identity, Logarithm
 
 ORDERED = np.zeros(2, dtype=bool)
-KERNEL = Kernel(ORDERED, np.array([0.3, 0.7]), np.array([0.9, 0.4]), 1.5, 0.2)
-PRIOR = Prior(ORDERED, 0.5, 1.0, 2.0)
+KERNEL = AnovaKernel(ORDERED, np.array([0.3, 0.7]), np.array([0.9, 0.4]), 1.5, 0.2)
+PRIOR = Prior(AnovaPrior(ORDERED))
 RNG = np.random.default_rng(0)
 DESIGNS, OTHERS = RNG.random((12, 2)), RNG.random((5, 2))
 # The first three designs have three results each.
@@ -65,7 +67,7 @@ def test_the_kernel_is_the_stated_sum_of_matern_factors_and_a_trend():
 
 
 def test_labels_are_all_equally_far_apart():
-    kernel = KERNEL._replace(unordered=np.array([True, False]))
+    kernel = replace(KERNEL, unordered=np.array([True, False]))
     x = np.array([[0.1, 0.5], [0.3, 0.5], [0.9, 0.5]])
     (same, near, far), *_ = kernel(x, x)
     assert same > near == far
@@ -99,7 +101,7 @@ def test_the_likelihood_is_the_normal_density_of_all_the_results():
     def gap(parameters):
         lengths, odds = np.exp(parameters[:4]).reshape(2, 2)
         signal, trend, noise = np.exp(parameters[4:])
-        kernel = Kernel(ORDERED, lengths, odds / (1 + odds), signal, trend)
+        kernel = AnovaKernel(ORDERED, lengths, odds / (1 + odds), signal, trend)
         density = multivariate_normal(cov=covariance(X, X, kernel) + noise * np.eye(len(X)))
         return cost.of_likelihood(parameters)[0] + density.logpdf(Y[:, 0])
 

@@ -50,7 +50,7 @@ def test_a_surrogate_predicts_and_samples_in_the_users_units(fit):
 
 def test_the_local_process_with_only_its_plane_is_bayesian_linear_regression(monkeypatch):
     """Bishop (2006), equations 3.53 and 3.54. The centre's own noise is an intercept."""
-    weights = np.zeros(8)
+    weights = np.zeros(NOISE + 1)
     weights[[PLANE, NOISE]] = 2.0, 0.1
     monkeypatch.setattr(LocalProcess, "_likelier_weights", lambda self: weights)
     kernel, changes = LocalKernel(X, np.eye(2)), np.sin(4 * X[:, 0]) + X[:, 1]

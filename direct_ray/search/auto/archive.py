@@ -12,7 +12,7 @@ from direct_ray.goal.merit import Merit, merit_for
 from direct_ray.goal.modelled.observations import Observation, Observations
 from direct_ray.goal.modelled.posterior import Posterior, Posteriors
 from direct_ray.goal.modelled.reduction import Reduction
-from direct_ray.numerics import Mask
+from direct_ray.numerics import Array, Mask
 from direct_ray.numerics.precision import Precision
 from direct_ray.search.auto.policy import Listener
 from direct_ray.space.axes import Point
@@ -46,6 +46,9 @@ class Archive(Observations):
         self.seed, self.rng = seed, np.random.default_rng(seed)
         self.workers, self.budget_left = 1, math.inf
         """About how many evaluations run at once, and how many more the budget allows."""
+        self.plans_by_budget = True
+        self.start: Array | None = None
+        """A design of the user's, about which the initial design lies."""
         self.known: dict[Hashable, int] = {}
         """The first result of each design."""
         self.pending: dict[Hashable, list[Pending]] = {}
@@ -57,6 +60,16 @@ class Archive(Observations):
         self._useful = np.empty(1, dtype=bool)
         self._posteriors = Posteriors()
         self._posterior: tuple[int, Posterior] | None = None
+
+    @property
+    def budget(self) -> float:
+        """The evaluations that are done, are pending, or are within the horizon."""
+        return len(self) + sum(map(len, self.pending.values())) + self.horizon
+
+    @property
+    def horizon(self) -> float:
+        """The further evaluations that the search plans for."""
+        return self.budget_left if self.plans_by_budget else math.inf
 
     @property
     def useful(self) -> Mask:

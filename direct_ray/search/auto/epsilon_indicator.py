@@ -11,6 +11,8 @@ from direct_ray.numerics import Array
 TRADE_OFF = 0.01
 # How far an objective may rise, in spans of the front, where no point of the front limits it.
 OPEN_ROOM = 0.3
+# A span below this share of the typical differences shows a front that has shrunk to one end.
+LEAST_SPAN = 1e-3
 
 
 class EpsilonIndicator:
@@ -26,7 +28,7 @@ class EpsilonIndicator:
         for _ in range(2):
             if len(proper) > objectives:
                 spans = np.ptp(proper, axis=0)
-                self.spans = np.where(spans > 0, spans, spreads)
+                self.spans = np.where(spans > LEAST_SPAN * spreads, spans, spreads)
             self.is_proper = moocore.is_nondominated(self.normalised(values))
             """Whether each point is properly efficient: on the front, at a bounded trade-off."""
             proper = values[self.is_proper]

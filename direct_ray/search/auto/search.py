@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator
+from functools import cached_property
 from typing import Generic, TypeVar, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from direct_ray.goal.score import FAILED
 from direct_ray.search.auto.archive import Archive, Pending
 from direct_ray.search.auto.policy import Proposal
 from direct_ray.search.auto.replication import NoiseCheck
-from direct_ray.search.auto.tactics import tactics_for
+from direct_ray.search.auto.tactics import Strategy, strategy_for
 from direct_ray.search.auto.trust.region import MOST_REJECTED
 from direct_ray.search.direct.search import Direct
 from direct_ray.space.axes import Point
@@ -35,16 +36,25 @@ class Auto(Generic[Key]):
         allowed: Callable[[Key], bool] | None = None,
         noise: float = False,
         seed: int = 0,
+        plans_by_budget: bool = True,
     ) -> None:
-        """Points with the same key are one design. `noise` is as the study gives it."""
-        self._allowed = allowed
+        """Points with the same key are one design. `noise` is as the study gives it.
+
+        A search that must take the same path under a higher budget cannot plan by it.
+        """
+        self._allowed, self._direct = allowed, direct
         self._archive = archive = Archive(cube, reduction, noise, key_of, seed)
+        archive.plans_by_budget = plans_by_budget
         self._check = NoiseCheck(archive)
-        self._exact, self._noisy = tactics_for(archive, direct)
+
+    @cached_property
+    def _strategy(self) -> Strategy:
+        """It is chosen when the first design is asked for, since it depends on the budget."""
+        return strategy_for(self._archive, self._direct)
 
     def start_from(self, point: Point) -> None:
         """Put the initial design about a design of the user's."""
-        self._exact.initial.start = self._noisy.initial.start = np.array(point)
+        self._archive.start = np.array(point)
 
     def expect(self, key: Key, point: Point) -> None:
         """Somebody is evaluating this design already."""
@@ -90,8 +100,10 @@ class Auto(Generic[Key]):
         return None
 
     def _proposals(self) -> Iterator[Proposal]:
-        yield from self._check.proposals()
-        initial, guided, unguided = self._noisy if self._archive.is_noisy else self._exact
+        opening, exact, noisy = self._strategy
+        if not (opening and opening.leads):
+            yield from self._check.proposals()
+        initial, guided, unguided = noisy if self._archive.is_noisy else exact
         yield from initial.proposals()
         is_ready = initial.is_sufficient or any(policy.is_under_way for policy in guided)
         for policy in [*guided, *unguided] if is_ready else unguided:

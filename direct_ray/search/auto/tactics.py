@@ -3,17 +3,23 @@
 from typing import NamedTuple
 
 from direct_ray.goal.modelled.reduction import LeastSquares
+from direct_ray.search.auto.acquisition.improvement import ExpectedImprovement
+from direct_ray.search.auto.acquisition.landscape import Landscape
+from direct_ray.search.auto.acquisition.thompson import FrontThompsonSampling, ThompsonSampling
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.exploration import Rectangles, SpaceFilling
-from direct_ray.search.auto.initial_design import Centre, Cross, InitialDesign
+from direct_ray.search.auto.initial_design import Centre, Cross, InitialDesign, Spread
+from direct_ray.search.auto.opening import SMALL_BUDGET, Opening
 from direct_ray.search.auto.policy import Policy
 from direct_ray.search.auto.probes import Probes
 from direct_ray.search.auto.replication import ExtremeCheck, LastResort
-from direct_ray.search.auto.thompson import FrontThompsonSampling, ThompsonSampling
+from direct_ray.search.auto.restarts.bandit import Bandit
+from direct_ray.search.auto.restarts.lines import Lines
+from direct_ray.search.auto.restarts.scouts import Hops, Leaps, Survey
 from direct_ray.search.auto.trust.descent import DescentSettings
 from direct_ray.search.auto.trust.front_regions import FrontRegions
 from direct_ray.search.auto.trust.multistart import Multistart
-from direct_ray.search.auto.trust.starts import Hops, Leaps
+from direct_ray.search.auto.trust.starts import Starts
 from direct_ray.search.auto.trust.steep_descent import SteepDescent
 from direct_ray.search.auto.trust.subproblem.local_scores import (
     GaussNewtonScores,
@@ -25,6 +31,14 @@ from direct_ray.search.direct.search import Direct
 GENERAL = DescentSettings(LocalReducedScores, shape_rate=1.6)
 # A Gauss-Newton step allows for the valley already, and needs points all round instead.
 LEAST_SQUARES = DescentSettings(GaussNewtonScores, shape_rate=0.15)
+# In more variables than this, an opening does better than a cross of two arms.
+MOST_CROSSED = 10
+# As a scout, the surrogate seeks an improvement of at least this many deviations of the results.
+MARGIN = 0.1
+# The scouts' shares of the evaluations while none of them succeeds.
+SURROGATE, FILLING, DIRECT, HOPS, LINES = 0.4, 0.15, 0.2, 0.15, 0.1
+# A fit has leaps in place of hops, with this share.
+LEAPS = 3.0
 
 
 class Tactics(NamedTuple):
@@ -36,33 +50,49 @@ class Tactics(NamedTuple):
     unguided: list[Policy]
 
 
-def tactics_for(archive: Archive, direct: Direct) -> tuple[Tactics, Tactics]:
-    """Those for exact results, and those for noisy ones.
+class Strategy(NamedTuple):
+    opening: Opening | None
+    exact: Tactics
+    noisy: Tactics
 
-    DIRECT takes each value as true, and would divide the rectangles of lucky results. So it serves
-    only exact ones, and Thompson sampling explores in its place under noise.
-    """
-    rectangles, space_filling = Rectangles(archive, direct), SpaceFilling(archive)
-    cross = Cross(archive, arms=2, reach_from_start=0.1)
+
+def strategy_for(archive: Archive, direct: Direct) -> Strategy:
+    """DIRECT takes each value as true, and would divide the rectangles of lucky results. So it
+    serves only exact ones, and Thompson sampling explores in its place under noise."""
+    rectangles, filling, cube = Rectangles(archive, direct), SpaceFilling(archive), archive.cube
+    landscape = Landscape(archive)
+    improvement, starts = ExpectedImprovement(archive, landscape), Starts(archive, landscape)
+    surrogate = Survey(archive, SURROGATE, ExpectedImprovement(archive, landscape, MARGIN), cube.n)
+    dense = [
+        Survey(archive, FILLING, filling, 2 * cube.n),
+        Survey(archive, DIRECT, rectangles, 2 * cube.n, insists=True),
+    ]
+    cross, is_wide = Cross(archive, arms=2, reach_from_start=0.1), cube.n > MOST_CROSSED
     exact: list[Policy]
     noisy: list[Policy]
     if isinstance(archive.reduction, LeastSquares):
-        # Each residual has a plane of its own, so one point along each coordinate is enough.
-        cross = Cross(archive, arms=1, reach_from_start=0.03)
+        # Each residual has a plane of its own, so one point along each coordinate is enough, and
+        # no opening learns more from as few.
+        cross, is_wide = Cross(archive, arms=1, reach_from_start=0.03), False
         probes = Probes(archive, archive.reduction)
-        exact = [
-            probes,
-            Multistart(archive, rectangles, LEAST_SQUARES, Leaps(archive), probes.after_descent),
-        ]
+        scouts = Bandit(archive, [Leaps(archive, LEAPS), surrogate, *dense])
+        exact = [probes, Multistart(archive, scouts, starts, LEAST_SQUARES, probes.after_descent)]
         noisy = [SteepDescent(archive, LEAST_SQUARES), ThompsonSampling(archive)]
     elif archive.objectives > 1:
-        exact, noisy = [FrontRegions(archive, rectangles)], [FrontThompsonSampling(archive)]
+        exact = [FrontRegions(archive, rectangles, improvement), rectangles]
+        noisy = [FrontThompsonSampling(archive)]
     else:
-        exact = [Multistart(archive, rectangles, GENERAL, Hops(archive))]
+        scouts = Bandit(archive, [surrogate, Lines(archive, LINES), *dense, Hops(archive, HOPS)])
+        exact = [Multistart(archive, scouts, starts, GENERAL)]
         noisy = [SteepDescent(archive, GENERAL), ThompsonSampling(archive)]
-    return (
-        Tactics(cross, [*exact, rectangles], [space_filling]),
-        Tactics(
-            Centre(archive), [ExtremeCheck(archive), *noisy], [space_filling, LastResort(archive)]
-        ),
+    noisy, last_resorts = [ExtremeCheck(archive), *noisy], [filling, LastResort(archive)]
+    if not (is_wide or cube.unordered.any() or archive.budget < SMALL_BUDGET * cross.size):
+        return Strategy(
+            None, Tactics(cross, exact, [filling]), Tactics(Centre(archive), noisy, last_resorts)
+        )
+    opening, spread = Opening(archive, improvement), Spread(archive)
+    return Strategy(
+        opening,
+        Tactics(spread, [opening, *exact], [filling]),
+        Tactics(spread, [opening, *noisy], last_resorts),
     )

@@ -1,10 +1,9 @@
-"""A trust region that descends one objective, and the tests of whether it has converged.
+"""A trust region that descends one objective.
 
 Alone, it takes the surrogate's best step, and a geometry step after a miss. With many workers, it
 takes steps at several radii, and samples about them.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from scipy.spatial.distance import cdist
 from direct_ray.numerics import Array, Indices
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.trust.controller import TrustRegion
+from direct_ray.search.auto.trust.convergence import Convergence
 from direct_ray.search.auto.trust.region import Plan, Region
 from direct_ray.search.auto.trust.subproblem import lattice
 from direct_ray.search.auto.trust.subproblem.local_problem import LocalProblem
@@ -36,18 +36,6 @@ COARSE = 0.2
 FLATTEST = 1e-3
 # The same under constraints, where a flat direction is no valley to run along.
 FLATTEST_CONSTRAINED = 0.1
-# A descent has stalled after this many results without a gain for each variable, and so many more.
-PATIENCE_EACH, PATIENCE = 6, 10
-# With many workers, it waits for at least this many turnovers of them.
-PATIENT_TURNOVERS = 5
-# A descent that is behind the best must close this share of its gap within half of that time.
-CATCHING_UP = 0.2
-# A predicted reduction below this share of that gap is too small to matter.
-HOPELESS = 5e-3
-# So is a change below this share of the objective's value.
-NEGLIGIBLE = 1e-11
-# A descent has converged after this many such predictions in a row.
-FLAT_PREDICTIONS = 3
 
 
 class DescentSettings(NamedTuple):
@@ -65,9 +53,9 @@ class Descent(Region):
         radius: float,
         coordinates: Indices,
         settings: DescentSettings,
-        on_result: Callable[["Descent", int], None] | None = None,
+        on_result: Callable[["Descent", int, bool], None] | None = None,
     ) -> None:
-        """Only these `coordinates` move."""
+        """Only these `coordinates` move. `on_result` hears whether each lay beyond an edge."""
         cells = archive.cube.cells[coordinates]
         super().__init__(archive, centre, TrustRegion(radius, cells))
         self.coordinates, self._settings, self._on_result = coordinates, settings, on_result
@@ -79,6 +67,11 @@ class Descent(Region):
         """The present problem's best step, by the multiple of the radius."""
         self._lattice_moves: Iterator[Array] = iter(())
 
+    @property
+    def is_polishing(self) -> bool:
+        """Whether it is only adding digits to a minimum that it has found."""
+        return self.convergence.has_settled(self.workers)
+
     def learn(self, plan: Plan, index: int, *, is_free: bool) -> None:
         has_moved = self._archive.standing(index) < self._archive.standing(self.centre)
         if has_moved:
@@ -89,7 +82,12 @@ class Descent(Region):
             self.convergence.after_result(self.centre, self.workers)
             self.convergence.is_reached |= self.trust.has_collapsed
         if self._on_result:
-            self._on_result(self, index)
+            self._on_result(self, index, not is_free and plan.problem.edges.bars(index))
+
+    def is_near(self, index: int, reach: float) -> bool:
+        """Whether a result lies within this reach, and differs only in coordinates that move."""
+        apart = np.abs(self._archive.x[index] - self._archive.x[self.centre])
+        return bool(apart.max() < reach and not np.delete(apart, self.coordinates).any())
 
     def move_to(self, centre: int) -> None:
         self.centre, self._new_results = centre, self._new_results + self.workers
@@ -183,48 +181,3 @@ class Descent(Region):
             self.trust.reshape(hessian, settings.shape_rate * self._new_results, flattest)
         self._new_results = 0
         return problem
-
-
-class Convergence:
-    """Whether a descent still gains enough to be worth its workers."""
-
-    def __init__(self, archive: Archive, centre: int, cells: Array) -> None:
-        self._archive, self._n, self._has_discrete = archive, len(cells), bool(cells.any())
-        self._centres = deque([centre])
-        self._flat_predictions = 0
-        self.is_reached = False
-
-    def after_prediction(
-        self, centre: int, reduction: float, *, is_interior: bool, is_poised: bool
-    ) -> None:
-        """Count the predictions in a row that show the centre to be a minimum."""
-        least = max(self._resolution(centre) / 10, HOPELESS * self._gap(centre))
-        is_minimum = self._archive.scores[centre].feasible and reduction < least and is_interior
-        is_believed = not self._has_discrete and (is_poised or self._flat_predictions)
-        self._flat_predictions = self._flat_predictions + 1 if is_minimum and is_believed else 0
-
-    def after_result(self, centre: int, workers: int) -> None:
-        standing, gap = self._archive.standing, self._gap(centre)
-        patience: float = max(PATIENCE_EACH * self._n + PATIENCE, PATIENT_TURNOVERS * workers)
-        if gap or self._has_discrete:
-            patience /= 2
-        self._centres.append(centre)
-        while len(self._centres) > patience + 1:
-            old_violation, old_value = standing(self._centres.popleft())
-            violation, value = standing(centre)
-            if old_violation:
-                self.is_reached = violation > (1 - CATCHING_UP) * old_violation
-            else:
-                self.is_reached = old_value - value <= max(
-                    self._resolution(centre), CATCHING_UP * gap
-                )
-        self.is_reached |= self._flat_predictions >= FLAT_PREDICTIONS + workers // 2
-
-    def _resolution(self, centre: int) -> float:
-        value = self._archive.scores[centre].value
-        return max(self._archive.resolution(value), NEGLIGIBLE * abs(value))
-
-    def _gap(self, centre: int) -> float:
-        """How far the descent is behind the best result."""
-        best = self._archive.merit.best
-        return max(self._archive.scores[centre].value - best.value, 0.0) if best.feasible else 0.0

@@ -3,7 +3,8 @@
 Each design of the front is the centre of a region, which remembers what a step from it was last
 predicted to gain. The most promising one takes the next step: to where its surrogate adds the most
 to the front, given what is expected of the pending designs. DIRECT gets a share of the points, for
-pieces of the front that lie elsewhere.
+pieces of the front that lie elsewhere. A region holds its labels, and the global surrogate tries
+others.
 """
 
 import copy
@@ -39,6 +40,14 @@ LEAP_SHARE = 0.06
 LEAPS_DRAWN = 12
 # A geometry step follows this share of the misses by regions that are not poised.
 GEOMETRY_SHARE = 0.3
+# Among labels, the global surrogate chooses this share of the points.
+LABELS_SHARE = 0.3
+# A front whose designs lie within this reach of each other may have shrunk to one of its ends.
+NARROW = 0.3
+# This share of the points then move one coordinate far, by a share of the cube in this range.
+MUTATION_SHARE, MUTATION_REACH = 0.4, (0.25, 0.75)
+# That waits for this many results for each variable, by when the other coordinates are good.
+RESULTS_BEFORE_MUTATION = 8
 
 
 class FrontRegion(Region):
@@ -65,7 +74,7 @@ class FrontRegion(Region):
         problem, radius = self._problem()
         taken = self._taken(problem)
         yield self._geometry_step(problem, self._check_geometry(taken, radius), radius)
-        yield from self._samples(problem, 0 * problem.origin, radius, taken)
+        yield from self._samples(problem, np.zeros(len(problem.coordinates)), radius, taken)
 
     def sent(self, plan: Plan) -> None:
         super().sent(plan)
@@ -97,20 +106,21 @@ class FrontRegion(Region):
         return float(self._state.gains(indicator, self._archive.y[[end]], start)[0])
 
     def _problem(self) -> tuple[LocalProblem, float]:
-        archive, n = self._archive, self._archive.cube.n
+        archive, ordered = self._archive, np.flatnonzero(~self._archive.cube.unordered)
         problem = LocalProblem(
             archive,
             self.centre,
-            np.arange(n),
-            np.eye(n),
+            ordered,
+            np.eye(len(ordered)),
             weights=self._state.weights,
             workers=archive.workers,
         )
-        return problem, max(self.trust.radius, archive.cube.cells.max()) / problem.scale
+        return problem, max(self.trust.radius, archive.cube.cells[ordered].max()) / problem.scale
 
 
 class FrontRegions(Policy):
-    def __init__(self, archive: Archive, rectangles: Rectangles) -> None:
+    def __init__(self, archive: Archive, rectangles: Rectangles, improvement: Policy) -> None:
+        self._improvement = improvement
         self.archive, self.state, self._rectangles = archive, FrontState(archive), rectangles
         self._regions: dict[int, FrontRegion] = {}
         self._unpoised: list[FrontRegion] = []
@@ -122,7 +132,8 @@ class FrontRegions(Policy):
     def region_at(self, centre: int) -> FrontRegion:
         if centre not in self._regions:
             cube = self.archive.cube
-            trust = TrustRegion(FIRST_RADIUS * math.sqrt(cube.n), cube.cells)
+            cells = cube.cells[~cube.unordered]
+            trust = TrustRegion(FIRST_RADIUS * math.sqrt(len(cells)), cells)
             self._regions[centre] = FrontRegion(self, centre, trust)
         return self._regions[centre]
 
@@ -138,8 +149,13 @@ class FrontRegions(Policy):
         self._rectangles.credit += DIRECT_SHARE
         if len(self.state.front.points) > 1 and archive.rng.random() < LEAP_SHARE:
             yield from proposing(self._leaps())
-        if archive.best is None or not archive.cube.n:
+        labels = archive.cube.unordered
+        if labels.all() or (labels.any() and archive.rng.random() < LABELS_SHARE):
+            yield from self._improvement.proposals()
+        if archive.best is None or labels.all():
             return
+        if self._has_shrunk and archive.rng.random() < MUTATION_SHARE:
+            yield from proposing([self._mutant()])
         for _ in range(MOST_REJECTED):
             if (yield from offer(archive, self._plans(archive.best))):
                 return
@@ -171,6 +187,22 @@ class FrontRegions(Policy):
                 nearest = np.sort(np.abs(values - own).max(axis=1))[: self.archive.objectives + 1]
                 region.priority = float(nearest[-1] / 2 or 1)
         return sorted(regions, key=lambda region: region.priority or 0, reverse=True)
+
+    @property
+    def _has_shrunk(self) -> bool:
+        """On a concave front, a design that is polished early may beat all the rough ones."""
+        archive, points = self.archive, self.state.front.points
+        is_late = len(archive) > RESULTS_BEFORE_MUTATION * archive.cube.n
+        return bool(is_late and points and np.ptp(archive.x[points], axis=0).max() < NARROW)
+
+    def _mutant(self) -> Array:
+        archive, rng = self.archive, self.archive.rng
+        x, axis = (
+            archive.x[rng.choice(self.state.front.points)].copy(),
+            rng.integers(archive.cube.n),
+        )
+        x[axis] = (x[axis] + rng.uniform(*MUTATION_REACH)) % 1
+        return archive.cube.project(x)
 
     def _leaps(self) -> Array:
         """Moves of differential evolution among the front's designs, the loneliest first."""

@@ -14,7 +14,7 @@ from direct_ray.goal.front import Front
 from direct_ray.goal.score import Score
 from direct_ray.numerics import Array
 from direct_ray.search.auto.archive import Archive
-from direct_ray.search.auto.epsilon_indicator import EpsilonIndicator
+from direct_ray.search.auto.epsilon_indicator import LEAST_SPAN, EpsilonIndicator
 from direct_ray.search.auto.trust.region import Plan
 from direct_ray.search.auto.trust.subproblem import solvers
 from direct_ray.search.auto.trust.subproblem.local_problem import REFINEMENTS, LocalProblem
@@ -76,8 +76,11 @@ class FrontState:
     def spreads(self) -> Array:
         """The typical differences among the recent results, in each objective."""
         y = self._archive.y[:, : self._archive.objectives]
-        y = y[~np.isnan(y).any(axis=1)][-4 * (self._archive.cube.n + 1) :]
-        spreads = np.abs(y - np.median(y, axis=0)).mean(axis=0)
+        y, count = y[~np.isnan(y).any(axis=1)], 4 * (self._archive.cube.n + 1)
+        spreads = np.abs(y[-count:] - np.median(y[-count:], axis=0)).mean(axis=0)
+        at_first = np.abs(y[:count] - np.median(y[:count], axis=0)).mean(axis=0)
+        # An objective that has stayed at its bound would make a rounding error seem a gain.
+        spreads = np.where(spreads < LEAST_SPAN * at_first, at_first, spreads)
         return np.where(spreads > 0, spreads, 1.0)
 
     def margins(self) -> Array:
@@ -136,7 +139,8 @@ class FrontStep:
             moves[::2] = (rng.uniform(-0.6, 0.7, (*size, 1)) * directions).sum(axis=0)
         moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True) / radius, 1)
         jumps = rng.random(moves.shape) < 1 / (1 + cube.discrete.sum())
-        return np.asarray(moves + jumps * cube.cells * rng.choice([-1, 1], moves.shape))
+        moves += jumps * cube.cells * rng.choice([-1, 1], moves.shape)
+        return np.asarray(moves * ~cube.unordered)
 
     def _deepest(self, z: Array) -> Array:
         """The offset that the surrogate puts furthest below the same local upper bound as `z`."""

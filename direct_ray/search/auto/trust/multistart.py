@@ -1,49 +1,58 @@
-"""The trust-region policy for one objective: several descents at once, and restarts after them.
+"""The trust-region policy for one objective: several descents at once, and restarts among them.
 
-Workers go to the descents, the best first. When one ends, the next starts from a jump about the
-best design or from DIRECT's points. Every result feeds every surrogate.
+Workers go to the descents, the best first. The scouts get those that are left over, and new
+descents start where they land. Every result feeds every surrogate.
 """
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
-from direct_ray.numerics import Array
 from direct_ray.search.auto.archive import Archive
-from direct_ray.search.auto.exploration import Rectangles
-from direct_ray.search.auto.policy import Policy, Proposal, point_of
+from direct_ray.search.auto.policy import Policy, Proposal
+from direct_ray.search.auto.restarts.bandit import Account, Bandit
 from direct_ray.search.auto.trust.descent import Descent, DescentSettings
 from direct_ray.search.auto.trust.region import MOST_REJECTED, offer
-from direct_ray.search.auto.trust.starts import FAR, Jumps, Starts
+from direct_ray.search.auto.trust.starts import FAR, Starts
 from direct_ray.search.auto.trust.subproblem.local_problem import quadratic_terms
 
-# After a descent that no jump follows, DIRECT gets this many points for each variable.
-DIRECT_AFTER_DESCENT = 2
-# With several workers, it also gets this many for each point of a descent.
-DIRECT_SHARE = 0.1
+# With several workers, the scouts get this many designs for each one of a descent.
+SCOUT_SHARE = 0.1
+# They get this many for each result beyond an edge, since a descent along one is slow.
+SCOUTS_PER_EDGE = 1.0
 # Workers that one descent can use beyond the (n + 1)(n + 2)/2 points of a quadratic model.
 SPARE_WORKERS = 10
-# The least share of all workers that the best descent gets.
+# The least share of all workers that the best descent gets while evaluations are plentiful.
 BEST_SHARE = 0.5
+# A descent that is behind gets this share of the workers that it could use.
+FOLLOWER_SHARE = 0.3
+# More workers make a descent faster but dearer. So it has at most one for so many evaluations left.
+EVALUATIONS_PER_WORKER = 150
+# Even so, a descent may have this many for each variable.
+LEAST_WORKERS_EACH = 0.6
+# The best descent has this share of its workers while it only polishes.
+POLISHING_SHARE = 0.15
+# It is held back no longer once this many evaluations for each variable and worker are left.
+CLOSING_EACH, CLOSING_TURNOVERS = 5, 4
 # The most descents at once.
-MOST_DESCENTS = 6
+MOST_DESCENTS = 12
 
 
 class Multistart(Policy):
     def __init__(
         self,
         archive: Archive,
-        rectangles: Rectangles,
+        scouts: Bandit,
+        starts: Starts,
         settings: DescentSettings,
-        jumps: Jumps,
         on_end: Callable[[int], None] | None = None,
     ) -> None:
         """`on_end` is told the centre of each descent that ends."""
-        self._archive, self._rectangles, self._settings = archive, rectangles, settings
-        self._jumps, self._on_end = jumps, on_end
-        self._starts = Starts(archive, jumps)
+        self._archive, self._scouts, self._starts = archive, scouts, starts
+        self._settings, self._on_end = settings, on_end
         self._descents: list[Descent] = []
-        self._landings: list[Array] = []
+        self._sponsors: dict[Descent, tuple[Account, int]] = {}
+        """The scout that pays for a descent until it leads, with the best result at its start."""
+        self._credit = 0.0
+        """How many designs the scouts may propose ahead of the descents."""
 
     @property
     def is_under_way(self) -> bool:
@@ -51,70 +60,109 @@ class Multistart(Policy):
 
     def proposals(self) -> Iterator[Proposal]:
         archive = self._archive
-        while self._landings:
-            yield Proposal(point_of(self._landings.pop()), self._jumps)
-        yield from self._rectangles.on_credit()
         if archive.best is None or not archive.cube.n:
             return
+        if (self._credit >= 1 or self._scouts.is_on_a_streak) and not self._is_closing:
+            self._credit = max(self._credit - 1, 0)
+            yield from self._scouts.proposals()
         for _ in range(MOST_REJECTED):
             if (descent := self._free_descent()) is None:
-                return
-            self._rectangles.credit += DIRECT_SHARE * (archive.workers > 1)
+                break
+            self._credit += SCOUT_SHARE * (archive.workers > 1)
             if (yield from offer(archive, descent.plans())):
                 self._end(descent)
+        yield from self._scouts.proposals()
+
+    @property
+    def _is_closing(self) -> bool:
+        archive = self._archive
+        last = CLOSING_EACH * archive.cube.n + CLOSING_TURNOVERS * archive.workers
+        return archive.horizon <= last
 
     def _free_descent(self) -> Descent | None:
         """Share out the workers, and return the best descent that has one to spare."""
         archive, descents, left = self._archive, self._descents, self._archive.workers
         descents.sort(key=lambda descent: archive.standing(descent.centre))
-        usable = quadratic_terms(archive.cube.n) + SPARE_WORKERS
-        self._follow_best(is_full=len(descents) * usable >= left or len(descents) == MOST_DESCENTS)
+        self._follow_best()
         for place in range(MOST_DESCENTS):
             if place == len(descents):
-                start = self._starts.next([descent.centre for descent in descents])
-                descents.append(Descent(archive, *start, self._settings, self._after_result))
+                if left <= 0 or not (started := self._start()):
+                    return None
+                descents.append(started)
             descent = descents[place]
-            most = usable if place else max(usable, int(BEST_SHARE * left))
-            descent.workers = max(1, min(left, most))
+            if (due := self._workers_due(descent, left)) < 1 and archive.rng.random() > due:
+                continue
+            descent.workers = max(1, round(due))
             left -= descent.workers
             if len(descent.pending) < descent.workers:
                 return descent
         return None
 
-    def _follow_best(self, *, is_full: bool) -> None:
-        """A better point than any centre draws the best descent to it, or ousts the last one."""
-        archive, descents, best = self._archive, self._descents, self._archive.best
-        if (
-            best is None
-            or not descents
-            or descents[0].centre == best
-            or not self._starts.is_new(best)
-        ):
-            return
-        apart = np.abs(archive.x[best] - archive.x[descents[0].centre])
-        if apart.max() < FAR and not np.delete(apart, descents[0].coordinates).any():
-            descents[0].move_to(best)
-        elif is_full:
-            descents.pop()
+    def _workers_due(self, descent: Descent, left: int) -> float:
+        """A share of one worker is the chance that it gets one."""
+        archive, n = self._archive, self._archive.cube.n
+        usable, is_best = quadratic_terms(n) + SPARE_WORKERS, descent.centre == archive.best
+        if is_best and self._is_closing:
+            return min(left, max(usable, BEST_SHARE * left))
+        least = max(1, LEAST_WORKERS_EACH * n)
+        affordable = max(least, archive.horizon / EVALUATIONS_PER_WORKER)
+        if not is_best:
+            due = min(affordable, FOLLOWER_SHARE * usable)
+            return min(left, max(least, due, archive.workers / MOST_DESCENTS))
+        due = min(left, max(usable, BEST_SHARE * left), affordable)
+        return due * (POLISHING_SHARE if descent.is_polishing else 1)
 
-    def _after_result(self, descent: Descent, index: int) -> None:
+    def _follow_best(self) -> None:
+        """A better point than any centre draws the best descent to it, or gets one of its own."""
+        descents, best = self._descents, self._archive.best
+        if best is None or not descents or descents[0].centre == best:
+            return
+        if not self._starts.is_new(best):
+            return
+        if descents[0].is_near(best, FAR):
+            descents[0].move_to(best)
+        elif started := self._start():
+            descents.insert(0, started)
+            if len(descents) > MOST_DESCENTS:
+                self._sponsors.pop(descents.pop(), None)
+
+    def _start(self) -> Descent | None:
+        """From the best design or, if that is done or under way, where a scout has last landed."""
+        archive, busy, account = self._archive, [each.centre for each in self._descents], None
+        start = self._starts.at_best(busy)
+        while not start and self._scouts.landings:
+            landing, account = self._scouts.landings.pop()
+            start = self._starts.at(landing, busy)
+        if not start:
+            return None
+        descent = Descent(archive, *start, self._settings, self._after_result)
+        if account and archive.best is not None:
+            self._sponsors[descent] = account, archive.best
+        return descent
+
+    def _after_result(self, descent: Descent, index: int, is_barred: bool) -> None:
+        self._starts.claim(index)
         if descent not in self._descents:
             return
+        is_best = descent.centre == self._archive.best
+        self._credit += SCOUTS_PER_EDGE * is_barred
+        if descent in self._sponsors:
+            account, best_before = self._sponsors[descent]
+            account.cost += 1
+            if is_best:
+                account.judge(index, best_before)
+                del self._sponsors[descent]
         centres = [each.centre for each in self._descents]
         has_met_another = descent.centre == index and self._starts.is_known(index, centres)
-        if descent.convergence.is_reached or has_met_another:
+        is_idle = not is_best and descent.is_polishing
+        if descent.convergence.is_reached or has_met_another or is_idle:
             self._end(descent)
 
     def _end(self, descent: Descent) -> None:
         if descent not in self._descents:
             return
-        archive, rectangles = self._archive, self._rectangles
         self._descents.remove(descent)
+        self._sponsors.pop(descent, None)
         self._starts.finish(descent.centre, descent.coordinates)
         if self._on_end:
             self._on_end(descent.centre)
-        if archive.best is None or not self._starts.is_new(archive.best):
-            self._landings = self._jumps.landings()
-            if not self._landings:
-                points = DIRECT_AFTER_DESCENT * archive.cube.n
-                rectangles.credit = min(rectangles.credit + points, points + archive.workers)

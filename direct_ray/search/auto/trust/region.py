@@ -96,7 +96,7 @@ class Region(ABC):
         if plan.predicted <= 0:
             if not has_moved and self.workers > 1:
                 self.trust.after_fruitless_sample(self.workers)
-        elif self._archive.scores[index].failed:
+        elif plan.problem.edges.bars(index):
             self.trust.after_failure(plan.concurrent)
         else:
             ratio = self._reduction(plan.problem.centre, index) / plan.predicted
@@ -131,7 +131,8 @@ class Region(ABC):
         tries = problem.z(problem.x(offsets))
         reach = np.abs(tries @ direction)
         values = np.where(reach >= reach.max() / 2, problem.predict(tries)[:, 0], np.inf)
-        return Plan(self, problem, tries[values.argmin()])
+        order = np.lexsort((values, problem.overshoot(tries, radius), np.isinf(values)))
+        return Plan(self, problem, tries[order[0]])
 
     def _samples(
         self, problem: LocalProblem, step: Array, radius: float, taken: Array

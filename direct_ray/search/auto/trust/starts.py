@@ -1,14 +1,14 @@
 """Where the next descent begins, and which coordinates it moves."""
 
-import math
-from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from direct_ray.numerics import Array, Indices
+from direct_ray.numerics import Indices
+from direct_ray.search.auto.acquisition.landscape import Landscape
 from direct_ray.search.auto.archive import Archive
+from direct_ray.search.auto.restarts.scouts import AtResult, Landing
 
 # The radius of the first descent, which is about the reach of the initial design.
 FIRST_RADIUS = 0.35
@@ -20,24 +20,20 @@ SPACINGS = 3.0
 SETTLED = 1e-7
 # A restart lies this far from every earlier start and end, in its largest coordinate.
 FAR = 0.12
-# Once no point is that far, this share of the furthest one's distance will do.
+# One that the surrogate puts in a basin of its own need lie only this far.
+APART = 0.05
+# Such a start is sought among this share of the results, the best first.
+PROMISING_SHARE = 0.5
+# A hill must part it from each of so many of the nearest better results.
+LINKS = 2
+# The shares of the way to such a result at which the hill is sought.
+ALONG_THE_WAY = np.array([0.1, 0.25, 0.5, 0.75])
+# Once no point is far, this share of the furthest one's distance will do.
 CROWDED_SHARE = 0.7
 # A descent this near to a better one's centre is in the same basin.
 SAME_BASIN = 0.01
 # This share of restarts keep their discrete values, or they would walk back to the best design.
 HOLDING_SHARE = 0.7
-# A descent after a jump has a radius of this share of the jump's length.
-JUMP_RADIUS_SHARE = 0.9
-# This share of restarts hop from the best design.
-HOP_SHARE = 0.55
-# The range of a hop's length, from the width of a ripple to that of a basin.
-SHORTEST_HOP, LONGEST_HOP = 0.04, 0.25
-# This share of a fit's restarts leap.
-LEAP_SHARE = 0.85
-# A leap draws this share of the coordinates anew, and counts as this long.
-REDRAWN_SHARE, LEAP_LENGTH = 0.6, 0.2
-# Of this many leaps, so many that land furthest from all known points are evaluated.
-LEAPS_DRAWN, LEAPS_TAKEN = 16, 2
 
 
 class Start(NamedTuple):
@@ -46,89 +42,62 @@ class Start(NamedTuple):
     coordinates: Indices
 
 
-class Jumps(ABC):
-    """Random moves from the best design, as in basin hopping. A descent starts from their best."""
-
-    def __init__(self, archive: Archive) -> None:
-        self._archive, self.length = archive, 0.0
-        self.results: list[int] = []
-
-    @abstractmethod
-    def landings(self) -> list[Array]:
-        """The points of the next jump, or none if DIRECT is to have a turn instead."""
-
-    def sent(self) -> None:  # noqa: B027
-        """Only the result matters."""
-
-    def learn(self, index: int, *, is_free: bool) -> None:
-        self.results.append(index)
-
-
-class Hops(Jumps):
-    """Short jumps, which get past the ripples on a funnel."""
-
-    def landings(self) -> list[Array]:
-        archive, rng, n = self._archive, self._archive.rng, self._archive.cube.n
-        if archive.best is None or rng.random() > HOP_SHARE:
-            return []
-        self.length = float(np.exp(rng.uniform(*np.log((SHORTEST_HOP, LONGEST_HOP)))))
-        moves = rng.standard_normal((math.ceil(n / 2), n)) * self.length / math.sqrt(n)
-        return list(archive.cube.project(archive.x[archive.best] + moves))
-
-
-class Leaps(Jumps):
-    """Long jumps, for a fit, whose basins are wide and cheap to descend."""
-
-    def landings(self) -> list[Array]:
-        archive, rng = self._archive, self._archive.rng
-        if archive.best is None or rng.random() > LEAP_SHARE:
-            return []
-        self.length, (draws, places) = LEAP_LENGTH, rng.random((2, LEAPS_DRAWN, archive.cube.n))
-        leaps = np.where(draws < REDRAWN_SHARE, places, archive.x[archive.best])
-        gaps = cdist(leaps, archive.x).min(axis=1)
-        return list(archive.cube.project(leaps[gaps.argsort()[-LEAPS_TAKEN:]]))
-
-
 class Starts:
-    def __init__(self, archive: Archive, jumps: Jumps) -> None:
-        self._archive, self._jumps, self._count, cube = archive, jumps, 0, archive.cube
-        self._all, self._reals = np.arange(cube.n), np.flatnonzero(~cube.discrete)
-        self._is_mixed = 0 < len(self._reals) < cube.n
+    """A descent holds its labels, since no slope leads from one to another."""
+
+    def __init__(self, archive: Archive, landscape: Landscape) -> None:
+        self._archive, self._landscape, cube = archive, landscape, archive.cube
+        self._ordered, self._reals = np.flatnonzero(~cube.unordered), np.flatnonzero(~cube.discrete)
+        self._is_mixed = 0 < len(self._reals) < len(self._ordered)
         # The real coordinates can be polished only while the discrete ones are held.
-        self._stages = [self._all, self._reals] if self._is_mixed else [self._all]
+        self._stages = [self._ordered, self._reals] if self._is_mixed else [self._ordered]
+        self._is_first = True
         self._visited: list[int] = []
         self._ends: list[int] = []
+        self._claimed: set[int] = set()
         self._done: set[tuple[int, int]] = set()
         """The centres at which a descent over so many coordinates has ended."""
         # Another value of a coarse variable is another place, however near it lies.
         stretch = np.maximum(1, 1.01 * FAR * cube.counts)
-        self._stretch = np.where(cube.cells > SAME_BASIN, stretch, 1)
+        self._stretch = np.where((cube.cells > SAME_BASIN) | cube.unordered, stretch, 1)
 
     def is_new(self, centre: int) -> bool:
-        return any((centre, len(stage)) not in self._done for stage in self._stages)
+        return any(len(stage) and (centre, len(stage)) not in self._done for stage in self._stages)
 
-    def next(self, busy: list[int]) -> Start:
-        """From the best design, the last jump or a good point elsewhere. `busy` are the centres of
-        the descents that are under way."""
-        archive, best = self._archive, self._archive.best
-        assert best is not None
-        self._count += 1
-        if best not in busy and self.is_new(best):
-            stage = next(each for each in self._stages if (best, len(each)) not in self._done)
-            widest = FIRST_RADIUS if self._count == 1 else LATER_RADIUS
-            if (radius := self._radius(best, widest, stage)) > SETTLED:
-                return Start(best, radius, stage)
-            self.finish(best, stage)
-        if self._jumps.results:
-            centre, self._jumps.results = min(self._jumps.results, key=archive.standing), []
-            if not archive.scores[centre].failed:
-                self._visited.append(centre)
-                return Start(centre, self._jumps.length * JUMP_RADIUS_SHARE, self._all)
-        centre = self._best_apart([*self._visited, *self._ends, *busy, best])
+    def at_best(self, busy: list[int]) -> Start | None:
+        """None if that is done or under way. `busy` are the centres of the descents under way."""
+        best = self._archive.best
+        if best is None or best in busy or not self.is_new(best):
+            return None
+        stage = next(each for each in self._stages if (best, len(each)) not in self._done)
+        widest, self._is_first = FIRST_RADIUS if self._is_first else LATER_RADIUS, False
+        if (radius := self._radius(best, widest, stage)) > SETTLED:
+            return Start(best, radius, stage)
+        self.finish(best, stage)
+        return None
+
+    def at(self, landing: Landing, busy: list[int]) -> Start | None:
+        """None if there is no place worth a descent."""
+        archive, stage = self._archive, self._ordered
+        if not len(stage) or archive.best is None:
+            return None
+        if isinstance(landing, AtResult):
+            self._visited.append(landing.centre)
+            is_open = not archive.scores[landing.centre].failed and landing.centre not in busy
+            return Start(*landing, stage) if is_open else None
+        taken = [*self._visited, *self._ends, *busy, archive.best]
+        if (centre := self._in_new_basin(taken)) is None:
+            if not landing.insists:
+                return None
+            centre = self._best_apart(taken)
         self._visited.append(centre)
-        is_held = self._is_mixed and archive.rng.random() < HOLDING_SHARE
-        stage = self._reals if is_held else self._all
+        if self._is_mixed and archive.rng.random() < HOLDING_SHARE:
+            stage = self._reals
         return Start(centre, max(self._radius(centre, LATER_RADIUS, stage), SAME_BASIN), stage)
+
+    def claim(self, index: int) -> None:
+        """This result is a descent's own, and so lies in a basin that is known."""
+        self._claimed.add(index)
 
     def finish(self, centre: int, coordinates: Indices) -> None:
         self._ends.append(centre)
@@ -158,3 +127,28 @@ class Starts:
         if not archive.constraints:
             return int(far[archive.y[far, 0].argmin()])
         return min(far.tolist(), key=lambda index: archive.merit.key(archive.scores[index]))
+
+    def _in_new_basin(self, taken: list[int]) -> int | None:
+        """The best result that no way downhill joins to a better one, as the surrogate sees it.
+
+        That is the hill-valley test of Ursem (1999), which here costs no evaluations.
+        """
+        archive, landscape = self._archive, self._landscape
+        landscape.update()
+        if not landscape.objectives:
+            return None
+        rows = landscape.rows[archive.candidates[landscape.rows]].tolist()
+        rows.sort(key=lambda index: archive.merit.key(archive.scores[index]))
+        x, places = archive.x[rows], archive.x[taken] * self._stretch
+        is_apart = cdist(x * self._stretch, places, "chebyshev").min(axis=1) > APART
+        free = [i for i in range(1, len(rows)) if is_apart[i] and rows[i] not in self._claimed]
+        for i in free[: max(1, int(PROMISING_SHARE * len(free)))]:
+            moves = x[:i] - x[i]
+            # No descent leads to other labels, so a better result there is not joined to this one.
+            moves = moves[~moves[:, archive.cube.unordered].any(axis=1)]
+            moves = moves[np.argsort((moves**2).sum(axis=1))[:LINKS]]
+            ways = (x[i] + ALONG_THE_WAY[:, None, None] * moves).reshape(-1, x.shape[1])
+            here, along = np.split(landscape.objectives[0].mean(np.vstack([x[i], ways])), [1])
+            if (along.reshape(len(ALONG_THE_WAY), len(moves)) > here).any(axis=0).all():
+                return int(rows[i])
+        return None

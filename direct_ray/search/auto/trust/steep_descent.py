@@ -23,7 +23,7 @@ class SteepDescent(Policy):
 
     def proposals(self) -> Iterator[Proposal]:
         archive, best = self._archive, self._archive.best
-        if best is None or not archive.scores[best].feasible or not archive.cube.n:
+        if best is None or not archive.scores[best].feasible or archive.cube.unordered.all():
             return
         descent = self._descent_from(best)
         descent.workers = archive.workers
@@ -44,13 +44,10 @@ class SteepDescent(Policy):
         archive, descent = self._archive, self._descent
         if descent and descent.centre == best:
             return descent
-        if (
-            descent
-            and not descent.convergence.is_reached
-            and np.abs(archive.x[best] - archive.x[descent.centre]).max() < FAR
-        ):
+        if descent and not descent.convergence.is_reached and descent.is_near(best, FAR):
             descent.move_to(best)
             return descent
         radius = LATER_RADIUS if descent else FIRST_RADIUS
-        self._descent = Descent(archive, best, radius, np.arange(archive.cube.n), self._settings)
+        ordered = np.flatnonzero(~archive.cube.unordered)
+        self._descent = Descent(archive, best, radius, ordered, self._settings)
         return self._descent

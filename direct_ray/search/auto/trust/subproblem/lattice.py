@@ -43,7 +43,8 @@ def moves(problem: LocalProblem, radius: float, rng: np.random.Generator) -> Ite
 
 def _candidates(problem: LocalProblem, rounded: Array, rng: np.random.Generator) -> Array:
     """The rounded step and the centre, each with a few of its discrete variables changed."""
-    archive, discrete = problem.archive, np.flatnonzero(problem.archive.cube.discrete)
+    archive = problem.archive
+    discrete = problem.coordinates[archive.cube.discrete[problem.coordinates]]
     x = np.tile(rounded, (CANDIDATES, 1))
     x[1::2, discrete] = problem.origin[discrete]
     changes = rng.integers(1, MOST_CHANGED + 1, CANDIDATES)
@@ -52,6 +53,5 @@ def _candidates(problem: LocalProblem, rounded: Array, rng: np.random.Generator)
         which = np.flatnonzero(changes > turn)
         changed = rng.choice(discrete, len(which))
         strides = rng.choice([-1, 1], len(which)) * rng.geometric(1 - JUMP_SHARE, len(which))
-        moved = x[which, changed] + strides * archive.cube.cells[changed]
-        x[which, changed] = np.where(archive.cube.unordered[changed], rng.random(len(which)), moved)
+        x[which, changed] += strides * archive.cube.cells[changed]
     return archive.cube.snap(x)

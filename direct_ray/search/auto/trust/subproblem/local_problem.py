@@ -17,6 +17,7 @@ from direct_ray.goal.score import Score
 from direct_ray.numerics import Array, Indices, Mask
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.trust.subproblem import solvers
+from direct_ray.search.auto.trust.subproblem.edges import Edges
 from direct_ray.search.auto.trust.subproblem.local_scores import (
     LocalReducedScores,
     LocalScores,
@@ -25,7 +26,8 @@ from direct_ray.search.auto.trust.subproblem.local_scores import (
     PlainLocalScores,
 )
 from direct_ray.search.auto.trust.subproblem.stencil import NUDGE, nearest_pieces, stencil
-from direct_ray.search.border import border
+from direct_ray.search.auto.trust.subproblem.wall import wall_between
+from direct_ray.search.border import Wall
 from direct_ray.space.constraints import INSIDE
 from direct_ray.surrogate.local import Weights
 
@@ -43,8 +45,6 @@ REDUNDANT = 0.02
 REFINEMENTS = 2
 # A constraint is active if a step ends within this share of its own length from it.
 ACTIVE = 0.05
-# Failures that are more radii away than this say little about the edge near the centre.
-EDGE_VIEW = 4
 # The column of the pieces that are known constraints.
 KNOWN = -1
 
@@ -76,13 +76,23 @@ class LocalProblem:
         z = offsets @ inverse.T
         squares, count = np.einsum("ij,ij->i", z, z), _neighbour_count(n, workers)
         near = _nearest(z, squares, usable & ~failed & (squares > 0), count)
+        self.edges = Edges(archive, centre, near, n)
+        beyond = self.edges.beyond(near)
+        barred = [
+            _nearest(z, squares, usable & failed, count)[:count],
+            *(near[each] for each in beyond.T),
+        ]
+        near = near[~beyond.any(axis=1)][:count]
         self.scale = math.sqrt(squares[near[len(near) // 2]]) if len(near) else 1.0
         """The median distance of the neighbours, which is the unit of an offset."""
         self.to_x, self._from_x = shape * self.scale, inverse / self.scale
         # As a method, this would be held by the scores in a cycle, and they would be freed late.
         self._point_at = partial(_point_at, self.origin, coordinates, self.to_x)
         self.points = z[near] / self.scale
-        self.failures = z[_nearest(z, squares, usable & failed, count)] / self.scale
+        self._barred = [z[each] / self.scale for each in barred]
+        self._walls_by_radius: dict[float, list[Wall]] = {}
+        self.failures = np.vstack(self._barred)
+        """The offsets of the neighbours that failed, or lie beyond an edge."""
         self.scores: LocalScores | None = None
         """None until the centre has a neighbour."""
         if len(near):
@@ -178,7 +188,7 @@ class LocalProblem:
         return np.asarray(tries[(rows[:, 0] <= rows[-1, 0]).argmax()])
 
     def limits(self, radius: float, held: Array | None = None) -> solvers.Limits:
-        """The faces of the cube, any `held` discrete values, and the edge of nearby failures."""
+        """The faces of the cube, any `held` discrete values, and the edges nearby."""
         at, half = self.origin[self.coordinates], self.archive.cube.cells[self.coordinates] / 2
         rows, low, high = self.to_x, half - at, 1 - half - at
         if held is not None:
@@ -186,13 +196,21 @@ class LocalProblem:
                 np.where(half > 0, rows @ held + sign * half / 100, end)
                 for sign, end in ((-1, low), (1, high))
             )
-        if len(self.failures):
-            points = np.vstack([0 * at, self.points, self.failures])
-            failed = np.arange(len(points)) > len(self.points)
-            if wall := border(points, failed, list(range(len(at))), EDGE_VIEW * radius):
-                rows = np.vstack([rows, wall.normal])
-                low, high = np.append(low, -np.inf), np.append(high, wall.room)
+        for wall in self._walls(radius):
+            rows = np.vstack([rows, wall.normal])
+            low, high = np.append(low, -np.inf), np.append(high, wall.room)
         return solvers.Limits(rows, low, high)
+
+    def overshoot(self, z: Array, radius: float) -> Array:
+        """How far each offset lies beyond the edges, in radii."""
+        beyond = ((z @ normal - room).clip(0) for normal, room in self._walls(radius))
+        return sum(beyond, np.zeros(len(z)))
+
+    def _walls(self, radius: float) -> list[Wall]:
+        if radius not in self._walls_by_radius:
+            found = (wall_between(self.points, each, radius) for each in self._barred if len(each))
+            self._walls_by_radius[radius] = list(filter(None, found))
+        return self._walls_by_radius[radius]
 
 
 def _neighbour_count(n: int, workers: int) -> int:
@@ -225,7 +243,7 @@ def _multipliers(z: Array, pieces: Sequence[Piece]) -> Array:
 
 
 def _nearest(z: Array, squares: Array, usable: Mask, count: int) -> Indices:
-    """The usable points that are nearest to the centre, less the redundant ones."""
+    """Twice `count` usable points, the nearest to the centre first, less the redundant ones."""
     near = np.flatnonzero(usable)
     if not len(near):
         return near
@@ -233,4 +251,4 @@ def _nearest(z: Array, squares: Array, usable: Mask, count: int) -> Indices:
         near = near[np.argpartition(squares[near], 2 * count)[: 2 * count]]
     near = near[np.argsort(squares[near], kind="stable")]
     close = cdist(z[near], z[near], "sqeuclidean") < REDUNDANT**2 * squares[near, None]
-    return near[~np.tril(close, -1).any(axis=1)][:count]
+    return near[~np.tril(close, -1).any(axis=1)]

@@ -85,6 +85,8 @@ class PlainLocalScores(LocalScores):
         self._n = about.offsets.shape[1]
         spreads = np.median(np.abs(y[:, objectives:] - self._base[objectives:]), axis=0)
         nearest = np.argsort(-self._base[objectives:] / np.maximum(spreads, 1e-300), kind="stable")
+        # A constraint that does not vary has nothing to model, even if it is met only just.
+        nearest = nearest[(y != self._base).any(axis=0)[objectives + nearest]]
         columns = [*range(objectives), *sorted(objectives + nearest[: most_pieces(self._n)])]
         resolution = archive.precision.resolution(float(self._base[0]))
         self._surrogate = LocalSurrogate(
@@ -213,7 +215,8 @@ class LocalReducedScores(LocalScores):
             values, when_shifted = np.split(branches / self.units[column], [len(points)])
             if column:
                 deviations = np.sqrt(np.nansum((when_shifted - values[0]) ** 2, axis=0))
-                found.append(values + (MARGIN * deviations + LEAST_MARGIN))
+                margins = (MARGIN * deviations + LEAST_MARGIN) * (values != values[0]).any(axis=0)
+                found.append(values + margins)
             else:
                 found.append(values - np.nanmax(values[0], initial=-1e300))
         return found

@@ -10,8 +10,8 @@ import numpy as np
 
 from direct_ray.goal.modelled.posterior import Posterior
 from direct_ray.numerics import Array
+from direct_ray.search.auto.acquisition.candidates import Candidates
 from direct_ray.search.auto.archive import Archive
-from direct_ray.search.auto.candidates import Candidates
 from direct_ray.search.auto.epsilon_indicator import EpsilonIndicator
 from direct_ray.search.auto.policy import Policy, Proposal, point_of
 from direct_ray.surrogate.interface import Sampler

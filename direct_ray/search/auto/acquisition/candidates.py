@@ -115,9 +115,11 @@ class Candidates:
         rng, (low, high) = self._rng, self._posterior.box
         reach = np.exp(rng.uniform(math.log(nearest), math.log(furthest), (len(centres), 1)))
         deviations = np.maximum(reach * (high - low), self._cube.cells / 2)
-        return self._viable(
-            (centres + deviations * rng.standard_normal(centres.shape)).clip(low, high)
-        )
+        x = (centres + deviations * rng.standard_normal(centres.shape)).clip(low, high)
+        if (labels := self._cube.unordered).any():
+            is_redrawn = rng.random(x.shape) < 1 / (1 + labels.sum())
+            x = np.where(labels, np.where(is_redrawn, rng.random(x.shape), centres), x)
+        return self._viable(x)
 
     def _viable(self, x: Array) -> Array:
         """Keep the points that are allowed, and that are nearer to a success than to a failure."""

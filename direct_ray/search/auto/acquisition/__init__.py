@@ -1,0 +1,1 @@
+"""The policies that choose a design by a global surrogate."""

@@ -1,0 +1,145 @@
+"""The global surrogate as the search sees it: where designs are good, and where they pass.
+
+It models the scores, on scales that suit a search and not a report. Failures, made-up values and
+constraints that are only passed or failed are classified, by a regression on their signs.
+"""
+
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from direct_ray.numerics import Array, Indices, Mask
+from direct_ray.search.auto.acquisition.training_set import TrainingSet
+from direct_ray.search.auto.archive import Archive
+from direct_ray.surrogate.extremes.cliffs import is_pass_or_fail, made_up
+from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
+from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
+from direct_ray.surrogate.kernels.radial import RadialPrior
+from direct_ray.surrogate.replicates import Replicates
+from direct_ray.surrogate.warping import Identity
+
+# It is fitted at most this often for each turnover of the workers.
+FITS_PER_TURNOVER = 8
+# The hyperparameters are found again when the results have grown by this factor.
+RETUNING_GROWTH = 1.15
+# The prior share of the variance that is noise or lack of fit.
+TYPICAL_NOISE = 2e-3
+# The most constraints that are modelled. They are those that are broken most often.
+MOST_CONSTRAINTS = 6
+# From this many feasible results for each variable on, the objectives are fitted to them alone.
+ENOUGH_FEASIBLE = 2
+# A limit's sign is in doubt by at least this deviation.
+LEAST_DOUBT = 1e-3
+
+
+class Forecast(NamedTuple):
+    """Each array has a row for each point."""
+
+    means: Array
+    deviations: Array
+    """Both have a column for each objective, in deviations of its warped results."""
+    log_chance: Array
+    """That of a result which meets every constraint."""
+
+
+class Landscape:
+    def __init__(self, archive: Archive) -> None:
+        self._archive, self._training = archive, TrainingSet(archive)
+        self._tuned: dict[Hashable, tuple[int, Hyperparameters]] = {}
+        self._fitted_at = 0
+        self.rows: Indices = np.empty(0, dtype=np.intp)
+        """The results that it is fitted to."""
+        self.feasible = self.rows
+        """Those of them that could be recommended."""
+        self.objectives: list[GaussianProcess] = []
+        """There are none until the results differ."""
+        self.limits: list[GaussianProcess] = []
+        """Each is above 0 where a design fails or breaks a constraint."""
+
+    @property
+    def lengths(self) -> Array:
+        """The shortest length scale along each coordinate."""
+        processes = self.objectives or self.limits
+        return np.asarray(np.min([each.hyperparameters.kernel.lengths for each in processes], 0))
+
+    def update(self) -> None:
+        archive, count = self._archive, self._archive.objectives
+        due = archive.workers / FITS_PER_TURNOVER if self.objectives else 1
+        if len(archive) - self._fitted_at < max(1, due):
+            return
+        self._fitted_at, self.rows = len(archive), self._training.rows()
+        x, y = archive.x[self.rows], archive.y[self.rows].clip(-LARGEST_VALUE, LARGEST_VALUE)
+        is_made_up = np.column_stack([made_up(column) for column in y.T])
+        has_failed, y[is_made_up] = archive.failed[self.rows] | is_made_up.any(axis=1), np.nan
+        is_met = (y[:, count:] <= 0).all(axis=1)
+        self.feasible = self.rows[archive.candidates[self.rows] & is_met & ~has_failed]
+        self._fit_objectives(x, y)
+        self._fit_limits(x, y[:, count:], has_failed)
+
+    def given(self, pending: Array) -> Callable[[Array], Forecast]:
+        """Pending designs narrow the deviations, and leave the means."""
+        objectives = [each.given(pending) for each in self.objectives]
+        # Until a design is feasible, a batch has nothing else to keep it from crowding.
+        limits = [
+            each.given(pending[: 0 if objectives and len(self.feasible) else None])
+            for each in self.limits
+        ]
+
+        def forecast(x: Array) -> Forecast:
+            log_chance = np.zeros(len(x))
+            for mean, deviation in (limit(x) for limit in limits):
+                log_chance += log_ndtr(-mean / np.maximum(deviation, LEAST_DOUBT))[:, 0]
+            found = np.reshape([each(x) for each in objectives], (len(objectives), 2, len(x)))
+            return Forecast(found[:, 0].T, found[:, 1].T, log_chance)
+
+        return forecast
+
+    def _fit_objectives(self, x: Array, y: Array) -> None:
+        """What breaks a constraint often lies beyond a cliff, which would spoil the fit."""
+        values, excess = np.hsplit(y, [self._archive.objectives])
+        has_values = ~np.isnan(values).any(axis=1)
+        measured = [not is_pass_or_fail(column) for column in excess.T]
+        is_used = has_values & (excess[:, measured] <= 0).all(axis=1)
+        if is_used.sum() <= ENOUGH_FEASIBLE * x.shape[1]:
+            is_used = has_values
+        self.objectives = []
+        if is_used.any() and np.ptp(values[is_used], axis=0).all():
+            for name, column in enumerate(values[is_used].T):
+                self.objectives.append(self._process(name, x[is_used], _evened(column)))
+
+    def _fit_limits(self, x: Array, excess: Array, has_failed: Mask) -> None:
+        self.limits = []
+        if has_failed.any() and not has_failed.all():
+            self.limits.append(self._process("failure", x, np.where(has_failed, 1.0, -1.0)))
+        breaches = (excess > 0).sum(axis=0)
+        worst = np.argsort(-breaches, kind="stable")[:MOST_CONSTRAINTS]
+        for column in worst[breaches[worst] > 0].tolist():
+            is_known = ~np.isnan(excess[:, column])
+            if np.ptp(values := excess[is_known, column]):
+                self.limits.append(self._process(("limit", column), x[is_known], _signed(values)))
+
+    def _process(self, name: Hashable, x: Array, values: Array) -> GaussianProcess:
+        results, changes = Replicates.of(x, values[:, None]), self._training.changes
+        if name in self._tuned and changes < RETUNING_GROWTH * self._tuned[name][0]:
+            return GaussianProcess(results, Identity(), self._tuned[name][1])
+        cube = self._archive.cube
+        prior = Prior(RadialPrior(cube.unordered, cube.cells), typical_noise=TYPICAL_NOISE)
+        process = GaussianProcess(results, Identity(), prior)
+        self._tuned[name] = changes, process.hyperparameters
+        return process
+
+
+def _evened(values: Array) -> Array:
+    """Standardised, with the long upper tail drawn in so that the low values keep their say."""
+    heights = (values - values.min()) / np.ptp(values)
+    warped = np.log(heights + (np.median(heights) or 1))
+    return np.asarray((warped - warped.mean()) / warped.std())
+
+
+def _signed(excess: Array) -> Array:
+    """A constraint's values with their signs kept, and both tails drawn in."""
+    if (len(np.unique(excess)) == 2 and excess.min() <= 0) or is_pass_or_fail(excess):
+        return np.where(excess > 0, 1.0, -1.0)
+    return np.asarray(np.arcsinh(excess / np.median(np.abs(excess[excess != 0]))))

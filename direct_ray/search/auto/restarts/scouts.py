@@ -1,0 +1,107 @@
+"""The ways of looking for a better basin. Each suits another kind of landscape."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from direct_ray.search.auto.archive import Archive
+from direct_ray.search.auto.policy import Policy, Proposal, proposing
+
+# The range of a hop's length, from the width of a ripple to that of a basin.
+SHORTEST_HOP, LONGEST_HOP = 0.04, 0.25
+# A descent after a jump has a radius of this share of the jump's length.
+JUMP_RADIUS_SHARE = 0.9
+# A leap draws this share of the coordinates anew, and counts as this long.
+REDRAWN_SHARE, LEAP_LENGTH = 0.6, 0.2
+# A leap is the one of this many that lands furthest from all known points.
+LEAPS_DRAWN = 8
+# The leaps in a round.
+LEAPS_TAKEN = 2
+
+
+class AtResult(NamedTuple):
+    """A descent is to start from this result."""
+
+    centre: int
+    radius: float
+
+
+class InNewBasin(NamedTuple):
+    """A descent is to start from the best result that lies in a basin of its own."""
+
+    insists: bool
+    """Whether a good result far from the earlier starts will do, if there is no such basin."""
+
+
+Landing = AtResult | InNewBasin
+
+
+class Scout(Policy):
+    """It proposes a round of `size` designs at a time. There must be a best result."""
+
+    persists = False
+    """Whether a success prolongs its round, and puts that ahead of the descents."""
+
+    def __init__(self, archive: Archive, share: float, size: int) -> None:
+        self._archive, self.share, self.size = archive, share, size
+
+    @abstractmethod
+    def landing(self, results: list[int]) -> Landing | None:
+        """The descent that follows a round. One follows a new best result in any case."""
+
+
+class Survey(Scout):
+    """The designs of a policy that looks at the whole cube, for basins that lie scattered."""
+
+    def __init__(
+        self, archive: Archive, share: float, policy: Policy, size: int, *, insists: bool = False
+    ) -> None:
+        super().__init__(archive, share, size)
+        self._policy, self._insists = policy, insists
+
+    def proposals(self) -> Iterator[Proposal]:
+        return self._policy.proposals()
+
+    def landing(self, results: list[int]) -> Landing:
+        return InNewBasin(self._insists)
+
+
+class Hops(Scout):
+    """Short jumps from the best design, which get past the ripples on a funnel."""
+
+    def __init__(self, archive: Archive, share: float) -> None:
+        super().__init__(archive, share, math.ceil(archive.cube.n / 2))
+        self._length = self._drawn_length()
+
+    def proposals(self) -> Iterator[Proposal]:
+        archive, cube = self._archive, self._archive.cube
+        move = archive.rng.standard_normal(cube.n) * self._length / math.sqrt(cube.n)
+        return proposing([cube.project(archive.x[archive.best] + move * ~cube.unordered)])
+
+    def landing(self, results: list[int]) -> Landing:
+        length, self._length = self._length, self._drawn_length()
+        return AtResult(min(results, key=self._archive.standing), JUMP_RADIUS_SHARE * length)
+
+    def _drawn_length(self) -> float:
+        return math.exp(self._archive.rng.uniform(math.log(SHORTEST_HOP), math.log(LONGEST_HOP)))
+
+
+class Leaps(Scout):
+    """Long jumps from the best design, for a fit, whose basins are wide and cheap to descend."""
+
+    def __init__(self, archive: Archive, share: float) -> None:
+        super().__init__(archive, share, LEAPS_TAKEN)
+
+    def proposals(self) -> Iterator[Proposal]:
+        archive = self._archive
+        draws, places = archive.rng.random((2, LEAPS_DRAWN, archive.cube.n))
+        leaps = np.where(draws < REDRAWN_SHARE, places, archive.x[archive.best])
+        loneliest = leaps[cdist(leaps, archive.x).min(axis=1).argmax()]
+        return proposing([archive.cube.project(loneliest)])
+
+    def landing(self, results: list[int]) -> Landing:
+        return AtResult(min(results, key=self._archive.standing), JUMP_RADIUS_SHARE * LEAP_LENGTH)

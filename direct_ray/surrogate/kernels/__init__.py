@@ -1,0 +1,1 @@
+"""The covariance functions of the global Gaussian process, each with its prior."""
