@@ -126,7 +126,8 @@ def answer_of(result):
     )
 
 
-def check_readers(result, run):
+def check_readers(result, run, *, may_lag=False):
+    """While an ordered search is under way, results behind a pending one do not count yet."""
     assert answer_of(dr.load(run)) == answer_of(result)
     fun, front = json.loads(json.dumps([result.fun, [each.fun for each in result.front]]))
     status = cli_json("status", run)
@@ -140,7 +141,9 @@ def check_readers(result, run):
     if front:
         assert [row["fun"] for row in rows] == front
     elif result.fun_error is None:
-        assert min(row["fun"] for row in rows if row["status"] == "ok") == fun
+        values = [row["fun"] for row in rows if row["status"] == "ok"]
+        assert fun in values
+        assert min(values) == (result.best_seen.fun if may_lag else fun)
 
 
 def true_value(study, x):
@@ -162,7 +165,8 @@ def test_a_pair_of_features(tmp_path, features):
         return
     CALLS.clear()
     study = study_of(features, tmp_path)
-    result = finish(study, run, lambda so_far: check_readers(so_far, run))
+    is_ordered = study.search.ordered
+    result = finish(study, run, lambda so_far: check_readers(so_far, run, may_lag=is_ordered))
     calls = CALLS.copy()
 
     # The budget is a cap, nothing runs twice, and every design is one that the study allows.

@@ -1,5 +1,6 @@
 """The surrogate of all outputs over the whole cube: a Gaussian process for each block of them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,10 +13,14 @@ from direct_ray.surrogate.extremes.spikes import shown_by_replicates, spike_devi
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
 from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate, side_by_side
-from direct_ray.surrogate.kernels.radial import RadialPrior
+from direct_ray.surrogate.kernels.anova import AnovaPrior
 from direct_ray.surrogate.replicates import Replicates
 from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
 
+# The prior median of the length scales, over the root of the number of variables.
+LENGTH = 0.35
+# The prior mean and deviation of the log-odds of the kernel's shares: all variables interact.
+LOG_ODDS, LOG_ODDS_DEVIATION = 4.0, 1.0
 # Hyperparameters are not kept if new results raise their misfit by this factor.
 STALE_MISFIT = 4.0
 # Nor are they if their scale is below this share of the results, whose squares would overflow.
@@ -63,7 +68,9 @@ class GlobalSurrogate(Surrogate):
         The results that are `of_interest` are never compressed as extreme ones. `noise` has the
         deviations that are known, by column. `tunings` are those of an earlier fit, to be kept.
         """
-        prior = Prior(RadialPrior(unordered))
+        prior = Prior(
+            AnovaPrior(unordered, LENGTH * math.sqrt(len(unordered)), LOG_ODDS, LOG_ODDS_DEVIATION)
+        )
         self._blocks, self._models = data.blocks, list[BlockModel]()
         for number, block in enumerate(data.blocks):
             y = data.y[:, block].clip(-LARGEST_VALUE, LARGEST_VALUE)

@@ -27,6 +27,10 @@ MOST_DESIGNS = 600
 SAME_DESIGN = 1e-4
 # A design lies apart if its gap is this share of the typical distance from a new point to a design.
 APART = 0.05
+# The prior median of the length scales, over the fourth root of the number of variables.
+LENGTH = 0.35
+# The prior mean and deviation of the log-odds of the kernel's shares: some variables do nothing.
+LOG_ODDS, LOG_ODDS_DEVIATION = 1.5, 3.0
 # So many degrees of freedom give the noise to about 10%, and any further scatter is lack of fit.
 DECISIVE_FREEDOM = 50
 # Positive values that span this ratio may be better modelled by their logarithms.
@@ -58,7 +62,7 @@ class ValidatedSurrogate(Surrogate):
         typical = min(MOST_TUNED, max(int((gaps > APART * reach).sum()), 2 * n + 2))
         self._spread = np.ptp(y[:typical], axis=0) / 2
         self._shares = shares = np.bincount(distances.argmin(axis=1), minlength=len(y)) / len(cover)
-        prior = Prior(AnovaPrior(unordered))
+        prior = Prior(AnovaPrior(unordered, LENGTH * n**0.25, LOG_ODDS, LOG_ODDS_DEVIATION))
 
         def validated(warp: Warp) -> Validated:
             least = least_noise * float(warp.slope(y).min())

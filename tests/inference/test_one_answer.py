@@ -349,11 +349,15 @@ def test_outputs_near_the_smallest_float_can_be_explained():
 
 @pytest.mark.parametrize(("stated", "is_refuted"), [(0.5, False), (0.005, True)])
 def test_a_stated_noise_that_repeats_refute_is_estimated_instead(tmp_path, stated, is_refuted):
+    errors = []
+
     def function(d, seed):
-        return 10 * (d["a"] - 0.3) ** 2 + 0.5 * normal(seed)
+        errors.append(0.5 * normal(seed))
+        return 10 * (d["a"] - 0.3) ** 2 + errors[-1]
 
     result = serial(function, UNIT, noise=stated, max_evals=40, journal=tmp_path)
-    assert result.noise == pytest.approx(0.5, rel=0.35 if is_refuted else 1e-9)
+    drawn = pytest.approx(np.std(errors, ddof=1), rel=0.15)
+    assert result.noise == (drawn if is_refuted else pytest.approx(stated, rel=1e-9))
     assert abs(result.fun - 10 * (result.x["a"] - 0.3) ** 2) < 3 * result.fun_error
     assert ("too much for noise" in cli("status", tmp_path).stdout) == is_refuted
 

@@ -18,7 +18,7 @@ from direct_ray.surrogate.warping import CompressedTails, Identity, Logarithm
 
 ORDERED = np.zeros(2, dtype=bool)
 KERNEL = AnovaKernel(ORDERED, np.array([0.3, 0.7]), np.array([0.9, 0.4]), 1.5, 0.2)
-PRIOR = Prior(AnovaPrior(ORDERED))
+PRIOR = Prior(AnovaPrior(ORDERED, 0.5, 1.0, 2.0))
 RNG = np.random.default_rng(0)
 DESIGNS, OTHERS = RNG.random((12, 2)), RNG.random((5, 2))
 # The first three designs have three results each.

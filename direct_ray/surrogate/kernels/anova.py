@@ -25,12 +25,8 @@ from direct_ray.surrogate.kernels.base import (
     variance_cost,
 )
 
-# The prior median of the length scales, over the fourth root of the number of variables.
-LENGTH = 0.35
 # The prior deviation of the mean log length scale, and of each one about that mean.
 LOG_LENGTH_DEVIATION = 0.7
-# The prior mean and deviation of the log-odds of the shares: some variables do nothing.
-LOG_ODDS, LOG_ODDS_DEVIATION = 1.5, 3.0
 
 
 @dataclass(frozen=True)
@@ -74,15 +70,16 @@ class AnovaKernel(Kernel):
 class AnovaPrior(KernelPrior):
     """Its parameters are the log lengths, the log-odds of the shares, and the log variances."""
 
-    def __init__(self, unordered: Mask) -> None:
+    def __init__(self, unordered: Mask, length: float, log_odds: float, deviation: float) -> None:
+        """The median length scale, and the mean and the deviation of the shares' log-odds."""
         self._unordered, self._n = unordered, len(unordered)
-        self._log_length = np.log(LENGTH * self._n**0.25)
+        self._log_length, self._log_odds, self._deviation = np.log(length), log_odds, deviation
 
     def ranges(self) -> tuple[Array, Array, Array]:
         n = self._n
         return (
             np.log([0.02] * n + [1e-6] * n + LEAST_VARIANCES),
-            np.append(np.repeat([self._log_length, LOG_ODDS], n), np.log(TYPICAL_VARIANCES)),
+            np.append(np.repeat([self._log_length, self._log_odds], n), np.log(TYPICAL_VARIANCES)),
             np.log([20.0] * n + [1e3] * n + MOST_VARIANCES),
         )
 
@@ -90,7 +87,7 @@ class AnovaPrior(KernelPrior):
         log_lengths, log_odds = parameters[:-2].reshape(2, -1)
         return joined(
             pooled_cost(log_lengths - self._log_length, LOG_LENGTH_DEVIATION, LOG_LENGTH_DEVIATION),
-            pooled_cost(log_odds - LOG_ODDS, LOG_ODDS_DEVIATION, LOG_ODDS_DEVIATION / 2),
+            pooled_cost(log_odds - self._log_odds, self._deviation, self._deviation / 2),
             variance_cost(parameters),
         )
 
