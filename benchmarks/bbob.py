@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from benchmarks.support import model_peers, peers
-from benchmarks.support.tables import IMAGES, in_parallel, show, verdict
+from benchmarks.support.tables import IMAGES, in_parallel, printed, show, verdict
 
 TARGETS = 10.0 ** np.linspace(2, -8, 51)
 SIZES = (2, 3, 5, 10)
@@ -51,7 +51,7 @@ def progress(
 
     def seen(x: np.ndarray) -> float:
         values.append(value := problem(x))
-        return float(f"{value:.6g}") if coarse else value
+        return printed(value) if coarse else value
 
     peers.solve(SOLVERS[solver], seen, [(-5, 5)] * size, each * size, 100 * instance + function)
     best = np.minimum.accumulate(values + values[-1:] * (each * size - len(values)))

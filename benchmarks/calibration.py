@@ -16,7 +16,7 @@ import direct_ray as dr
 from benchmarks.support import peers
 from benchmarks.support.clock import SimulatedWorkers, duration
 from benchmarks.support.fits import CURVES, certified
-from benchmarks.support.tables import geometric_mean, in_parallel, show
+from benchmarks.support.tables import geometric_mean, in_parallel, printed, show
 from direct_ray.drivers.coordinator.loop import Coordinator
 from direct_ray.drivers.coordinator.signals import Signals
 from direct_ray.engine.run import Run
@@ -28,8 +28,8 @@ SOLVERS = ("auto", "DFO-LS", "least_squares")
 BUDGET, SIGMA, WORKERS = 100, 0.5, 16
 
 
-def printed(model: Model) -> Model:
-    return lambda x: np.array([float(f"{each:.6g}") for each in model(x)])
+def printing(model: Model) -> Model:
+    return lambda x: np.array([printed(each) for each in model(x)])
 
 
 def needed(
@@ -45,7 +45,7 @@ def needed(
     """The designs up to the first whose sum is below `aim`; none if the budget ends first."""
     budget, designs = BUDGET * (len(bounds) + 1), []
     low, high = np.array(bounds, dtype=float).T
-    seen = model if exact else printed(model)
+    seen = model if exact else printing(model)
     with warnings.catch_warnings(action="ignore"):
         if solver == "auto":
             keywords = {"max_evals": budget, "target": aim, "backend": "serial", "initial": start}
@@ -121,7 +121,7 @@ def from_a_box(solver: str, index: int, seed: int) -> tuple[float, float]:
     study = study_from_keywords(
         len, curve.bounds, keywords, fit_tables(data, None, "squares", None, None)
     )
-    clock, run = SimulatedWorkers(printed(model), WORKERS, SIGMA, seed, 0.0), Run(study).begin()
+    clock, run = SimulatedWorkers(printing(model), WORKERS, SIGMA, seed, 0.0), Run(study).begin()
     Coordinator(run, clock, Signals(), None).drive()
     return (run.nfev, clock.now) if run.progress.stop == "target" else (0, 0)
 
@@ -174,7 +174,7 @@ def nist(folder: Path) -> None:
 def covered(seed: int) -> list[bool]:
     curve = CURVES[(0, 2, 3, 5)[seed % 4]]
     model, data, truth = curve.instance(1000 + seed)
-    result = dr.calibrate(printed(model), curve.bounds, data, max_evals=50, backend="serial")
+    result = dr.calibrate(printing(model), curve.bounds, data, max_evals=50, backend="serial")
     return list(
         (np.abs(result.x - truth) <= 1.96 * result.fit.stderr) & (result.fit.stderr < np.inf)
     )

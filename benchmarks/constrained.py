@@ -30,7 +30,7 @@ def score(solver: str, design: Design) -> list[float]:
     def printed(x: np.ndarray) -> dict[str, float]:
         value, *excess = (outputs := design(x)).values()
         gaps.setdefault(tuple(x), design.gap(value) if max(excess) <= 0 else math.inf)
-        return {name: float(f"{each:.6g}") for name, each in outputs.items()}
+        return {name: printed(each) for name, each in outputs.items()}
 
     def by_index(x: np.ndarray) -> list[float]:
         """For peers: a discrete variable is its index, rounded, and a repeat costs nothing."""

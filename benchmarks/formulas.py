@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import direct_ray as dr
-from benchmarks.support.tables import geometric_mean, in_parallel, show
+from benchmarks.support.tables import geometric_mean, in_parallel, printed, show
 from direct_ray.objectives.outputs.readers import Reader
 
 CASES, SIZES, SEEDS, BUDGET, GAP = 5, (2, 4, 8), range(1, 9), 150, 1e-3
@@ -30,7 +30,7 @@ def designs_needed(n: int, seed: int) -> tuple[int, int]:
         return np.sqrt(1 + (z * z).sum(axis=1)) + 0.1 * np.exp(z[:, 0] / 3)
 
     def case(d: dict[str, float]) -> float:
-        return float(f"{loads(np.array([d[name] for name in names]))[int(d['i'])]:.6g}")
+        return printed(loads(np.array([d[name] for name in names]))[int(d["i"])])
 
     lowest = minimize(
         lambda u: u[-1],

@@ -12,7 +12,7 @@ import numpy as np
 
 import direct_ray as dr
 from benchmarks.support.clock import SimulatedWorkers, drive, duration
-from benchmarks.support.tables import in_parallel, show
+from benchmarks.support.tables import in_parallel, printed, show
 from benchmarks.support.trade_offs import PROBLEMS, Problem, share
 
 SIGMA, WORKERS, TIMES = 0.5, 32, (5, 15, 45)
@@ -81,7 +81,7 @@ def tried(
 
     def seen(x: np.ndarray, now: float) -> np.ndarray:
         log.append((now / MEAN, x))
-        row = np.array([float(f"{each:.6g}") for each in problem(x, seed)[0]])
+        row = np.array([printed(each) for each in problem(x, seed)[0]])
         return np.append(row[: problem.goals] * scales[: problem.goals], row[problem.goals :])
 
     if solver in ("TPE", "NSGA-II"):

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.bbob import TARGETS
 from benchmarks.support.clock import SimulatedWorkers, drive, duration
 from benchmarks.support.model_peers import asynchronous_cma
-from benchmarks.support.tables import in_parallel, show
+from benchmarks.support.tables import in_parallel, printed, show
 
 SIGMA = 0.5
 MEAN = math.exp(SIGMA**2 / 2)
@@ -50,7 +50,7 @@ def run(solver: str, workers: int, times: tuple[int, ...], *case: int) -> list[f
         np.minimum(
             best, value - problem.best_value(), out=best, where=now / MEAN <= np.array(times)
         )
-        return float(f"{value:.6g}")
+        return printed(value)
 
     if solver == CMA:
         with warnings.catch_warnings(action="ignore"):

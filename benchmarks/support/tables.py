@@ -32,6 +32,18 @@ def run_tables(description: str, **tables: Callable[[], None]) -> None:
         tables[name]()
 
 
+def chosen_solvers(description: str, solvers: Sequence[str]) -> Sequence[str]:
+    """Those that the command line names, or else all of them."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", nargs="+", default=solvers, choices=solvers, help="these solvers")
+    return parser.parse_args().only
+
+
+def printed(value: float) -> float:
+    """To six digits, as simulators print their results."""
+    return float(f"{value:.6g}")
+
+
 def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
 

@@ -172,6 +172,10 @@ class GaussianProcess(Surrogate):
         deviations = np.sqrt(np.abs(covariance.diagonal()))
         return np.asarray(covariance @ self._alpha[group] / deviations[:, None])
 
+    def left_out_residuals(self) -> tuple[Array, Array]:
+        """The designs, and the cross-validation residual of each when it alone is left out."""
+        return self._x, self._alpha / np.sqrt(self._precision.diagonal())[:, None]
+
     def swapped_means(self, x: Array, other: Array) -> Iterator[Array]:
         """The means at `x`, with one variable at a time taken from `other`."""
         return map(self._mean, self._kernel.swapped(x, other, self._x))

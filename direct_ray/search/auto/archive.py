@@ -39,6 +39,8 @@ class Archive(Observations):
         noise: float,
         key_of: Callable[[Point], Hashable],
         seed: int,
+        *,
+        plans_by_budget: bool = True,
     ) -> None:
         """Points with the same key are one design."""
         super().__init__(cube, reduction, noise)
@@ -46,7 +48,7 @@ class Archive(Observations):
         self.seed, self.rng = seed, np.random.default_rng(seed)
         self.workers, self.budget_left = 1, math.inf
         """About how many evaluations run at once, and how many more the budget allows."""
-        self.plans_by_budget = True
+        self._plans_by_budget = plans_by_budget
         self.start: Array | None = None
         """A design of the user's, about which the initial design lies."""
         self.known: dict[Hashable, int] = {}
@@ -69,7 +71,7 @@ class Archive(Observations):
     @property
     def horizon(self) -> float:
         """The further evaluations that the search plans for."""
-        return self.budget_left if self.plans_by_budget else math.inf
+        return self.budget_left if self._plans_by_budget else math.inf
 
     @property
     def useful(self) -> Mask:

@@ -43,9 +43,10 @@ class Auto(Generic[Key]):
         A search that must take the same path under a higher budget cannot plan by it.
         """
         self._allowed, self._direct = allowed, direct
-        self._archive = archive = Archive(cube, reduction, noise, key_of, seed)
-        archive.plans_by_budget = plans_by_budget
-        self._check = NoiseCheck(archive)
+        self._archive = Archive(
+            cube, reduction, noise, key_of, seed, plans_by_budget=plans_by_budget
+        )
+        self._check = NoiseCheck(self._archive)
 
     @cached_property
     def _strategy(self) -> Strategy:

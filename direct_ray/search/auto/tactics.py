@@ -15,11 +15,11 @@ from direct_ray.search.auto.probes import Probes
 from direct_ray.search.auto.replication import ExtremeCheck, LastResort
 from direct_ray.search.auto.restarts.bandit import Bandit
 from direct_ray.search.auto.restarts.lines import Lines
-from direct_ray.search.auto.restarts.scouts import Hops, Leaps, Survey
+from direct_ray.search.auto.restarts.scouts import GuidedSurvey, Hops, Leaps, Survey
+from direct_ray.search.auto.restarts.tunnels import Tunnels
 from direct_ray.search.auto.trust.descent import DescentSettings
 from direct_ray.search.auto.trust.front_regions import FrontRegions
 from direct_ray.search.auto.trust.multistart import Multistart
-from direct_ray.search.auto.trust.starts import Starts
 from direct_ray.search.auto.trust.steep_descent import SteepDescent
 from direct_ray.search.auto.trust.subproblem.local_scores import (
     GaussNewtonScores,
@@ -33,10 +33,8 @@ GENERAL = DescentSettings(LocalReducedScores, shape_rate=1.6)
 LEAST_SQUARES = DescentSettings(GaussNewtonScores, shape_rate=0.15)
 # In more variables than this, an opening does better than a cross of two arms.
 MOST_CROSSED = 10
-# As a scout, the surrogate seeks an improvement of at least this many deviations of the results.
-MARGIN = 0.1
 # The scouts' shares of the evaluations while none of them succeeds.
-SURROGATE, FILLING, DIRECT, HOPS, LINES = 0.4, 0.15, 0.2, 0.15, 0.1
+SURROGATE, TUNNELS, FILLING, DIRECT, HOPS, LINES = 0.6, 0.8, 0.15, 0.2, 0.3, 0.1
 # A fit has leaps in place of hops, with this share.
 LEAPS = 3.0
 
@@ -61,8 +59,8 @@ def strategy_for(archive: Archive, direct: Direct) -> Strategy:
     serves only exact ones, and Thompson sampling explores in its place under noise."""
     rectangles, filling, cube = Rectangles(archive, direct), SpaceFilling(archive), archive.cube
     landscape = Landscape(archive)
-    improvement, starts = ExpectedImprovement(archive, landscape), Starts(archive, landscape)
-    surrogate = Survey(archive, SURROGATE, ExpectedImprovement(archive, landscape, MARGIN), cube.n)
+    improvement = ExpectedImprovement(archive, landscape)
+    surrogate = GuidedSurvey(archive, SURROGATE, landscape)
     dense = [
         Survey(archive, FILLING, filling, 2 * cube.n),
         Survey(archive, DIRECT, rectangles, 2 * cube.n, insists=True),
@@ -76,14 +74,18 @@ def strategy_for(archive: Archive, direct: Direct) -> Strategy:
         cross, is_wide = Cross(archive, arms=1, reach_from_start=0.03), False
         probes = Probes(archive, archive.reduction)
         scouts = Bandit(archive, [Leaps(archive, LEAPS), surrogate, *dense])
-        exact = [probes, Multistart(archive, scouts, starts, LEAST_SQUARES, probes.after_descent)]
+        exact = [
+            probes,
+            Multistart(archive, scouts, landscape, LEAST_SQUARES, probes.after_descent),
+        ]
         noisy = [SteepDescent(archive, LEAST_SQUARES), ThompsonSampling(archive)]
     elif archive.objectives > 1:
         exact = [FrontRegions(archive, rectangles, improvement), rectangles]
         noisy = [FrontThompsonSampling(archive)]
     else:
-        scouts = Bandit(archive, [surrogate, Lines(archive, LINES), *dense, Hops(archive, HOPS)])
-        exact = [Multistart(archive, scouts, starts, GENERAL)]
+        along_axes = [Tunnels(archive, TUNNELS, landscape), Lines(archive, LINES)]
+        scouts = Bandit(archive, [surrogate, *along_axes, *dense, Hops(archive, HOPS)])
+        exact = [Multistart(archive, scouts, landscape, GENERAL)]
         noisy = [SteepDescent(archive, GENERAL), ThompsonSampling(archive)]
     noisy, last_resorts = [ExtremeCheck(archive), *noisy], [filling, LastResort(archive)]
     if not (is_wide or cube.unordered.any() or archive.budget < SMALL_BUDGET * cross.size):

@@ -15,18 +15,21 @@ from direct_ray.surrogate.kernels.base import (
     CONSTANT_VARIANCE,
     LEAST_VARIANCES,
     MOST_VARIANCES,
-    TYPICAL_VARIANCES,
     Gram,
     Kernel,
     KernelPrior,
     joined,
+    normal_cost,
     polynomials,
     pooled_cost,
-    variance_cost,
 )
 
 # The prior deviation of the mean log length scale, and of each one about that mean.
 LOG_LENGTH_DEVIATION = 0.7
+# The prior medians of the variances of the Matérn part and of the trend.
+TYPICAL_VARIANCES = np.array([1.0, 0.3])
+# The prior deviations of their logarithms.
+LOG_VARIANCE_DEVIATIONS = np.array([1.5, 2.0])
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ class AnovaPrior(KernelPrior):
         return joined(
             pooled_cost(log_lengths - self._log_length, LOG_LENGTH_DEVIATION, LOG_LENGTH_DEVIATION),
             pooled_cost(log_odds - self._log_odds, self._deviation, self._deviation / 2),
-            variance_cost(parameters),
+            normal_cost(parameters[-2:] - np.log(TYPICAL_VARIANCES), LOG_VARIANCE_DEVIATIONS),
         )
 
     def kernel(self, parameters: Array) -> AnovaKernel:

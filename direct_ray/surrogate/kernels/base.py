@@ -9,10 +9,7 @@ from direct_ray.numerics import Array
 
 # The prior variance of the constant. Outputs are standardised, so this leaves it nearly free.
 CONSTANT_VARIANCE = 4.0
-# The prior medians of the variances of the Matérn part and of the trend.
-TYPICAL_VARIANCES = np.array([1.0, 0.3])
-# The prior deviations of the logarithms of those two, and their ranges.
-LOG_VARIANCE_DEVIATIONS = np.array([1.5, 2.0])
+# The ranges of the variances of the stationary part and of the trend.
 LEAST_VARIANCES, MOST_VARIANCES = [1e-3, 1e-4], [1e4, 1e3]
 
 Gram = Callable[[Array], tuple[Array, Callable[[Array], Array]]]
@@ -66,10 +63,6 @@ def pooled_cost(
     own, by_own = normal_cost(offsets - common, own_deviation)
     shared, by_shared = normal_cost(common, common_deviation)
     return own + shared, by_own + by_shared / len(offsets)
-
-
-def variance_cost(parameters: Array) -> tuple[float, Array]:
-    return normal_cost(parameters[-2:] - np.log(TYPICAL_VARIANCES), LOG_VARIANCE_DEVIATIONS)
 
 
 def joined(*costs: tuple[float, Array]) -> tuple[float, Array]:

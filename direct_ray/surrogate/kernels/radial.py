@@ -1,4 +1,4 @@
-"""The kernel that a search uses: a function of one distance, with a length scale for each variable.
+"""The kernel that a search uses: a squared exponential, with a length scale for each variable.
 
 It takes only products of matrices, so it is quick in hundreds of variables. The prior's lengths
 grow with the root of their number (Hvarfner et al. 2024). The trend is a sum of main effects: a
@@ -17,14 +17,13 @@ from direct_ray.surrogate.kernels.base import (
     CONSTANT_VARIANCE,
     LEAST_VARIANCES,
     MOST_VARIANCES,
-    TYPICAL_VARIANCES,
     Gram,
     Kernel,
     KernelPrior,
     joined,
+    normal_cost,
     polynomials,
     pooled_cost,
-    variance_cost,
 )
 
 # The prior median of the length scales, over the root of the number of variables.
@@ -38,6 +37,10 @@ SHORTEST, LONGEST = 0.02, 200.0
 LABEL_DISTANCE = 0.5
 # The variance of a label's main effect, which is about that of an ordered variable's.
 LABEL_VARIANCE = 0.7
+# The prior medians of the variances of the squared exponential and of the trend.
+TYPICAL_VARIANCES = np.array([2.5, 0.5])
+# The prior deviations of their logarithms.
+LOG_VARIANCE_DEVIATIONS = np.array([0.7, 1.2])
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class RadialKernel(Kernel):
 
     def __call__(self, a: Array, b: Array) -> Array:
         squares, trend = self.parts(a, b)
-        return np.asarray(CONSTANT_VARIANCE + self.signal_variance * _matern(squares)[0] + trend)
+        return np.asarray(CONSTANT_VARIANCE + self.signal_variance * np.exp(-squares / 2) + trend)
 
     def variances(self, x: Array) -> Array:
         ordered = polynomials(x) ** 2 @ np.tile(self.trend_variances * ~self.unordered, 2)
@@ -88,7 +91,8 @@ class RadialPrior(KernelPrior):
     def cost(self, parameters: Array) -> tuple[float, Array]:
         offsets = parameters[:-2] - self._log_lengths
         return joined(
-            pooled_cost(offsets, OWN_DEVIATION, COMMON_DEVIATION), variance_cost(parameters)
+            pooled_cost(offsets, OWN_DEVIATION, COMMON_DEVIATION),
+            normal_cost(parameters[-2:] - np.log(TYPICAL_VARIANCES), LOG_VARIANCE_DEVIATIONS),
         )
 
     def kernel(self, parameters: Array) -> RadialKernel:
@@ -103,11 +107,11 @@ class RadialPrior(KernelPrior):
         def at(parameters: Array) -> tuple[Array, Callable[[Array], Array]]:
             kernel = self.kernel(parameters)
             squares, trend = kernel.parts(x, x)
-            correlations, slopes = _matern(squares)
+            correlations = np.exp(-squares / 2)
             signal, variances = kernel.signal_variance, kernel.trend_variances
 
             def chain(by_covariance: Array) -> Array:
-                by_square = signal * by_covariance * slopes
+                by_square = -signal * by_covariance * correlations / 2
                 # These sums over all pairs need no array of the pairs' differences.
                 apart = by_square.sum(axis=1) @ centred**2
                 apart = 2 * (apart - (centred * (by_square @ centred)).sum(axis=0))
@@ -124,11 +128,3 @@ class RadialPrior(KernelPrior):
             return CONSTANT_VARIANCE + signal * correlations + trend, chain
 
         return at
-
-
-def _matern(squares: Array) -> tuple[Array, Array]:
-    """The Matérn 5/2 correlation at these squared distances, and its derivative by them."""
-    r = np.sqrt(5 * squares)
-    decay = np.exp(-r)
-    linear = (1 + r) * decay
-    return linear + 5 / 3 * squares * decay, -5 / 6 * linear

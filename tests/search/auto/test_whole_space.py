@@ -38,7 +38,10 @@ def test_five_variables_among_a_hundred_give_most_of_the_gain_in_eighty_evaluati
     def function(x):
         return float(np.sum((x[3::20] - [0.1, 0.8, 0.25, 0.9, 0.3]) ** 2))
 
-    assert auto(function, [(0, 1)] * 100, 80).fun < 0.05 * function(np.full(100, 0.5))
+    ends = [auto(function, [(0, 1)] * 100, 80, options={"seed": seed}).fun for seed in range(3)]
+    left = np.array(ends) / function(np.full(100, 0.5))
+    assert left.max() < 0.15
+    assert np.median(left) < 0.05
 
 
 def test_ripples_along_each_variable_are_searched_one_line_at_a_time():

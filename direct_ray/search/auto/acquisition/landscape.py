@@ -4,34 +4,33 @@ It models the scores, on scales that suit a search and not a report. Failures, m
 constraints that are only passed or failed are classified, by a regression on their signs.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 from direct_ray.numerics import Array, Indices, Mask
+from direct_ray.search.auto.acquisition.hills import Hills
 from direct_ray.search.auto.acquisition.training_set import TrainingSet
+from direct_ray.search.auto.acquisition.tuning import Tuner
 from direct_ray.search.auto.archive import Archive
 from direct_ray.surrogate.extremes.cliffs import is_pass_or_fail, made_up
 from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
-from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
-from direct_ray.surrogate.kernels.radial import RadialPrior
-from direct_ray.surrogate.replicates import Replicates
-from direct_ray.surrogate.warping import Identity
 
 # It is fitted at most this often for each turnover of the workers.
 FITS_PER_TURNOVER = 8
-# The hyperparameters are found again when the results have grown by this factor.
-RETUNING_GROWTH = 1.15
-# The prior share of the variance that is noise or lack of fit.
-TYPICAL_NOISE = 2e-3
 # The most constraints that are modelled. They are those that are broken most often.
 MOST_CONSTRAINTS = 6
 # From this many feasible results for each variable on, the objectives are fitted to them alone.
 ENOUGH_FEASIBLE = 2
 # A limit's sign is in doubt by at least this deviation.
 LEAST_DOUBT = 1e-3
+# Its say is 1 where this share of the objective's variance is lack of fit, and stays in this range.
+USUAL_MISFIT, LEAST_SAY, MOST_SAY = 0.01, 0.5, 4.0
+# The deviation of a normal variable, over the median of its size.
+DEVIATION_PER_MEDIAN = 1.5
 
 
 class Forecast(NamedTuple):
@@ -47,7 +46,8 @@ class Forecast(NamedTuple):
 class Landscape:
     def __init__(self, archive: Archive) -> None:
         self._archive, self._training = archive, TrainingSet(archive)
-        self._tuned: dict[Hashable, tuple[int, Hyperparameters]] = {}
+        self._tuner = Tuner(archive.cube, self._training)
+        self.hills = Hills(archive, self._training)
         self._fitted_at = 0
         self.rows: Indices = np.empty(0, dtype=np.intp)
         """The results that it is fitted to."""
@@ -63,6 +63,20 @@ class Landscape:
         """The shortest length scale along each coordinate."""
         processes = self.objectives or self.limits
         return np.asarray(np.min([each.hyperparameters.kernel.lengths for each in processes], 0))
+
+    @property
+    def say(self) -> float:
+        """How much of the search it deserves: most among smooth hills, and least among ripples."""
+        if not self.objectives:
+            return 1.0
+        say = (USUAL_MISFIT / self.objectives[0].hyperparameters.noise_variance) ** 0.5
+        return float(np.clip(say, LEAST_SAY, MOST_SAY if self.hills.are_seen else 1.0))
+
+    def surprises(self, x: Array) -> Array:
+        """How far these designs lie below what the others predict, beside the typical miss."""
+        designs, residuals = self.objectives[0].left_out_residuals()
+        typical = DEVIATION_PER_MEDIAN * np.median(np.abs(residuals)) or 1
+        return np.asarray(-residuals[cdist(x, designs).argmin(axis=1), 0] / typical)
 
     def update(self) -> None:
         archive, count = self._archive, self._archive.objectives
@@ -107,35 +121,20 @@ class Landscape:
         self.objectives = []
         if is_used.any() and np.ptp(values[is_used], axis=0).all():
             for name, column in enumerate(values[is_used].T):
-                self.objectives.append(self._process(name, x[is_used], _evened(column)))
+                self.objectives.append(self._tuner.on_likeliest_scale(name, x[is_used], column))
 
     def _fit_limits(self, x: Array, excess: Array, has_failed: Mask) -> None:
         self.limits = []
         if has_failed.any() and not has_failed.all():
-            self.limits.append(self._process("failure", x, np.where(has_failed, 1.0, -1.0)))
+            self.limits.append(self._tuner.process("failure", x, np.where(has_failed, 1.0, -1.0)))
         breaches = (excess > 0).sum(axis=0)
         worst = np.argsort(-breaches, kind="stable")[:MOST_CONSTRAINTS]
         for column in worst[breaches[worst] > 0].tolist():
             is_known = ~np.isnan(excess[:, column])
             if np.ptp(values := excess[is_known, column]):
-                self.limits.append(self._process(("limit", column), x[is_known], _signed(values)))
-
-    def _process(self, name: Hashable, x: Array, values: Array) -> GaussianProcess:
-        results, changes = Replicates.of(x, values[:, None]), self._training.changes
-        if name in self._tuned and changes < RETUNING_GROWTH * self._tuned[name][0]:
-            return GaussianProcess(results, Identity(), self._tuned[name][1])
-        cube = self._archive.cube
-        prior = Prior(RadialPrior(cube.unordered, cube.cells), typical_noise=TYPICAL_NOISE)
-        process = GaussianProcess(results, Identity(), prior)
-        self._tuned[name] = changes, process.hyperparameters
-        return process
-
-
-def _evened(values: Array) -> Array:
-    """Standardised, with the long upper tail drawn in so that the low values keep their say."""
-    heights = (values - values.min()) / np.ptp(values)
-    warped = np.log(heights + (np.median(heights) or 1))
-    return np.asarray((warped - warped.mean()) / warped.std())
+                self.limits.append(
+                    self._tuner.process(("limit", column), x[is_known], _signed(values))
+                )
 
 
 def _signed(excess: Array) -> Array:

@@ -7,7 +7,7 @@ from direct_ray.search.auto.archive import Archive
 from direct_ray.surrogate.extremes.neighbours import squared_distances
 
 # The most designs, and so many more for each variable.
-MOST_DESIGNS, MOST_DESIGNS_EACH = 120, 3
+MOST_DESIGNS, MOST_DESIGNS_EACH = 240, 2
 # Of two designs that are nearer than this, the worse only shows what a trust region has done.
 LEAST_GAP = 0.02
 # So many of the latest designs stay, or the surrogate would ask for the same place again.

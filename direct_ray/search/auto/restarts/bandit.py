@@ -11,11 +11,11 @@ from direct_ray.search.auto.policy import Listener, Policy, Proposal
 from direct_ray.search.auto.restarts.scouts import Landing, Scout
 
 # The first scout goes alone until it has cost this many evaluations for each variable.
-HEAD_START = 8.0
+HEAD_START = 4.0
 # A success leaves this share of a scout's cost on its account.
 KEPT_AFTER_SUCCESS = 0.3
 # A new best result is a success if it lies this far from the last, in its largest coordinate.
-ELSEWHERE = 0.02
+ELSEWHERE = 0.003
 # The most landings that wait for a descent. Older ones are dropped.
 MOST_WAITING = 4
 

@@ -44,9 +44,13 @@ class Lines(Scout):
 
     def __init__(self, archive: Archive, share: float) -> None:
         super().__init__(archive, share, DESIGNS_EACH * archive.cube.n + 1)
-        self._usual_share, self._turn = share, 0
+        self._turn, self._is_boosted = 0, False
         self._profiles = [Profile(0.5) for _ in range(archive.cube.n)]
         self._is_tested = self._is_additive = False
+
+    @property
+    def share(self) -> float:
+        return self._usual_share * (BOOST if self._is_boosted else 1)
 
     def proposals(self) -> Iterator[Proposal]:
         archive, n = self._archive, self._archive.cube.n
@@ -68,7 +72,9 @@ class Lines(Scout):
     def landing(self, results: list[int]) -> None:
         points = np.mean([len(each.heights) for each in self._profiles])
         wanted = RESOLVED if any(each.has_ripples for each in self._profiles) else SKETCHED
-        self.share = self._usual_share * (BOOST if self._is_additive and points < wanted else 1)
+        self._is_boosted = self._is_additive and bool(points < wanted)
+        # One test may pass by chance, so each round that is boosted begins with another.
+        self._is_tested &= not self._is_boosted
 
     def _learn(self, profile: Profile, start: float, base: Score, end: float, index: int) -> None:
         profile.pending.remove(end)
@@ -81,7 +87,7 @@ class Lines(Scout):
             [each for each in profile.heights.items() if each[0] != profile.position]
             for profile in self._profiles
         )
-        x, heights = np.array([min(each, key=lambda pair: pair[1]) for each in others]).T
+        x, heights = np.array([self._archive.rng.permutation(each)[0] for each in others]).T
 
         def learn(index: int) -> None:
             error = abs(self._rise(base, index) - heights.sum())

@@ -8,11 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from direct_ray.search.auto.acquisition.improvement import ExpectedImprovement
+from direct_ray.search.auto.acquisition.landscape import Landscape
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.policy import Policy, Proposal, proposing
 
+# As a scout, the surrogate seeks an improvement of at least this many deviations of the results.
+MARGIN = 0.1
 # The range of a hop's length, from the width of a ripple to that of a basin.
-SHORTEST_HOP, LONGEST_HOP = 0.04, 0.25
+SHORTEST_HOP, LONGEST_HOP = 0.01, 0.25
+# The range starts at this length. Its start grows by this factor whenever a hop leads back, and
+# otherwise shrinks by it.
+FIRST_SHORTEST_HOP, HOP_FACTOR = 0.04, 1.6
 # A descent after a jump has a radius of this share of the jump's length.
 JUMP_RADIUS_SHARE = 0.9
 # A leap draws this share of the coordinates anew, and counts as this long.
@@ -47,11 +54,19 @@ class Scout(Policy):
     """Whether a success prolongs its round, and puts that ahead of the descents."""
 
     def __init__(self, archive: Archive, share: float, size: int) -> None:
-        self._archive, self.share, self.size = archive, share, size
+        self._archive, self._usual_share, self.size = archive, share, size
+
+    @property
+    def share(self) -> float:
+        """Of the evaluations, beside the other scouts' shares, while none of them succeeds."""
+        return self._usual_share
 
     @abstractmethod
     def landing(self, results: list[int]) -> Landing | None:
         """The descent that follows a round. One follows a new best result in any case."""
+
+    def after_descent(self, *, came_back: bool) -> None:
+        """One of its descents has ended. It `came_back` if that was at a known minimum."""
 
 
 class Survey(Scout):
@@ -70,11 +85,25 @@ class Survey(Scout):
         return InNewBasin(self._insists)
 
 
+class GuidedSurvey(Survey):
+    """The designs that the global surrogate chooses, which are as many as its fit deserves."""
+
+    def __init__(self, archive: Archive, share: float, landscape: Landscape) -> None:
+        improvement = ExpectedImprovement(archive, landscape, MARGIN)
+        super().__init__(archive, share, improvement, archive.cube.n)
+        self._landscape = landscape
+
+    @property
+    def share(self) -> float:
+        return self._usual_share * self._landscape.say
+
+
 class Hops(Scout):
     """Short jumps from the best design, which get past the ripples on a funnel."""
 
     def __init__(self, archive: Archive, share: float) -> None:
         super().__init__(archive, share, math.ceil(archive.cube.n / 2))
+        self._shortest = FIRST_SHORTEST_HOP
         self._length = self._drawn_length()
 
     def proposals(self) -> Iterator[Proposal]:
@@ -86,8 +115,12 @@ class Hops(Scout):
         length, self._length = self._length, self._drawn_length()
         return AtResult(min(results, key=self._archive.standing), JUMP_RADIUS_SHARE * length)
 
+    def after_descent(self, *, came_back: bool) -> None:
+        shortest = self._shortest * (HOP_FACTOR if came_back else 1 / HOP_FACTOR)
+        self._shortest = min(max(shortest, SHORTEST_HOP), LONGEST_HOP)
+
     def _drawn_length(self) -> float:
-        return math.exp(self._archive.rng.uniform(math.log(SHORTEST_HOP), math.log(LONGEST_HOP)))
+        return math.exp(self._archive.rng.uniform(math.log(self._shortest), math.log(LONGEST_HOP)))
 
 
 class Leaps(Scout):

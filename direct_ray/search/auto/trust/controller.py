@@ -50,6 +50,8 @@ class TrustRegion:
             self._least = cells.min() or min(SMALLEST_MIXED_RADIUS, cells[cells > 0].min())
         self.is_poised = False
         """Whether the surrogate's points cover every direction at about the radius."""
+        self.was_accurate = False
+        """Whether the last step gained about what was predicted."""
         self._is_proved = self._has_missed = False
         self.resize(radius)
 
@@ -82,7 +84,7 @@ class TrustRegion:
         """So many `concurrent` steps were pending with it, and each has a share of the say."""
         say, radius = 1 / (1 + concurrent), self.radius
         is_short = length < radius / 2
-        self._is_proved = abs(ratio - 1) < ACCURATE_WITHIN
+        self._is_proved = self.was_accurate = abs(ratio - 1) < ACCURATE_WITHIN
         self._has_missed = ratio <= POOR_RATIO or (is_short and not self._is_proved)
         wanted = length * (GROWTH if ratio > GOOD_RATIO else 1.0)
         if ratio > POOR_RATIO and has_moved and wanted > radius:

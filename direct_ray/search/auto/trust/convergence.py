@@ -1,11 +1,14 @@
 """Whether a descent still gains enough to be worth its workers."""
 
 from collections import deque
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from direct_ray.numerics import Array
 from direct_ray.search.auto.archive import Archive
+from direct_ray.search.auto.trust.controller import TrustRegion
 
 # A descent has stalled after this many results without a gain for each variable, and so many more.
 PATIENCE_EACH, PATIENCE = 6, 10
@@ -21,29 +24,48 @@ NEGLIGIBLE = 1e-11
 FLAT_PREDICTIONS = 3
 # Its recent progress is that over this many results for each variable, and so many for each worker.
 RECENT_EACH, RECENT_TURNOVERS = 2.0, 2
-# It has settled if that is below this share of the value, and this share of the cube.
-SMALL_GAIN, SMALL_MOVE = 1e-4, 3e-3
-# A value near zero counts as this share of its distance from the first results.
-LEAST_SIZE = 1e-2
+# It has settled if that progress, or its next step, is below this share of the value and the cube.
+SMALL_GAIN, SMALL_MOVE = 3e-4, 4e-3
+# A move below this share of the cube is small whatever it gains, as near a value of zero.
+TINY_MOVE = 5e-5
+# A step is small too if it closes less than this share of the gap to the best result.
+SMALL_SHARE_OF_GAP = 0.1
+# A narrow valley may hide a fall of this share of the first results' height, so that is no gap.
+HIDDEN_FALL = 0.1
+
+
+class Prospect(NamedTuple):
+    """The local surrogate's best step."""
+
+    reduction: float
+    move: float
+    """In its largest coordinate."""
+    is_interior: bool
 
 
 class Convergence:
-    """Whether a descent still gains enough to be worth its workers."""
-
     def __init__(self, archive: Archive, centre: int, cells: Array) -> None:
         self._archive, self._n, self._has_discrete = archive, len(cells), bool(cells.any())
         self._centres = deque([centre])
-        self._flat_predictions = 0
+        self._flat_predictions = self._small_predictions = 0
+        self.is_still = False
+        """Whether it has all but stopped moving."""
         self.is_reached = False
 
-    def after_prediction(
-        self, centre: int, reduction: float, *, is_interior: bool, is_poised: bool
-    ) -> None:
-        """Count the predictions in a row that show the centre to be a minimum."""
+    def after_prediction(self, centre: int, step: Prospect, trust: TrustRegion) -> None:
+        """Count the predictions in a row that show the centre to be a minimum, or near to one."""
+        is_near = self._archive.scores[centre].feasible and step.is_interior
         least = max(self._resolution(centre) / 10, HOPELESS * self._gap(centre))
-        is_minimum = self._archive.scores[centre].feasible and reduction < least and is_interior
-        is_believed = not self._has_discrete and (is_poised or self._flat_predictions)
-        self._flat_predictions = self._flat_predictions + 1 if is_minimum and is_believed else 0
+        is_believed = not self._has_discrete and (trust.is_poised or self._flat_predictions)
+        is_flat = is_near and is_believed and step.reduction < least
+        self._flat_predictions = self._flat_predictions + 1 if is_flat else 0
+        is_near &= trust.is_poised or trust.was_accurate or self._small_predictions > 0
+        self.is_still = is_near and step.move < TINY_MOVE
+        is_small = is_near and (
+            self._is_small(centre, step.reduction, step.move)
+            or step.reduction < SMALL_SHARE_OF_GAP * (self._gap(centre) - self._hidden_fall(centre))
+        )
+        self._small_predictions = self._small_predictions + 1 if is_small else 0
 
     def after_result(self, centre: int, workers: int) -> None:
         standing, gap = self._archive.standing, self._gap(centre)
@@ -64,18 +86,31 @@ class Convergence:
 
     def has_settled(self, workers: int) -> bool:
         archive, count = self._archive, int(RECENT_EACH * self._n) + RECENT_TURNOVERS * workers
+        if self._small_predictions > workers // 2:
+            return True
         if len(self._centres) <= count:
             return False
         then, now = self._centres[-1 - count], self._centres[-1]
-        if not archive.scores[then].feasible:
-            return False
-        value, first = (
-            archive.scores[now].value,
-            archive.y[archive.candidates, 0][: 2 * self._n + 1],
-        )
-        size = max(abs(value), LEAST_SIZE * (float(np.median(first)) - value))
-        has_moved = np.abs(archive.x[then] - archive.x[now]).max() > SMALL_MOVE
-        return not has_moved and archive.scores[then].value - value < SMALL_GAIN * size
+        gain = archive.scores[then].value - archive.scores[now].value
+        move = float(np.abs(archive.x[then] - archive.x[now]).max())
+        return archive.scores[then].feasible and self._is_small(now, gain, move)
+
+    def _is_small(self, centre: int, gain: float, move: float) -> bool:
+        """A constant that is added to the objective must not make every gain seem small."""
+        if not TINY_MOVE <= move < SMALL_MOVE:
+            return move < TINY_MOVE
+        value = self._archive.scores[centre].value
+        return gain < SMALL_GAIN * min(abs(value), abs(self._usual_value - value))
+
+    def _hidden_fall(self, centre: int) -> float:
+        best = self._archive.scores[centre].value - self._gap(centre)
+        return HIDDEN_FALL * max(self._usual_value - best, 0.0)
+
+    @cached_property
+    def _usual_value(self) -> float:
+        """The median of the first results."""
+        archive = self._archive
+        return float(np.median(archive.y[archive.candidates, 0][: 2 * self._n + 1]))
 
     def _resolution(self, centre: int) -> float:
         value = self._archive.scores[centre].value

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from direct_ray.numerics import Array, Indices
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.trust.controller import TrustRegion
-from direct_ray.search.auto.trust.convergence import Convergence
+from direct_ray.search.auto.trust.convergence import Convergence, Prospect
 from direct_ray.search.auto.trust.region import Plan, Region
 from direct_ray.search.auto.trust.subproblem import lattice
 from direct_ray.search.auto.trust.subproblem.local_problem import LocalProblem
@@ -128,9 +128,12 @@ class Descent(Region):
         length = float(np.linalg.norm(z))
         self.convergence.after_prediction(
             self.centre,
-            problem.predicted_reduction(z),
-            is_interior=length < 0.9 * radius,
-            is_poised=self.trust.is_poised,
+            Prospect(
+                reduction=problem.predicted_reduction(z),
+                move=float(np.abs(problem.x(z) - problem.origin).max()),
+                is_interior=length < 0.9 * radius,
+            ),
+            self.trust,
         )
         if self.workers == 1 and self.trust.needs_geometry_step(
             is_step_tiny=length < TINY_STEP * radius

@@ -77,8 +77,9 @@ class FrontState:
         """The typical differences among the recent results, in each objective."""
         y = self._archive.y[:, : self._archive.objectives]
         y, count = y[~np.isnan(y).any(axis=1)], 4 * (self._archive.cube.n + 1)
-        spreads = np.abs(y[-count:] - np.median(y[-count:], axis=0)).mean(axis=0)
-        at_first = np.abs(y[:count] - np.median(y[:count], axis=0)).mean(axis=0)
+        spreads, at_first = (
+            np.abs(rows - np.median(rows, axis=0)).mean(axis=0) for rows in (y[-count:], y[:count])
+        )
         # An objective that has stayed at its bound would make a rounding error seem a gain.
         spreads = np.where(spreads < LEAST_SPAN * at_first, at_first, spreads)
         return np.where(spreads > 0, spreads, 1.0)

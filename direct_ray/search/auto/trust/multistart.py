@@ -6,6 +6,7 @@ descents start where they land. Every result feeds every surrogate.
 
 from collections.abc import Callable, Iterator
 
+from direct_ray.search.auto.acquisition.landscape import Landscape
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.policy import Policy, Proposal
 from direct_ray.search.auto.restarts.bandit import Account, Bandit
@@ -14,8 +15,9 @@ from direct_ray.search.auto.trust.region import MOST_REJECTED, offer
 from direct_ray.search.auto.trust.starts import FAR, Starts
 from direct_ray.search.auto.trust.subproblem.local_problem import quadratic_terms
 
-# With several workers, the scouts get this many designs for each one of a descent.
-SCOUT_SHARE = 0.1
+# With several workers, the scouts get this many designs for each one of a descent, times the
+# global surrogate's say.
+SCOUT_SHARE = 0.12
 # They get this many for each result beyond an edge, since a descent along one is slow.
 SCOUTS_PER_EDGE = 1.0
 # Workers that one descent can use beyond the (n + 1)(n + 2)/2 points of a quadratic model.
@@ -28,10 +30,12 @@ FOLLOWER_SHARE = 0.3
 EVALUATIONS_PER_WORKER = 150
 # Even so, a descent may have this many for each variable.
 LEAST_WORKERS_EACH = 0.6
-# The best descent has this share of its workers while it only polishes.
-POLISHING_SHARE = 0.15
-# It is held back no longer once this many evaluations for each variable and worker are left.
+# The best descent has this share of its workers while it only polishes, and may not be the last.
+POLISHING_SHARE = 0.2
+# The search closes once this many evaluations for each variable and worker are left.
 CLOSING_EACH, CLOSING_TURNOVERS = 5, 4
+# The best descent then has all workers, or this share of them while it only polishes.
+CLOSING_SHARE = 0.3
 # The most descents at once.
 MOST_DESCENTS = 12
 
@@ -41,12 +45,13 @@ class Multistart(Policy):
         self,
         archive: Archive,
         scouts: Bandit,
-        starts: Starts,
+        landscape: Landscape,
         settings: DescentSettings,
         on_end: Callable[[int], None] | None = None,
     ) -> None:
         """`on_end` is told the centre of each descent that ends."""
-        self._archive, self._scouts, self._starts = archive, scouts, starts
+        self._archive, self._scouts, self._landscape = archive, scouts, landscape
+        self._starts = Starts(archive, landscape)
         self._settings, self._on_end = settings, on_end
         self._descents: list[Descent] = []
         self._sponsors: dict[Descent, tuple[Account, int]] = {}
@@ -68,7 +73,8 @@ class Multistart(Policy):
         for _ in range(MOST_REJECTED):
             if (descent := self._free_descent()) is None:
                 break
-            self._credit += SCOUT_SHARE * (archive.workers > 1)
+            if archive.workers > 1:
+                self._credit += SCOUT_SHARE * self._landscape.say
             if (yield from offer(archive, descent.plans())):
                 self._end(descent)
         yield from self._scouts.proposals()
@@ -103,14 +109,16 @@ class Multistart(Policy):
         archive, n = self._archive, self._archive.cube.n
         usable, is_best = quadratic_terms(n) + SPARE_WORKERS, descent.centre == archive.best
         if is_best and self._is_closing:
-            return min(left, max(usable, BEST_SHARE * left))
+            due = min(left, max(usable, BEST_SHARE * left))
+            return max(1, CLOSING_SHARE * due) if descent.is_polishing else due
         least = max(1, LEAST_WORKERS_EACH * n)
         affordable = max(least, archive.horizon / EVALUATIONS_PER_WORKER)
         if not is_best:
             due = min(affordable, FOLLOWER_SHARE * usable)
             return min(left, max(least, due, archive.workers / MOST_DESCENTS))
         due = min(left, max(usable, BEST_SHARE * left), affordable)
-        return due * (POLISHING_SHARE if descent.is_polishing else 1)
+        can_wait = descent.is_polishing and self._landscape.hills.are_seen
+        return due * (POLISHING_SHARE if can_wait or descent.convergence.is_still else 1)
 
     def _follow_best(self) -> None:
         """A better point than any centre draws the best descent to it, or gets one of its own."""
@@ -162,7 +170,9 @@ class Multistart(Policy):
         if descent not in self._descents:
             return
         self._descents.remove(descent)
-        self._sponsors.pop(descent, None)
+        if sponsor := self._sponsors.pop(descent, None):
+            others = [each.centre for each in self._descents]
+            sponsor[0].scout.after_descent(came_back=self._starts.is_known(descent.centre, others))
         self._starts.finish(descent.centre, descent.coordinates)
         if self._on_end:
             self._on_end(descent.centre)

@@ -23,7 +23,9 @@ FAR = 0.12
 # One that the surrogate puts in a basin of its own need lie only this far.
 APART = 0.05
 # Such a start is sought among this share of the results, the best first.
-PROMISING_SHARE = 0.5
+PROMISING_SHARE = 0.15
+# A result that lies so many deviations below what the others predict shows a basin of its own.
+SURPRISE = 4.0
 # A hill must part it from each of so many of the nearest better results.
 LINKS = 2
 # The shares of the way to such a result at which the hill is sought.
@@ -131,7 +133,8 @@ class Starts:
     def _in_new_basin(self, taken: list[int]) -> int | None:
         """The best result that no way downhill joins to a better one, as the surrogate sees it.
 
-        That is the hill-valley test of Ursem (1999), which here costs no evaluations.
+        That is the hill-valley test of Ursem (1999), which here costs no evaluations. A narrow
+        basin hides its hill, and shows only as a result that is surprisingly low.
         """
         archive, landscape = self._archive, self._landscape
         landscape.update()
@@ -142,6 +145,8 @@ class Starts:
         x, places = archive.x[rows], archive.x[taken] * self._stretch
         is_apart = cdist(x * self._stretch, places, "chebyshev").min(axis=1) > APART
         free = [i for i in range(1, len(rows)) if is_apart[i] and rows[i] not in self._claimed]
+        if free and (surprises := landscape.surprises(x[free])).max() > SURPRISE:
+            return int(rows[free[surprises.argmax()]])
         for i in free[: max(1, int(PROMISING_SHARE * len(free)))]:
             moves = x[:i] - x[i]
             # No descent leads to other labels, so a better result there is not joined to this one.
