@@ -20,6 +20,8 @@ class Cube:
         """How many values each discrete coordinate has, and 0 for a real one."""
         self.discrete = self.counts > 0
         self.unordered = np.array([isinstance(a, Grid) and not a.ordered for a in axes], bool)
+        self.ordered_coordinates = np.flatnonzero(~self.unordered)
+        """Those along which a slope has a meaning."""
         self.cells = self.discrete / np.maximum(self.counts, 1)
         """The distance between two values of each coordinate, and 0 for a real one."""
         self.constraints = (

@@ -13,23 +13,19 @@ import numpy as np
 from direct_ray.numerics import Array, Mask
 from direct_ray.surrogate.kernels.base import (
     CONSTANT_VARIANCE,
-    LEAST_VARIANCES,
-    MOST_VARIANCES,
     Gram,
     Kernel,
     KernelPrior,
+    VariancePrior,
     joined,
-    normal_cost,
     polynomials,
     pooled_cost,
 )
 
 # The prior deviation of the mean log length scale, and of each one about that mean.
 LOG_LENGTH_DEVIATION = 0.7
-# The prior medians of the variances of the Matérn part and of the trend.
-TYPICAL_VARIANCES = np.array([1.0, 0.3])
-# The prior deviations of their logarithms.
-LOG_VARIANCE_DEVIATIONS = np.array([1.5, 2.0])
+# The prior on the variances of the Matérn part and of the trend.
+VARIANCES = VariancePrior(medians=(1.0, 0.3), log_deviations=(1.5, 2.0))
 
 
 @dataclass(frozen=True)
@@ -80,10 +76,10 @@ class AnovaPrior(KernelPrior):
 
     def ranges(self) -> tuple[Array, Array, Array]:
         n = self._n
-        return (
-            np.log([0.02] * n + [1e-6] * n + LEAST_VARIANCES),
-            np.append(np.repeat([self._log_length, self._log_odds], n), np.log(TYPICAL_VARIANCES)),
-            np.log([20.0] * n + [1e3] * n + MOST_VARIANCES),
+        return VARIANCES.ranges_after(
+            np.log([0.02] * n + [1e-6] * n),
+            np.repeat([self._log_length, self._log_odds], n),
+            np.log([20.0] * n + [1e3] * n),
         )
 
     def cost(self, parameters: Array) -> tuple[float, Array]:
@@ -91,7 +87,7 @@ class AnovaPrior(KernelPrior):
         return joined(
             pooled_cost(log_lengths - self._log_length, LOG_LENGTH_DEVIATION, LOG_LENGTH_DEVIATION),
             pooled_cost(log_odds - self._log_odds, self._deviation, self._deviation / 2),
-            normal_cost(parameters[-2:] - np.log(TYPICAL_VARIANCES), LOG_VARIANCE_DEVIATIONS),
+            VARIANCES.cost(parameters),
         )
 
     def kernel(self, parameters: Array) -> AnovaKernel:

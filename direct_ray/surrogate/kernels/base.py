@@ -1,7 +1,8 @@
-"""What the kernels share. Each is the sum of a constant, a trend and a Matérn 5/2 part."""
+"""What the kernels share. Each is the sum of a constant, a trend and a stationary part."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from direct_ray.numerics import Array
 # The prior variance of the constant. Outputs are standardised, so this leaves it nearly free.
 CONSTANT_VARIANCE = 4.0
 # The ranges of the variances of the stationary part and of the trend.
-LEAST_VARIANCES, MOST_VARIANCES = [1e-3, 1e-4], [1e4, 1e3]
+LEAST_VARIANCES, MOST_VARIANCES = (1e-3, 1e-4), (1e4, 1e3)
 
 Gram = Callable[[Array], tuple[Array, Callable[[Array], Array]]]
 """Takes a kernel's parameters. It gives the covariances among some designs, and the chain rule that
@@ -48,6 +49,23 @@ class KernelPrior(ABC):
 
     @abstractmethod
     def gram(self, x: Array) -> Gram: ...
+
+
+class VariancePrior(NamedTuple):
+    """A log-normal prior on the variances of the stationary part and of the trend."""
+
+    medians: tuple[float, float]
+    log_deviations: tuple[float, float]
+
+    def ranges_after(self, *others: Array) -> tuple[Array, Array, Array]:
+        """A kernel's ranges, from the lowest, likeliest and highest of its other parameters."""
+        own = np.log([LEAST_VARIANCES, self.medians, MOST_VARIANCES])
+        lowest, likeliest, highest = np.hstack([others, own])
+        return lowest, likeliest, highest
+
+    def cost(self, parameters: Array) -> tuple[float, Array]:
+        """That of the last two of a kernel's parameters."""
+        return normal_cost(parameters[-2:] - np.log(self.medians), np.array(self.log_deviations))
 
 
 def normal_cost(offsets: Array, deviations: Array | float) -> tuple[float, Array]:

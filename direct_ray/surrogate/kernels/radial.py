@@ -15,19 +15,18 @@ import numpy as np
 from direct_ray.numerics import Array, Mask
 from direct_ray.surrogate.kernels.base import (
     CONSTANT_VARIANCE,
-    LEAST_VARIANCES,
-    MOST_VARIANCES,
     Gram,
     Kernel,
     KernelPrior,
+    VariancePrior,
     joined,
-    normal_cost,
     polynomials,
     pooled_cost,
 )
 
 # The prior median of the length scales, over the root of the number of variables.
 LENGTH = 0.25
+# It is at least so many cells for a discrete variable, and at least this for a label.
 LENGTH_IN_CELLS, LABEL_LENGTH = 4.0, 0.75
 # The prior deviation of the mean log length scale, and of each one about that mean.
 COMMON_DEVIATION, OWN_DEVIATION = 0.7, 1.0
@@ -37,10 +36,8 @@ SHORTEST, LONGEST = 0.02, 200.0
 LABEL_DISTANCE = 0.5
 # The variance of a label's main effect, which is about that of an ordered variable's.
 LABEL_VARIANCE = 0.7
-# The prior medians of the variances of the squared exponential and of the trend.
-TYPICAL_VARIANCES = np.array([2.5, 0.5])
-# The prior deviations of their logarithms.
-LOG_VARIANCE_DEVIATIONS = np.array([0.7, 1.2])
+# The prior on the variances of the squared exponential and of the trend.
+VARIANCES = VariancePrior(medians=(2.5, 0.5), log_deviations=(0.7, 1.2))
 
 
 @dataclass(frozen=True)
@@ -82,17 +79,15 @@ class RadialPrior(KernelPrior):
         self._log_lengths = np.log(np.maximum(LENGTH * math.sqrt(self._n), least))
 
     def ranges(self) -> tuple[Array, Array, Array]:
-        return (
-            np.log([SHORTEST] * self._n + LEAST_VARIANCES),
-            np.append(self._log_lengths, np.log(TYPICAL_VARIANCES)),
-            np.log([LONGEST] * self._n + MOST_VARIANCES),
+        return VARIANCES.ranges_after(
+            np.log([SHORTEST] * self._n), self._log_lengths, np.log([LONGEST] * self._n)
         )
 
     def cost(self, parameters: Array) -> tuple[float, Array]:
         offsets = parameters[:-2] - self._log_lengths
         return joined(
             pooled_cost(offsets, OWN_DEVIATION, COMMON_DEVIATION),
-            normal_cost(parameters[-2:] - np.log(TYPICAL_VARIANCES), LOG_VARIANCE_DEVIATIONS),
+            VARIANCES.cost(parameters),
         )
 
     def kernel(self, parameters: Array) -> RadialKernel:

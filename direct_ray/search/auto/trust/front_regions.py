@@ -106,7 +106,7 @@ class FrontRegion(Region):
         return float(self._state.gains(indicator, self._archive.y[[end]], start)[0])
 
     def _problem(self) -> tuple[LocalProblem, float]:
-        archive, ordered = self._archive, np.flatnonzero(~self._archive.cube.unordered)
+        archive, ordered = self._archive, self._archive.cube.ordered_coordinates
         problem = LocalProblem(
             archive,
             self.centre,

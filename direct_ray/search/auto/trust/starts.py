@@ -49,7 +49,7 @@ class Starts:
 
     def __init__(self, archive: Archive, landscape: Landscape) -> None:
         self._archive, self._landscape, cube = archive, landscape, archive.cube
-        self._ordered, self._reals = np.flatnonzero(~cube.unordered), np.flatnonzero(~cube.discrete)
+        self._ordered, self._reals = cube.ordered_coordinates, np.flatnonzero(~cube.discrete)
         self._is_mixed = 0 < len(self._reals) < len(self._ordered)
         # The real coordinates can be polished only while the discrete ones are held.
         self._stages = [self._ordered, self._reals] if self._is_mixed else [self._ordered]

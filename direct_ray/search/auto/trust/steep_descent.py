@@ -48,6 +48,6 @@ class SteepDescent(Policy):
             descent.move_to(best)
             return descent
         radius = LATER_RADIUS if descent else FIRST_RADIUS
-        ordered = np.flatnonzero(~archive.cube.unordered)
+        ordered = archive.cube.ordered_coordinates
         self._descent = Descent(archive, best, radius, ordered, self._settings)
         return self._descent
