@@ -7,38 +7,37 @@ import itertools
 
 import numpy as np
 
-from benchmarks.bbob import SOLVERS
 from benchmarks.support import peers
 from benchmarks.support.basin_problems import FAMILIES, solved_below
-from benchmarks.support.tables import chosen_solvers, in_parallel, printed, show
+from benchmarks.support.solvers import SOLVERS
+from benchmarks.support.tables import chosen_tables, in_parallel, show
 
-MARKS, COUNT = (20, 50, 200), 60
-COMPARED = ("auto", "hybrid", "direct-l", "BOBYQA with restarts", "lq-CMA-ES")
+TABLES = {
+    "main": (60, (20, 50, 200), ("auto", "hybrid", "direct-l", "BOBYQA", "lq-CMA-ES")),
+    "slow": (10, (10, 20), ("auto", "NOMAD", "TPE", "GPSampler", "BoTorch")),
+}
+"""Problems of each family, evaluations for each variable, and solvers."""
 
 
-def cost(solver: str, family: str, number: int) -> float:
+def cost(solver: str, most: int, family: str, number: int) -> float:
     """The evaluations for each variable that it took, or infinity."""
-    problem, values = FAMILIES[family](number), list[float]()
+    problem = FAMILIES[family](number)
     n, aim = len(problem.bounds), solved_below(problem)
-
-    def seen(x: np.ndarray) -> float:
-        values.append(float(problem.function(x)))
-        return printed(values[-1])
-
-    peers.solve(SOLVERS[solver], seen, problem.bounds, MARKS[-1] * n, number)
-    return next((count / n for count, value in enumerate(values, 1) if value <= aim), np.inf)
+    values = peers.solve(SOLVERS[solver], problem.function, problem.bounds, most * n, number, aim)
+    return len(values) / n if values[-1] <= aim else np.inf
 
 
-def row(solver: str) -> list[str]:
-    cases = list(itertools.product([solver], FAMILIES, range(COUNT)))
-    costs = np.reshape(in_parallel(cost, cases), (len(FAMILIES), COUNT))
-    shares = [*((costs <= mark).mean() for mark in MARKS), *(costs <= MARKS[1]).mean(axis=1)]
-    return [solver, *(f"{share:.2f}" for share in shares)]
+def row(solver: str, count: int, marks: tuple[int, ...]) -> list[str]:
+    cases = list(itertools.product([solver], [marks[-1]], FAMILIES, range(count)))
+    costs = np.reshape(in_parallel(cost, cases), (len(FAMILIES), count))
+    shares = [*((costs <= mark).mean() for mark in marks), *(costs <= marks[1]).mean(axis=1)]
+    return [solver, *(f"{share:.3f}" for share in shares)]
 
 
 if __name__ == "__main__":
-    show(
-        f"{COUNT} problems of each family",
-        ["Solver", *(f"{mark}n" for mark in MARKS), *(f"{f}, {MARKS[1]}n" for f in FAMILIES)],
-        map(row, chosen_solvers(__doc__, COMPARED)),
-    )
+    for count, marks, solvers in chosen_tables(__doc__, TABLES):
+        show(
+            f"{count} problems of each family",
+            ["Solver", *(f"{mark}n" for mark in marks), *(f"{f}, {marks[1]}n" for f in FAMILIES)],
+            (row(solver, count, marks) for solver in solvers),
+        )

@@ -1,6 +1,5 @@
 """`calibrate` beside DFO-LS and SciPy's `least_squares`, both with restarts and in the same box."""
 
-import argparse
 import contextlib
 import itertools
 import resource
@@ -16,7 +15,7 @@ import direct_ray as dr
 from benchmarks.support import peers
 from benchmarks.support.clock import SimulatedWorkers, duration
 from benchmarks.support.fits import CURVES, certified
-from benchmarks.support.tables import geometric_mean, in_parallel, printed, show
+from benchmarks.support.tables import geometric_mean, in_parallel, printed, show, solver_parser
 from direct_ray.drivers.coordinator.loop import Coordinator
 from direct_ray.drivers.coordinator.signals import Signals
 from direct_ray.engine.run import Run
@@ -25,7 +24,12 @@ from direct_ray.study.keywords import study_from_keywords
 
 Model = Callable[[np.ndarray], np.ndarray]
 SOLVERS = ("auto", "DFO-LS", "least_squares")
-BUDGET, SIGMA, WORKERS = 100, 0.5, 16
+# Every solver may make this many evaluations for each parameter, and for one more.
+BUDGET = 100
+WORKERS = 16
+# The peers' settings suit six digits, and a box whose sides differ in length.
+DFOLS_SETTINGS = {"rhoend": 1e-4, "scaling_within_bounds": True}
+SCIPY_SETTINGS = {"diff_step": 1e-3, "ftol": 1e-4}
 
 
 def printing(model: Model) -> Model:
@@ -39,13 +43,11 @@ def needed(
     bounds: list,
     aim: float,
     start: np.ndarray | None = None,
-    *,
-    exact: bool = False,
 ) -> list[np.ndarray]:
     """The designs up to the first whose sum is below `aim`; none if the budget ends first."""
     budget, designs = BUDGET * (len(bounds) + 1), []
     low, high = np.array(bounds, dtype=float).T
-    seen = model if exact else printing(model)
+    seen = printing(model)
     with warnings.catch_warnings(action="ignore"):
         if solver == "auto":
             keywords = {"max_evals": budget, "target": aim, "backend": "serial", "initial": start}
@@ -68,13 +70,10 @@ def needed(
                 [] if start is None else [start], peers.starts(bounds, budget, 0)
             ):
                 if solver == "DFO-LS":
-                    ends = {} if exact else {"rhoend": 1e-4, "scaling_within_bounds": True}
-                    dfols.solve(residuals, np.array(x), bounds=(low, high), maxfun=budget, **ends)
+                    dfols.solve(residuals, x, bounds=(low, high), maxfun=budget, **DFOLS_SETTINGS)
                 else:
-                    steps = (
-                        {} if exact else {"diff_step": 1e-3, "ftol": 1e-4, "x_scale": high - low}
-                    )
-                    least_squares(residuals, x, bounds=(low, high), **steps)
+                    box = {"bounds": (low, high), "x_scale": high - low}
+                    least_squares(residuals, x, **box, **SCIPY_SETTINGS)
     return designs
 
 
@@ -92,7 +91,7 @@ def more_wild_counts(solver: str, name: str, shift: float) -> int:
     low, high = np.minimum(start, answer) - shift * room, np.maximum(start, answer) + 2 * room
     first = np.asarray(problem["fun"](start))
     aim, bounds = best + 1e-5 * (first @ first - best), list(zip(low, high, strict=True))
-    count = len(needed(solver, problem["fun"], 0 * first, bounds, aim, start, exact=True))
+    count = len(needed(solver, problem["fun"], 0 * first, bounds, aim, start))
     return -(-count // (len(start) + 1))
 
 
@@ -116,12 +115,12 @@ def from_a_box(solver: str, index: int, seed: int) -> tuple[float, float]:
     )
     if solver != "auto, 16 workers":
         designs = needed(solver, model, data, curve.bounds, aim)
-        return len(designs), sum(duration(x, SIGMA, seed) for x in designs)
-    keywords = {"max_evals": WORKERS * BUDGET * 2, "target": aim}
+        return len(designs), sum(duration(x, seed) for x in designs)
+    keywords = {"max_evals": BUDGET * (len(curve.bounds) + 1), "target": aim}
     study = study_from_keywords(
         len, curve.bounds, keywords, fit_tables(data, None, "squares", None, None)
     )
-    clock, run = SimulatedWorkers(printing(model), WORKERS, SIGMA, seed, 0.0), Run(study).begin()
+    clock, run = SimulatedWorkers(printing(model), WORKERS, seed), Run(study).begin()
     Coordinator(run, clock, Signals(), None).drive()
     return (run.nfev, clock.now) if run.progress.stop == "target" else (0, 0)
 
@@ -213,9 +212,8 @@ def size() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = solver_parser(__doc__, SOLVERS)
     parser.add_argument("tables", nargs="*", default=["more-wild", "boxes", "coverage", "size"])
-    parser.add_argument("--only", nargs="+", default=SOLVERS, help="these solvers")
     parser.add_argument("--nist", type=Path, help="the folder NIST_STRD of lmfit's source package")
     arguments = parser.parse_args()
     if arguments.nist:

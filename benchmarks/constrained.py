@@ -3,7 +3,6 @@
 The score is the share of 26 relative gaps, from 1 to 1e-5, that a feasible design has reached.
 """
 
-import argparse
 import contextlib
 import math
 import warnings
@@ -14,7 +13,7 @@ import direct_ray as dr
 from benchmarks.support import model_peers
 from benchmarks.support.design_problems import DESIGNS, Design
 from benchmarks.support.peers import SpentError
-from benchmarks.support.tables import in_parallel, show
+from benchmarks.support.tables import in_parallel, printed, show, solver_parser
 from benchmarks.support.unseen_designs import UNSEEN
 
 GAPS = 10.0 ** np.linspace(0, -5, 26)
@@ -27,7 +26,7 @@ def score(solver: str, design: Design) -> list[float]:
     steps = [1 if isinstance(each, dr.Integer) else each.step for each in design.bounds]
     asked = 0
 
-    def printed(x: np.ndarray) -> dict[str, float]:
+    def seen(x: np.ndarray) -> dict[str, float]:
         value, *excess = (outputs := design(x)).values()
         gaps.setdefault(tuple(x), design.gap(value) if max(excess) <= 0 else math.inf)
         return {name: printed(each) for name, each in outputs.items()}
@@ -39,7 +38,7 @@ def score(solver: str, design: Design) -> list[float]:
             raise SpentError
         x = np.clip(x, *np.array(box).T)
         x = np.array([round(v) * step if step else v for v, step in zip(x, steps, strict=True)])
-        return np.nan_to_num(list(printed(x).values()), nan=1e20).tolist()
+        return np.nan_to_num(list(seen(x).values()), nan=1e20).tolist()
 
     pairs = zip(design.bounds, steps, strict=True)
     box = [(each.low / (step or 1), each.high / (step or 1)) for each, step in pairs]
@@ -50,7 +49,7 @@ def score(solver: str, design: Design) -> list[float]:
             model_peers.nomad(by_index, box, MARKS[-1] * n, 0, list(map(bool, steps)))
         else:
             settings = {"method": solver, "max_evals": MARKS[-1] * n, "backend": "serial"}
-            dr.minimize(printed, design.bounds, **settings, **design.goal)
+            dr.minimize(seen, design.bounds, **settings, **design.goal)
     return [float((min(list(gaps.values())[: mark * n]) <= GAPS).mean()) for mark in MARKS]
 
 
@@ -61,9 +60,7 @@ def row(solver: str) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", default=SOLVERS, help="these solvers")
-    rows = map(row, parser.parse_args().only)
+    rows = map(row, solver_parser(__doc__, SOLVERS).parse_args().only)
     header = [f"{kind}, {mark}n" for kind in ("Tuned on", "Unseen") for mark in MARKS]
     show(f"{len(DESIGNS)} and {len(UNSEEN)} problems", ["Solver", *header], rows)
 

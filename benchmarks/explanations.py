@@ -1,4 +1,4 @@
-"""Importances and predictions from an optimiser's own 50n evaluations, beside Optuna's.
+"""Importances and predictions from an optimiser's own 50n evaluations.
 
 Each function has one more variable, which does nothing. Two are also tried in a box that is shifted
 off their symmetries, on which an optimiser sees little but zeros.
@@ -8,7 +8,6 @@ import itertools
 import logging
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -51,20 +50,6 @@ PROBLEMS = {
 }
 
 
-def optunas(result: dr.Result, bounds: list) -> np.ndarray:
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    ranges = {str(i): optuna.distributions.FloatDistribution(*b) for i, b in enumerate(bounds)}
-    study = optuna.create_study()
-    for each in result.evaluations:
-        settings = dict(zip(ranges, each.x, strict=True))
-        study.add_trial(optuna.create_trial(params=settings, distributions=ranges, value=each.fun))
-    with warnings.catch_warnings(action="ignore"):
-        found = optuna.importance.get_param_importances(study)
-    return np.array([found[name] for name in ranges])
-
-
 def row(name: str, method: str) -> list[str]:
     logging.disable(logging.WARNING)
     function, bounds = PROBLEMS[name]
@@ -80,13 +65,10 @@ def row(name: str, method: str) -> list[str]:
     ordered = all(ours[a] > ours[b] for a, b in pairs if truth[a] > max(truth[b] + TIE, MATTERS))
     fresh = np.random.default_rng(0).uniform(*np.transpose(bounds), (1000, len(bounds)))
     (mean, deviation), true = result.predict(fresh), function(fresh.T)
-    errors = (np.abs(each - truth).mean() for each in (ours, optunas(result, bounds)))
-    shares = (
-        np.mean(abs(mean - true) <= 2 * deviation),
-        claimed,
-    )
-    shares += (max(0, 1 - np.mean((mean - true) ** 2) / true.var()),)
-    cells = [*(f"{each:.3f}" for each in (*errors, ours[-1])), *(f"{each:.0%}" for each in shares)]
+    explained = max(0, 1 - np.mean((mean - true) ** 2) / true.var())
+    shares = np.mean(abs(mean - true) <= 2 * deviation), claimed, explained
+    errors = np.abs(ours - truth).mean(), ours[-1]
+    cells = [*(f"{each:.3f}" for each in errors), *(f"{each:.0%}" for each in shares)]
     return [name, method, "yes" if ordered else "no", *cells]
 
 
@@ -110,7 +92,7 @@ def reports() -> None:
 
 
 def main() -> None:
-    header = ["Function", "Method", "In order", "Error", "Optuna's", "Inert", "Covered"]
+    header = ["Function", "Method", "In order", "Error", "Inert", "Covered"]
     cases = list(itertools.product(PROBLEMS, ("auto", "direct")))
     show("Importances", [*header, "Quality claimed", "True"], in_parallel(row, cases))
     reports()

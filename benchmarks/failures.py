@@ -6,14 +6,10 @@ import statistics
 import numpy as np
 
 from benchmarks.support import peers
+from benchmarks.support.solvers import SOLVERS
 from benchmarks.support.tables import in_parallel, show
 
-SOLVERS = {
-    "direct": peers.ours("direct"),
-    "direct-l": peers.ours("direct-l"),
-    "hybrid": peers.ours("hybrid"),
-    "SciPy direct (locally biased)": peers.scipy_direct,
-}
+COMPARED = ("auto", "hybrid", "direct-l", "SciPy direct")
 SIZES = (2, 3, 5)
 
 
@@ -21,21 +17,18 @@ def edge(solver: str, size: int, seed: int) -> tuple[float, float]:
     """A bowl whose floor lies behind a random plane. The relative gap, and the share failed."""
     draw = np.random.default_rng(seed)
     lowest, normal = draw.uniform(0.3, 0.7, size), draw.normal(size=size)
-    normal, depth, values = normal / np.linalg.norm(normal), draw.uniform(0.1, 0.25), []
+    normal, depth = normal / np.linalg.norm(normal), draw.uniform(0.1, 0.25)
 
     def function(x: np.ndarray) -> float:
-        values.append(
-            float((x - lowest) @ (x - lowest)) if (x - lowest) @ normal >= depth else math.nan
-        )
-        return values[-1]
+        return float((x - lowest) @ (x - lowest)) if (x - lowest) @ normal >= depth else math.nan
 
-    peers.solve(SOLVERS[solver], function, [(0, 1)] * size, 200 * size, seed)
+    values = peers.solve(SOLVERS[solver], function, [(0, 1)] * size, 200 * size, seed)
     return float(np.nanmin(values)) / depth**2 - 1, float(np.isnan(values).mean())
 
 
 def main() -> None:
     rows = []
-    for solver in SOLVERS:
+    for solver in COMPARED:
         found = [in_parallel(edge, [(solver, size, seed) for seed in range(20)]) for size in SIZES]
         gaps = (f"{statistics.median(gap for gap, _ in each):.1e}" for each in found)
         failed = statistics.mean(share for each in found for _, share in each)

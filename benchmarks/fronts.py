@@ -1,9 +1,6 @@
 """Several objectives, beside NSGA-II and Optuna's TPE. Every design that a solver tried counts."""
 
-import argparse
-import heapq
 import itertools
-import math
 import time
 import warnings
 from collections.abc import Callable
@@ -11,41 +8,34 @@ from collections.abc import Callable
 import numpy as np
 
 import direct_ray as dr
-from benchmarks.support.clock import SimulatedWorkers, drive, duration
-from benchmarks.support.tables import in_parallel, printed, show
+from benchmarks.support.bayesian_peers import optuna_study, suggested
+from benchmarks.support.tables import in_parallel, printed, run_tables, show
 from benchmarks.support.trade_offs import PROBLEMS, Problem, share
 
-SIGMA, WORKERS, TIMES = 0.5, 32, (5, 15, 45)
-MEAN = math.exp(SIGMA**2 / 2)
-SERIAL = (("auto", 30), ("direct", 30), ("TPE", 30), ("NSGA-II", 30), ("NSGA-II", 300))
+SERIAL = (("auto", 30), ("TPE", 30), ("NSGA-II", 30), ("NSGA-II", 300))
 
 Tell = Callable[[np.ndarray], None]
 Ask = Callable[[], tuple[np.ndarray, Tell]]
 
 
 def tpe(problem: Problem, budget: int, seed: int) -> Ask:
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    sampler = optuna.samplers.TPESampler(
-        seed=seed, constant_liar=True, constraints_func=lambda trial: trial.user_attrs["excess"]
-    )
-    study = optuna.create_study(directions=["minimize"] * problem.goals, sampler=sampler)
+    study = optuna_study("TPE", seed, problem.goals)
 
     def ask() -> tuple[np.ndarray, Tell]:
         trial = study.ask()
 
         def tell(row: np.ndarray) -> None:
-            trial.set_user_attr("excess", row[problem.goals :].tolist() or [0])
+            for number, excess in enumerate(row[problem.goals :].tolist()):
+                trial.set_constraint(str(number), excess)
             study.tell(trial, row[: problem.goals].tolist())
 
-        return np.array([trial.suggest_float(str(i), 0, 1) for i in range(problem.n)]), tell
+        return suggested(trial, [(0, 1)] * problem.n), tell
 
     return ask
 
 
 def nsga(problem: Problem, budget: int, seed: int) -> Ask:
-    """pymoo's, with a population of the budget's root. No worker waits for a generation's end."""
+    """pymoo's, with a population of the budget's root."""
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.population import Population
     from pymoo.core.problem import Problem as Box
@@ -74,42 +64,39 @@ def nsga(problem: Problem, budget: int, seed: int) -> Ask:
 
 
 def tried(
-    solver: str, index: int, seed: int, workers: int, budget: int, scales: tuple = (1, 1, 1)
-) -> list[tuple[float, np.ndarray]]:
-    """Each design with the time of its result. Solvers see six digits."""
-    problem, log = PROBLEMS[index], []
+    solver: str, index: int, seed: int, budget: int, scales: tuple = (1, 1, 1)
+) -> list[np.ndarray]:
+    """The designs. Solvers see six digits."""
+    problem, designs = PROBLEMS[index], []
 
-    def seen(x: np.ndarray, now: float) -> np.ndarray:
-        log.append((now / MEAN, x))
+    def seen(x: np.ndarray) -> np.ndarray:
+        designs.append(x)
         row = np.array([printed(each) for each in problem(x, seed)[0]])
         return np.append(row[: problem.goals] * scales[: problem.goals], row[problem.goals :])
 
     if solver in ("TPE", "NSGA-II"):
         with warnings.catch_warnings(action="ignore"):
-            ask, running, now = (tpe if solver == "TPE" else nsga)(problem, budget, seed), [], 0.0
-            for count in range(budget + workers - 1):
+            ask = (tpe if solver == "TPE" else nsga)(problem, budget, seed)
+            for _ in range(budget):
                 x, tell = ask()
-                heapq.heappush(running, (now + duration(x, SIGMA, seed), count, x, tell))
-                if len(running) == workers:
-                    now, _, x, tell = heapq.heappop(running)
-                    tell(seen(x, now))
-        return log
+                tell(seen(x))
+        return designs
     names = [f"y{i}" for i in range(problem(np.full(problem.n, 0.5), seed).shape[1])]
-    clock = SimulatedWorkers(
-        lambda x: dict(zip(names, seen(x, clock.now), strict=True)), workers, SIGMA, seed, 0.0
-    )
-    keywords = {"objective": names[: problem.goals], "method": solver, "max_evals": budget}
-    drive(
-        clock,
+    dr.minimize(
+        lambda x: dict(zip(names, seen(x), strict=True)),
         [(0, 1)] * problem.n,
-        keywords | {"constraints": [f"{name} <= 0" for name in names[problem.goals :]]},
+        objective=names[: problem.goals],
+        constraints=[f"{name} <= 0" for name in names[problem.goals :]],
+        method=solver,
+        max_evals=budget,
+        backend="serial",
     )
-    return log
+    return designs
 
 
-def serial(index: int, seed: int, solvers: tuple = SERIAL) -> list[float]:
+def serial(index: int, seed: int) -> list[float]:
     n = PROBLEMS[index].n
-    return [share(index, seed, [x for _, x in tried(s, index, seed, 1, k * n)]) for s, k in solvers]
+    return [share(index, seed, tried(solver, index, seed, each * n)) for solver, each in SERIAL]
 
 
 def one_worker(seeds: range = range(1, 4)) -> None:
@@ -123,26 +110,9 @@ def one_worker(seeds: range = range(1, 4)) -> None:
     show("One worker", ["Problem", "n", "Objectives", *(f"{s}, {k}n" for s, k in SERIAL)], rows)
 
 
-def timed(solver: str, index: int) -> list[float]:
-    log = tried(solver, index, 1, WORKERS, WORKERS * (TIMES[-1] + 1))
-    return [share(index, 1, [x for now, x in log if now <= time]) for time in TIMES]
-
-
-def many_workers() -> None:
-    def row(solver: str) -> list[str]:
-        found = in_parallel(timed, [(solver, index) for index in range(len(PROBLEMS))])
-        return [solver, *(f"{each:.3f}" for each in np.mean(found, axis=0))]
-
-    show(
-        "32 workers", ["Solver", *(f"T = {t}" for t in TIMES)], map(row, ("auto", "NSGA-II", "TPE"))
-    )
-
-
 def rescaled(index: int) -> list[float]:
-    runs = (
-        tried("auto", index, 1, 1, 30 * PROBLEMS[index].n, s) for s in ((1, 1, 1), (1e-9, 1e9, 1))
-    )
-    return [share(index, 1, [x for _, x in log]) for log in runs]
+    budget, factors = 30 * PROBLEMS[index].n, ((1, 1, 1), (1e-9, 1e9, 1))
+    return [share(index, 1, tried("auto", index, 1, budget, each)) for each in factors]
 
 
 def scales() -> None:
@@ -158,7 +128,7 @@ def scales() -> None:
 def cost() -> None:
     """The store holds 5,000 designs about the front, and each is told before the next is asked."""
     problem, rows = PROBLEMS[9], []
-    near = np.array([x for _, x in tried("NSGA-II", 9, 1, 1, 5000)])
+    near = np.array(tried("NSGA-II", 9, 1, 5000))
     for objective in (["a"], ["a", "b", "c"]):
         keywords = {"objective": objective, "method": "auto", "initial": near, "max_evals": 9999}
         optimizer, spent = dr.Optimizer([(0, 1)] * problem.n, **keywords), []
@@ -171,13 +141,5 @@ def cost() -> None:
     show("Choosing a design with 5,000 stored", ["Objectives", "Time"], rows)
 
 
-def main() -> None:
-    tables = {"one": one_worker, "many": many_workers, "scales": scales, "cost": cost}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=list(tables))
-    for name in parser.parse_args().tables:
-        tables[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_tables(__doc__, one=one_worker, scales=scales, cost=cost)

@@ -1,48 +1,45 @@
-"""BBOB on one worker, by evaluations used: `auto` beside peers that build models.
+"""BBOB on one worker: the share of 51 targets, from 1e2 to 1e-8, reached by evaluations used.
 
-Solvers see six digits, and are scored on true values. Slow peers run on a subset, beside `auto`.
+Solvers see six digits, and are scored on true values. Instances from 11 on were for tuning.
 """
 
-import argparse
 import itertools
 
+import cocoex
 import numpy as np
 
-from benchmarks.bbob import progress
-from benchmarks.support.tables import in_parallel, show
+from benchmarks.support import peers
+from benchmarks.support.solvers import SOLVERS
+from benchmarks.support.tables import chosen_tables, in_parallel, show
 
+TARGETS = 10.0 ** np.linspace(2, -8, 51)
 MARKS = (10, 20, 50, 100)
+QUICK = ("auto", "hybrid", "direct-l", "BOBYQA", "lq-CMA-ES")
 TABLES = {
-    "main": (
-        (2, 5, 10),
-        3,
-        100,
-        ["auto", "hybrid", "direct-l", "BOBYQA with restarts", "lq-CMA-ES"],
-    ),
-    "slow": ((2, 5, 10), 1, 50, ["auto", "COBYQA with restarts"]),
-    "slowest": ((2, 5), 1, 20, ["auto", "NOMAD", "pybads"]),
-    "wide": ((20,), 1, 50, ["auto", "hybrid", "direct-l", "BOBYQA with restarts", "lq-CMA-ES"]),
+    "main": ((2, 5, 10), 3, 100, QUICK),
+    "slow": ((3,), 1, 20, ("auto", "COBYQA", "NOMAD", "TPE", "GPSampler", "BoTorch")),
+    "wide": ((20,), 1, 50, QUICK),
 }
 """Variables, instances, evaluations for each variable, and solvers."""
 
 
-def scores(solver: str, sizes: tuple[int, ...], instances: range, each: int) -> list[str]:
-    cases = itertools.product(sizes[::-1], range(1, 25), instances)
-    found = np.array(in_parallel(progress, [(solver, f, n, i, True, each) for n, f, i in cases]))
-    return [f"{found[:, mark - 1].mean():.3f}" for mark in MARKS if mark <= each]
+def scores(solver: str, each: int, function: int, n: int, instance: int) -> list[float]:
+    problem = cocoex.BareProblem("bbob", function, n, instance)
+    least, seed = problem.best_value(), 100 * instance + function
+    values = peers.solve(SOLVERS[solver], problem, [(-5, 5)] * n, each * n, seed, least + 1e-8)
+    return [(min(values[: mark * n]) - least <= TARGETS).mean() for mark in MARKS if mark <= each]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=list(TABLES))
-    parser.add_argument("--only", nargs="+", help="these solvers")
-    arguments = parser.parse_args()
-    for sizes, count, each, solvers in map(TABLES.get, arguments.tables):
-        chosen = [name for name in solvers if name in (arguments.only or solvers)]
-        rows = ([name, *scores(name, sizes, range(1, 1 + count), each)] for name in chosen)
-        header = ["Solver", *(f"{mark}n" for mark in MARKS if mark <= each)]
-        show(f"n = {sizes}, instances 1 to {count}", header, rows)
+def row(solver: str, sizes: tuple[int, ...], count: int, each: int) -> list[str]:
+    cases = itertools.product(sizes[::-1], range(1, 25), range(1, 1 + count))
+    found = in_parallel(scores, [(solver, each, f, n, i) for n, f, i in cases])
+    return [solver, *(f"{score:.3f}" for score in np.mean(found, axis=0))]
 
 
 if __name__ == "__main__":
-    main()
+    for sizes, count, each, solvers in chosen_tables(__doc__, TABLES):
+        show(
+            f"n = {sizes}, instances 1 to {count}",
+            ["Solver", *(f"{mark}n" for mark in MARKS if mark <= each)],
+            (row(solver, sizes, count, each) for solver in solvers),
+        )

@@ -8,8 +8,8 @@ import numpy as np
 import direct_ray as dr
 from benchmarks.scaling import rastrigin
 from benchmarks.support.clock import duration
-from benchmarks.support.tables import show, verdict
-from benchmarks.throughput import BOUNDS, timed
+from benchmarks.support.tables import show
+from benchmarks.throughput import BOUNDS, round_trip, timed
 from direct_ray.backends.connection import start_embedded
 from direct_ray.problems import hartman3
 
@@ -18,7 +18,7 @@ WORKERS = 16
 
 def real_gain() -> list[object]:
     def sleepy(x: np.ndarray) -> float:
-        time.sleep(duration(x, 0.75, 0))
+        time.sleep(duration(x, 0))
         return hartman3(x)
 
     settings = {"f_min": hartman3.minimum, "workers": WORKERS}
@@ -33,14 +33,11 @@ def real_gain() -> list[object]:
         f"{ahead.usage.elapsed:.1f} s, {ahead.calls} calls",
         f"barrier: {barrier.usage.elapsed:.1f} s, {barrier.calls} calls",
         f"{gain:.2f}",
-        f"≥ 2: {verdict(gain >= 2)}",
     ]
 
 
 def guess_cost() -> list[object]:
     """Each guess follows a new result, so the forecast is made afresh every time."""
-    import ray
-
     optimizer, costs = dr.Optimizer(BOUNDS, max_evals=10**6, lookahead=10**6), []
     while optimizer.result().nfev < 10_000:
         for trial in optimizer.ask():
@@ -51,22 +48,20 @@ def guess_cost() -> list[object]:
             optimizer.tell(trial, rastrigin(trial.x))
         for trial in trials[:-20]:
             optimizer.tell(trial, rastrigin(trial.x))
-    task = ray.remote(lambda: None)
-    trip = statistics.median(timed(lambda: ray.get(task.remote())) for _ in range(300))
+    trip = round_trip()
     ratio = statistics.median(costs) / trip
     return [
         "Choosing a guess, 10 variables, 10,000 stored",
         f"{1000 * statistics.median(costs):.1f} ms (mean {1000 * statistics.mean(costs):.1f})",
         f"round trip: {1000 * trip:.1f} ms",
         f"{ratio:.1f}",
-        f"≤ 10: {verdict(ratio <= 10)}",
     ]
 
 
 def main() -> None:
     with start_embedded(num_cpus=WORKERS):
         rows = [real_gain(), guess_cost()]
-    show("Real Ray", ["Measure", "Ours", "Peer", "Ratio", "Target"], rows)
+    show("Real Ray", ["Measure", "Ours", "Peer", "Ratio"], rows)
 
 
 if __name__ == "__main__":

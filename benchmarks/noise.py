@@ -3,7 +3,6 @@
 Loss is the true shortfall of the recommended design, in deviations of the noise.
 """
 
-import argparse
 import csv
 import logging
 import tempfile
@@ -16,8 +15,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 import direct_ray as dr
+from benchmarks.support.bayesian_peers import optuna_study, suggested
 from benchmarks.support.fits import CURVES
-from benchmarks.support.tables import SHORT_NAMES, in_parallel, show
+from benchmarks.support.tables import SHORT_NAMES, in_parallel, show, solver_parser
 from direct_ray.problems import CLASSIC
 
 PLATES, SOLVERS = 5, ("auto", "direct-l", "TPE", "pybads")
@@ -64,14 +64,10 @@ def recommended(solver: str, response: Response, size: int) -> tuple[np.ndarray,
         best = by_plates(response, size, PLATES, method=solver, lookahead=10**4).best_seen
         return best.x, best.fun, np.nan
     if solver == "TPE":
-        import optuna
-
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
-        sampler = optuna.samplers.TPESampler(seed=response.seed, constant_liar=True)
-        study = optuna.create_study(sampler=sampler)
+        study = optuna_study(solver, response.seed)
         for _ in range(PLATES):
             trials = [study.ask() for _ in range(size)]
-            plate = [[t.suggest_float(str(i), 0, 1) for i in range(response.n)] for t in trials]
+            plate = [suggested(trial, response.bounds) for trial in trials]
             for trial, x in zip(trials, plate, strict=True):
                 study.tell(trial, response(x))
         return np.array(list(study.best_params.values())), study.best_value, np.nan
@@ -234,11 +230,10 @@ def tells() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = solver_parser(__doc__, SOLVERS)
     parser.add_argument(
         "tables", nargs="*", default=["plates", "earlier", "exact", "fits", "cost", "tells"]
     )
-    parser.add_argument("--only", nargs="+", default=SOLVERS, help="these solvers")
     arguments = parser.parse_args()
     tables = {
         "plates": lambda: plates(arguments.only),

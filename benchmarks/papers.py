@@ -14,7 +14,6 @@ from benchmarks.support.tables import (
     in_parallel,
     run_tables,
     show,
-    verdict,
 )
 from direct_ray.problems import CLASSIC, CONTEST, Problem, dual_square_sinc
 
@@ -66,8 +65,8 @@ def direct_tables() -> None:
             "SciPy": [with_scipy(problem, row) for problem in CLASSIC],
             "NLopt": [with_nlopt(problem, row) for problem in CLASSIC],
         }
-        exact = verdict(tuple(mine) == row.nfev)
-        title = f"{row.method}, eps {row.eps:g}, to {row.rtol:.2%}: exact {exact}"
+        exact = "reproduced" if tuple(mine) == row.nfev else "NOT reproduced"
+        title = f"{row.method}, eps {row.eps:g}, to {row.rtol:.2%}: {exact}"
         show(title, ["", *SHORT_NAMES], ([name, *shown(counts)] for name, counts in lines.items()))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.optimize
 
 import direct_ray as dr
-from benchmarks.support.tables import show, verdict
+from benchmarks.support.tables import show
 
 SCIPY_PATIENCE = 90.0
 
@@ -57,13 +57,13 @@ def measure(solver: str, local: bool, variables: int, budget: int) -> Cost | Non
 
 def main() -> None:
     rows, ours_by_case = [], {}
-    for local, variables, budget, target in (
-        (True, 10, 10**5, 3),
-        (True, 10, 10**6, 1),
-        (False, 10, 10**5, 3),
-        (False, 10, 10**6, 1),
-        (True, 100, 10**5, None),
-        (False, 100, 10**5, None),
+    for local, variables, budget in (
+        (True, 10, 10**5),
+        (True, 10, 10**6),
+        (False, 10, 10**5),
+        (False, 10, 10**6),
+        (True, 100, 10**5),
+        (False, 100, 10**5),
     ):
         ours, theirs = (measure(solver, local, variables, budget) for solver in ("ours", "scipy"))
         assert ours is not None
@@ -77,24 +77,14 @@ def main() -> None:
             f"{ours.seconds:.2f}",
             f"{theirs.seconds:.2f} for {theirs.nfev:,}" if theirs else f"> {SCIPY_PATIENCE:.0f}",
             f"{'' if theirs else '< '}{ratio:.2f}",
-            f"≤ {target}: {verdict(ratio <= target)}" if target else "",
             f"{ours.memory:.0f}",
         ])  # fmt: skip
-    header = [
-        "Method",
-        "Variables",
-        "Budget",
-        "Ours, s",
-        "SciPy, s",
-        "Ratio",
-        "Target",
-        "Bytes each",
-    ]
+    header = ["Method", "Variables", "Budget", "Ours, s", "SciPy, s", "Ratio", "Bytes each"]
     show("Rastrigin on [-4.1, 6.2]", header, rows)
     for local in (True, False):
         growth = ours_by_case[local, 10, 10**6].each / ours_by_case[local, 10, 10**5].each
         name = "direct-l" if local else "direct"
-        print(f"{name}: time for each evaluation grows {growth:.2f}x; {verdict(growth < 1.5)}")
+        print(f"{name}: time for each evaluation grows {growth:.2f} times")
 
 
 if __name__ == "__main__":

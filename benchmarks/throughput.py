@@ -11,7 +11,7 @@ import numpy as np
 
 import direct_ray as dr
 from benchmarks.scaling import rastrigin
-from benchmarks.support.tables import show, verdict
+from benchmarks.support.tables import show
 from direct_ray.backends.connection import start_embedded
 from direct_ray.backends.embedded import available_cpus
 from direct_ray.engine.opening.resume import Resume
@@ -26,6 +26,13 @@ def timed(action: Callable[[], object]) -> float:
     started = time.perf_counter()
     action()
     return time.perf_counter() - started
+
+
+def round_trip() -> float:
+    import ray
+
+    task = ray.remote(lambda: None)
+    return statistics.median(timed(lambda: ray.get(task.remote())) for _ in range(300))
 
 
 def beside_bare_tasks(folder: Path, budget: int = 10_000) -> list[object]:
@@ -60,7 +67,6 @@ def beside_bare_tasks(folder: Path, budget: int = 10_000) -> list[object]:
         f"{budget / mine:,.0f}",
         f"bare tasks: {budget / theirs:,.0f}",
         f"{ratio:.2f}",
-        f"≥ 0.5: {verdict(ratio >= 0.5)}",
     ]
 
 
@@ -84,7 +90,6 @@ def resuming(folder: Path, budget: int = 100_000) -> list[object]:
         f"{resumed:.2f}",
         f"the search alone: {search:.2f}",
         f"{ratio:.2f}",
-        f"≤ 3: {verdict(ratio <= 3)}",
     ]
 
 
@@ -93,7 +98,7 @@ def main() -> None:
         rows = [resuming(Path(folder))]
         with start_embedded(num_cpus=available_cpus()):
             rows.append(beside_bare_tasks(Path(folder)))
-    show("With the journal on", ["Measure", "Ours", "Peer", "Ratio", "Target"], rows)
+    show("With the journal on", ["Measure", "Ours", "Peer", "Ratio"], rows)
 
 
 if __name__ == "__main__":

@@ -5,31 +5,30 @@ Solvers see six digits, and are scored on true values. Numbers from 1,000 on wer
 
 import numpy as np
 
-from benchmarks.bbob import SOLVERS
 from benchmarks.support import peers
-from benchmarks.support.tables import chosen_solvers, in_parallel, printed, show
+from benchmarks.support.solvers import SOLVERS
+from benchmarks.support.tables import chosen_tables, in_parallel, show
 from benchmarks.support.wide_problems import wide
 
-MARKS, COUNT = (40, 100, 250), 30
-COMPARED = ("auto", "direct-l", "BOBYQA with restarts", "CMA-ES")
+TABLES = {
+    "main": (30, (40, 100, 250), ("auto", "direct-l", "BOBYQA", "CMA-ES", "TPE")),
+    "slow": (10, (40, 100), ("auto", "GPSampler", "BoTorch")),
+}
+"""Problems, evaluations, and solvers."""
 
 
-def gaps(solver: str, number: int) -> list[float]:
-    problem, values = wide(number), list[float]()
-
-    def seen(x: np.ndarray) -> float:
-        values.append(problem(x))
-        return printed(values[-1])
-
-    peers.solve(SOLVERS[solver], seen, problem.bounds, MARKS[-1], number)
+def gaps(solver: str, marks: tuple[int, ...], number: int) -> list[float]:
+    problem = wide(number)
+    values = peers.solve(SOLVERS[solver], problem, problem.bounds, marks[-1], number)
     whole = problem(np.mean(problem.bounds, axis=1)) - problem.minimum
-    return [(min(values[:mark]) - problem.minimum) / whole for mark in MARKS]
+    return [(min(values[:mark]) - problem.minimum) / whole for mark in marks]
 
 
-def row(solver: str) -> list[str]:
-    found = in_parallel(gaps, [(solver, number) for number in range(COUNT)])
-    return [solver, *(f"{gap:.3f}" for gap in np.mean(found, axis=0))]
+def row(solver: str, count: int, marks: tuple[int, ...]) -> list[str]:
+    found = in_parallel(gaps, [(solver, marks, number) for number in range(count)])
+    return [solver, *(f"{gap:.4f}" for gap in np.mean(found, axis=0))]
 
 
 if __name__ == "__main__":
-    show(f"{COUNT} problems", ["Solver", *MARKS], map(row, chosen_solvers(__doc__, COMPARED)))
+    for count, marks, solvers in chosen_tables(__doc__, TABLES):
+        show(f"{count} problems", ["Solver", *marks], (row(each, count, marks) for each in solvers))

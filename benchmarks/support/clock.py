@@ -16,29 +16,31 @@ from direct_ray.objectives.base import Arguments, attempt
 from direct_ray.objectives.outcome import Outcome
 from direct_ray.study.keywords import study_from_keywords
 
-SIGMA = 0.75
+# The deviation of the logarithm of an evaluation's duration, in every benchmark.
+SIGMA = 0.5
 
 
-def duration(design: Any, sigma: float, seed: int) -> float:
-    """Lognormal with median 1, and the same for a design whoever asks for it."""
+def duration(design: Any, seed: int, sigma: float = SIGMA) -> float:
+    """Lognormal with mean 1, and the same for a design whoever asks for it."""
     design = Arguments.of(design).design
     values = design if isinstance(design, dict) else [float(each) for each in design]
-    return random.Random(f"{seed} {values}").lognormvariate(0, sigma)
+    return random.Random(f"{seed} {values}").lognormvariate(-(sigma**2) / 2, sigma)
 
 
 class SimulatedWorkers(Backend):
-    """With `seconds`, a median evaluation takes that long, and the coordinator's time counts."""
+    """With `seconds`, a mean evaluation takes that long, and the coordinator's time counts."""
 
     def __init__(
         self,
         function: Callable[[Any], object],
         workers: int,
-        sigma: float,
-        seed: int,
-        seconds: float,
+        seed: int = 0,
+        *,
+        sigma: float = SIGMA,
+        seconds: float = 0.0,
     ) -> None:
         self.workers = self.room = workers
-        self.now = self.overhead = self._worked = 0.0
+        self.now = self._worked = 0.0
         self._function, self._sigma, self._seed, self._seconds = function, sigma, seed, seconds
         self._running: list[tuple[float, int, Any]] = []
         self._queue: deque[tuple[int, Any]] = deque()
@@ -55,11 +57,10 @@ class SimulatedWorkers(Backend):
 
     def wait(self, seconds: float) -> list[tuple[int, Outcome]]:
         thought = time.process_time() - self._left
-        self.overhead += thought
         self._pass(thought / self._seconds if self._seconds else 0.0)
         while self._queue:
             trial, design = self._queue.popleft()
-            ends = self.now + duration(design, self._sigma, self._seed)
+            ends = self.now + duration(design, self._seed, self._sigma)
             heapq.heappush(self._running, (ends, trial, design))
         self._worked += len(self._running) * max(0.0, self._running[0][0] - self.now)
         self.now, ended = max(self.now, self._running[0][0]), []
@@ -84,9 +85,7 @@ class SimulatedWorkers(Backend):
 class Simulated(NamedTuple):
     result: Result
     time: float
-    """In median evaluations."""
-    overhead: float
-    """The coordinator's real seconds of processor time."""
+    """In mean evaluations."""
     busy: float
 
 
@@ -97,11 +96,10 @@ def simulate(
     *,
     sigma: float = SIGMA,
     seed: int = 0,
-    seconds: float = 0.0,
     **keywords: Any,
 ) -> Simulated:
-    backend = SimulatedWorkers(function, workers, sigma, seed, seconds)
-    return Simulated(drive(backend, bounds, keywords), backend.now, backend.overhead, backend.busy)
+    backend = SimulatedWorkers(function, workers, seed, sigma=sigma)
+    return Simulated(drive(backend, bounds, keywords), backend.now, backend.busy)
 
 
 def drive(

@@ -83,20 +83,8 @@ def plain(solver: Callable[[Outputs, Bounds, int, int], None]) -> peers.Solver:
 def lq_cma(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
     import cma
 
-    low, high = np.array(bounds, dtype=float).T
-    options = {"bounds": [low, high], "CMA_stds": high - low, "seed": seed + 1, "verbose": -9}
-    start = iter(peers.starts(bounds, 20, seed))
-    cma.fmin_lq_surr2(function, lambda: next(start), 0.2, options, restarts=9)
-
-
-def bads(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-    from pybads import BADS
-
-    low, high = np.array(bounds, dtype=float).T
-    inset = (high - low) / 10
-    options = {"display": "off", "random_seed": seed, "uncertainty_handling": False}
-    for start in peers.starts(list(zip(low + inset, high - inset, strict=True)), budget, seed):
-        BADS(function, start, low, high, low + inset, high - inset, options=options).optimize()
+    start, options = iter(peers.starts(bounds, 20, seed)), peers.cma_options(bounds, seed)
+    cma.fmin_lq_surr2(function, lambda: next(start), peers.CMA_STEP, options, restarts=9)
 
 
 def asynchronous_cma(

@@ -8,6 +8,12 @@ import numpy as np
 import scipy.optimize
 
 import direct_ray as dr
+from benchmarks.support.tables import printed
+
+# BOBYQA restarts when its steps are this share of the box. Six digits show little of shorter ones.
+BOBYQA_TOLERANCE = 1e-4
+# The first step of every CMA-ES, as a share of the box.
+CMA_STEP = 0.2
 
 Function = Callable[[np.ndarray], float]
 Bounds = Sequence[tuple[float, float]]
@@ -16,26 +22,31 @@ Solver = Callable[[Function, Bounds, int, int], None]
 
 
 class SpentError(Exception):
-    """Raised through a solver by a function whose budget is used up."""
+    """Raised through a solver by a function whose budget is used up, or whose aim is reached."""
 
 
-def solve(solver: Solver, function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-    calls = 0
+def solve(
+    solver: Solver, function: Function, bounds: Bounds, budget: int, seed: int, aim: float = -np.inf
+) -> list[float]:
+    """The true values of what it tried, up to the first at or below `aim`. It sees six digits."""
+    values: list[float] = []
 
-    def counted(x: np.ndarray) -> float:
-        nonlocal calls
-        if (calls := calls + 1) > budget:
+    def seen(x: np.ndarray) -> float:
+        if len(values) == budget or (values and values[-1] <= aim):
             raise SpentError
-        return function(np.asarray(x))
+        values.append(float(function(np.asarray(x))))
+        return printed(values[-1])
 
     with contextlib.suppress(SpentError), warnings.catch_warnings(action="ignore"):
-        solver(counted, bounds, budget, seed)
+        solver(seen, bounds, budget, seed)
+    return values
 
 
-def ours(method: str, **options: object) -> Solver:
+def ours(method: str) -> Solver:
     def solver(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-        stop = {"max_evals": budget, "give_up_after": budget}
-        dr.minimize(function, bounds, method=method, options=options, backend="serial", **stop)
+        optimizer = dr.Optimizer(bounds, method=method, max_evals=budget, give_up_after=budget)
+        while trials := optimizer.ask(1):
+            optimizer.tell(trials[0], function(trials[0].x))
 
     return solver
 
@@ -46,43 +57,26 @@ def scipy_direct(function: Function, bounds: Bounds, budget: int, seed: int) -> 
     )
 
 
-def dual_annealing(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-    scipy.optimize.dual_annealing(function, bounds, maxfun=budget, rng=seed)
-
-
-def slsqp_restarts(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-    for start in starts(bounds, budget, seed):
-        _slsqp(function, bounds, start)
-
-
-def direct_then_slsqp(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-    """`hybrid`'s plan with SciPy's local solver: 15n of DIRECT, a run from its best, and again."""
-    search = dr.Optimizer(bounds, method="direct-l", options={"split": "one"}, max_evals=budget)
-    untried: list[tuple[float, int, np.ndarray]] = []
-    while not search.done:
-        enough = len(untried) + 15 * len(bounds)
-        while len(untried) < enough and (trials := search.ask()):
-            for trial in trials:
-                untried.append((value := function(trial.x), trial.id, trial.x))
-                search.tell(trial, value)
-        untried.sort(reverse=True, key=lambda each: each[:2])
-        _slsqp(function, bounds, untried.pop()[2])
-
-
-def bobyqa_restarts(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
+def bobyqa(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
     import nlopt
 
-    for start in starts(bounds, budget, seed):
-        solver = nlopt.opt(nlopt.LN_BOBYQA, len(bounds))
-        solver.set_lower_bounds([low for low, _ in bounds])
-        solver.set_upper_bounds([high for _, high in bounds])
-        solver.set_xtol_abs(1e-10)
-        solver.set_maxeval(budget)  # an exception cannot pass through NLopt
-        solver.set_min_objective(lambda x, gradient: function(x))
-        with contextlib.suppress(nlopt.RoundoffLimited):
-            solver.optimize(start)
-        if (budget := budget - solver.get_numevals()) <= 0:
-            return
+    def objective(x: np.ndarray, gradient: np.ndarray) -> float:
+        try:
+            return function(x)
+        except SpentError:  # An exception cannot pass through NLopt.
+            solver.force_stop()
+            return 0.0
+
+    low, high = np.array(bounds, dtype=float).T
+    with contextlib.suppress(nlopt.ForcedStop):
+        for start in starts(bounds, budget, seed):
+            solver = nlopt.opt(nlopt.LN_BOBYQA, len(bounds))
+            solver.set_lower_bounds(low)
+            solver.set_upper_bounds(high)
+            solver.set_xtol_abs(BOBYQA_TOLERANCE * (high - low))
+            solver.set_min_objective(objective)
+            with contextlib.suppress(nlopt.RoundoffLimited):
+                solver.optimize(start)
 
 
 def cma_es(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
@@ -96,35 +90,13 @@ def cma_es(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
 def new_cma(start: np.ndarray, bounds: Bounds, seed: int, population: int | None = None):  # noqa: ANN201
     import cma
 
+    options = cma_options(bounds, seed) | ({"popsize": population} if population else {})
+    return cma.CMAEvolutionStrategy(start, CMA_STEP, options)
+
+
+def cma_options(bounds: Bounds, seed: int) -> dict[str, object]:
     low, high = np.array(bounds, dtype=float).T
-    options = {"bounds": [low, high], "CMA_stds": high - low, "seed": seed + 1, "verbose": -9}
-    return cma.CMAEvolutionStrategy(
-        start, 0.2, options | ({"popsize": population} if population else {})
-    )
-
-
-def tpe(function: Function, bounds: Bounds, budget: int, seed: int) -> None:
-    study = new_tpe(seed)
-    for _ in range(budget):
-        trial = study.ask()
-        study.tell(trial, function(suggested(trial, bounds)))
-
-
-def new_tpe(seed: int, **options: object):  # noqa: ANN201
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    with warnings.catch_warnings(action="ignore"):
-        return optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, **options))
-
-
-def suggested(trial, bounds: Bounds) -> np.ndarray:  # noqa: ANN001
-    return np.array([trial.suggest_float(f"x{i}", *pair) for i, pair in enumerate(bounds)])
-
-
-def _slsqp(function: Function, bounds: Bounds, start: np.ndarray) -> None:
-    options = {"ftol": 1e-15, "maxiter": 10**4}
-    scipy.optimize.minimize(function, start, method="SLSQP", bounds=bounds, options=options)
+    return {"bounds": [low, high], "CMA_stds": high - low, "seed": seed + 1, "verbose": -9}
 
 
 def starts(bounds: Bounds, count: int, seed: int) -> np.ndarray:

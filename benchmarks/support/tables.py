@@ -5,15 +5,13 @@ import itertools
 import logging
 import multiprocessing
 import statistics
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 
-IMAGES = Path(__file__).parents[2] / "docs" / "images"
 SHORT_NAMES = ("S5", "S7", "S10", "H3", "H6", "GP", "BR", "C6", "SH")
 """Of the nine classic problems."""
 
@@ -32,20 +30,26 @@ def run_tables(description: str, **tables: Callable[[], None]) -> None:
         tables[name]()
 
 
-def chosen_solvers(description: str, solvers: Sequence[str]) -> Sequence[str]:
-    """Those that the command line names, or else all of them."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--only", nargs="+", default=solvers, choices=solvers, help="these solvers")
-    return parser.parse_args().only
+def solver_parser(description: str, solvers: Iterable[str]) -> argparse.ArgumentParser:
+    """Its `only` holds the solvers that the command line names, or else all of them."""
+    parser, names = argparse.ArgumentParser(description=description), list(dict.fromkeys(solvers))
+    parser.add_argument("--only", nargs="+", default=names, choices=names, help="these solvers")
+    return parser
+
+
+def chosen_tables(description: str, tables: dict[str, tuple[Any, ...]]) -> Iterator[list[Any]]:
+    """The settings of each table that the command line names. The last of them is its solvers."""
+    parser = solver_parser(description, (name for each in tables.values() for name in each[-1]))
+    parser.add_argument("tables", nargs="*", default=list(tables), help=", ".join(tables))
+    arguments = parser.parse_args()
+    for *settings, solvers in (tables[name] for name in arguments.tables):
+        if chosen := [name for name in solvers if name in arguments.only]:
+            yield [*settings, chosen]
 
 
 def printed(value: float) -> float:
     """To six digits, as simulators print their results."""
     return float(f"{value:.6g}")
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
 
 
 def geometric_mean(values: Iterable[float]) -> float:

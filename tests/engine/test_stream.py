@@ -66,7 +66,7 @@ def test_workers_that_join_are_used():
         flying.append(backend.unreported())
         return hartman3(x)
 
-    flying, backend = [], SimulatedWorkers(function, 4, 0.5, 0, 0.0)
+    flying, backend = [], SimulatedWorkers(function, 4)
     drive(backend, hartman3.bounds, {"method": "auto", "max_evals": 300})
     assert (max(flying[:10]), max(flying)) == (3, 63)
 
