@@ -66,7 +66,13 @@ class KnownConstraints:
 
     def is_well_inside(self, x: Array) -> bool:
         """Whether a point is allowed, and does not lie on the edge."""
-        return bool((self(x[None]) < -ON_IT).all())
+        return self.holds(x) and bool((self(x[None])[0, self._have_slack] < -ON_IT).all())
+
+    @cached_property
+    def _have_slack(self) -> Mask:
+        """All constraints but those, such as `max(a - 1, 0) <= 0`, that are 0 where they hold."""
+        found = self(np.array([self.middle, *self._anchors]))
+        return np.asarray((np.abs(found) > ON_IT).any(axis=0))
 
     def __call__(self, x: Array) -> Array:
         """A point at which a constraint has no value is outside."""
@@ -118,14 +124,17 @@ class KnownConstraints:
         """By Newton's step on a logarithmic barrier, in which each limit counts by its leverage."""
 
         def slacks(rows: Array) -> Array:
-            return np.hstack([-self(rows), rows, 1 - rows])
+            return np.hstack([-self(rows)[:, self._have_slack], rows, 1 - rows])
 
         here, *ahead = slacks(np.vstack([x, x + NUDGE * np.eye(len(x))]))
         slopes = ((ahead - here) / NUDGE / here).T
+        if not np.isfinite(slopes).all():
+            return x
         roots = np.linalg.norm(np.linalg.qr(slopes).Q, axis=1)
         step = np.linalg.lstsq(roots[:, None] * slopes, roots, rcond=None)[0]
         tries = x + 0.5 ** np.arange(1, 10)[:, None] * step
         gains = np.nan_to_num(np.log(slacks(tries) / here) @ roots**2, nan=-np.inf)
+        gains[~self.hold(tries)] = -np.inf
         return np.asarray(tries[gains.argmax()]) if gains.max() > CENTRED else x
 
     def _rounded(self, x: Array) -> Array:

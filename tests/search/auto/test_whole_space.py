@@ -1,5 +1,6 @@
 """`auto` searches the whole space: labels, many variables, several basins, and edges."""
 
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
@@ -15,13 +16,14 @@ def auto(function, bounds, budget, **keywords):
     return serial(function, bounds, method="auto", max_evals=budget, **keywords)
 
 
-def test_positions_in_order_start_at_the_centroid_of_what_is_allowed():
+@pytest.mark.parametrize("without_slack", [[], ["fixed <= 1"], ["max(x0 - 2, 0) <= 0"]])
+def test_positions_in_order_start_at_the_centroid_of_what_is_allowed(without_slack, capfd):
     names = [f"x{i}" for i in range(11)]
     order = [f"{a} + 0.03 <= {b}" for a, b in pairwise(names)]
-    (first,) = dr.Optimizer(dict.fromkeys(names, (0.1, 2.8)), constraints=order, method="auto").ask(
-        1
-    )
-    assert list(first.x.values()) == pytest.approx(0.3 + 0.23 * np.arange(11), abs=0.05)
+    space = dict.fromkeys(names, (0.1, 2.8)) | {"fixed": (1, 1)}
+    (first,) = dr.Optimizer(space, constraints=order + without_slack, method="auto").ask(1)
+    assert [first.x[name] for name in names] == pytest.approx(0.3 + 0.23 * np.arange(11), abs=0.05)
+    assert not capfd.readouterr().out
 
 
 @pytest.mark.parametrize("ligand", "agl")
@@ -63,3 +65,64 @@ def test_a_minimum_on_an_edge_is_reached_along_it(beyond):
 
     result = auto(function, [(0, 1)] * 3, 150, objective="value", constraints=["flag <= 0"])
     assert result.fun == pytest.approx(1.8**2 / 14, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_among_labels_a_minimum_on_an_edge_is_not_asked_for_again_and_again(seed):
+    def function(d):
+        value = (d["x"] - 0.2) ** 2 + (d["y"] - 0.3) ** 2 + 0.03 * int(d["label"])
+        return {"value": value, "flag": float(d["x"] + d["y"] < 0.8)}
+
+    space = {"x": (0, 1), "y": (0, 1), "label": dr.Choice([str(i) for i in range(16)])}
+    keywords = {"objective": "value", "constraints": ["flag <= 0"], "options": {"seed": seed}}
+    result = auto(function, space, 100, **keywords)
+    places = Counter(
+        (round(e.x["x"], 2), round(e.x["y"], 2), e.x["label"]) for e in result.evaluations
+    )
+    assert max(places.values()) <= 15
+    assert result.fun == pytest.approx(0.3**2 / 2, abs=2e-3)
+
+
+def test_a_small_budget_among_labels_still_ends_with_a_descent():
+    def function(d):
+        return (d["x"] - 0.37) ** 2 + np.cosh(d["y"] - 0.61) + 0.1 * int(d["label"])
+
+    space = {"x": (0, 1), "y": (0, 1), "label": dr.Choice(list("012345"))}
+    assert auto(function, space, 40).fun == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1, 1e6])
+def test_high_prices_beside_a_free_option_are_not_taken_for_failures(unit):
+    prices = {"none": 0, "small": 2, "middle": 5, "large": 9}
+
+    def function(d):
+        price = prices[d["filter"]]
+        return {"cost": price * unit, "loss": 10 - price + int(d["maker"]) / 8 + d["x"] ** 2}
+
+    space = {"filter": dr.Choice(list(prices)), "maker": dr.Choice(list("37051624")), "x": (-1, 1)}
+    front = auto(function, space, 60, objective=["cost", "loss"]).front
+    assert sorted(each.outputs["loss"] for each in front) == pytest.approx([1, 5, 8, 10], abs=0.15)
+
+
+def test_an_objective_that_never_changes_does_not_stop_the_search_for_the_other():
+    def function(x):
+        return {"bowl": float(np.sum((x - 0.3) ** 2)), "flat": 1.0, "mean": float(x[:3].mean())}
+
+    keywords = {"objective": ["bowl", "flat"], "constraints": ["mean <= 0.55"]}
+    (best, *_) = auto(function, [(0, 1)] * 15, 45, **keywords).front
+    assert best.outputs["bowl"] < 15 * 0.2**2 / 4
+
+
+def test_an_ordered_noisy_search_keeps_its_path_under_a_higher_budget():
+    def path(budget):
+        rng = np.random.default_rng(0)
+        result = auto(
+            lambda x: (x[0] - 0.3) ** 2 + abs(x[1] - 0.6) + 0.05 * rng.normal(),
+            [(0, 1)] * 2,
+            budget,
+            noise=True,
+            options={"ordered": True, "batch": 4},
+        )
+        return [each.x.tolist() for each in result.evaluations]
+
+    assert path(55)[:40] == path(40)

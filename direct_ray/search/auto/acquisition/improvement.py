@@ -34,7 +34,7 @@ class ExpectedImprovement(Policy):
         if len(self._pending) >= MOST_PENDING or not archive.cube.n:
             return
         landscape.update()
-        if not (landscape.objectives or landscape.limits):
+        if not (landscape.objectives or (landscape.limits and not len(landscape.feasible))):
             return
         latest = [each[0].point for each in archive.pending.values()][-2 * MOST_PENDING :]
         pending = np.reshape(latest, (-1, archive.cube.n))
@@ -45,7 +45,9 @@ class ExpectedImprovement(Policy):
             found = forecast(x)
             return found.log_chance + gain(found)
 
-        for x in Maximiser(archive, acquisition, landscape.lengths).ranked(leaders[:LEADERS]):
+        ranked = Maximiser(archive, acquisition, landscape.lengths).ranked(leaders[:LEADERS])
+        # A result that the surrogate is not fitted to would leave it asking for the same place.
+        for x in ranked[landscape.training.would_take(ranked)]:
             self._pending.append(x)
             yield Proposal(point_of(x))
             self._pending.pop()
@@ -56,18 +58,18 @@ class ExpectedImprovement(Policy):
         """Pending designs count at their means, so that a batch does not crowd about one hope."""
         archive, landscape = self._archive, self._landscape
         leaders = archive.x[sorted(landscape.rows.tolist(), key=archive.standing)]
-        if not (landscape.objectives and len(landscape.feasible)):
+        if not len(landscape.feasible):
             return (lambda found: 0 * found.log_chance), leaders
         x = np.vstack([archive.x[landscape.feasible], pending])
         means, _, log_chance = forecast(x)
         is_likely = (log_chance > math.log(0.5)) | (np.arange(len(x)) < len(landscape.feasible))
         x, means = x[is_likely], means[is_likely]
-        if archive.objectives == 1:
+        if len(landscape.objectives) == 1:
             aim = means.min() - self._margin
             return lambda found: log_improvement(
                 aim - found.means[:, 0], found.deviations[:, 0]
             ), leaders
-        indicator = EpsilonIndicator(means, means[:0], np.ones(archive.objectives))
+        indicator = EpsilonIndicator(means, means[:0], np.ones(len(landscape.objectives)))
 
         def gain(found: Forecast) -> Array:
             deviations = (found.deviations / indicator.spans).mean(axis=1)

@@ -25,6 +25,8 @@ FITS_PER_TURNOVER = 8
 MOST_CONSTRAINTS = 6
 # From this many feasible results for each variable on, the objectives are fitted to them alone.
 ENOUGH_FEASIBLE = 2
+# A value of this size that stands apart from the others is made up, whatever comes with it.
+SENTINEL = 1e15
 # A limit's sign is in doubt by at least this deviation.
 LEAST_DOUBT = 1e-3
 # Its say is 1 where this share of the objective's variance is lack of fit, and stays in this range.
@@ -45,16 +47,16 @@ class Forecast(NamedTuple):
 
 class Landscape:
     def __init__(self, archive: Archive) -> None:
-        self._archive, self._training = archive, TrainingSet(archive)
-        self._tuner = Tuner(archive.cube, self._training)
-        self.hills = Hills(archive, self._training)
+        self._archive, self.training = archive, TrainingSet(archive)
+        self._tuner = Tuner(archive.cube, self.training)
+        self.hills = Hills(archive, self.training)
         self._fitted_at = 0
         self.rows: Indices = np.empty(0, dtype=np.intp)
         """The results that it is fitted to."""
         self.feasible = self.rows
         """Those of them that could be recommended."""
         self.objectives: list[GaussianProcess] = []
-        """There are none until the results differ."""
+        """There is one for each objective whose results differ."""
         self.limits: list[GaussianProcess] = []
         """Each is above 0 where a design fails or breaks a constraint."""
 
@@ -83,9 +85,9 @@ class Landscape:
         due = archive.workers / FITS_PER_TURNOVER if self.objectives else 1
         if len(archive) - self._fitted_at < max(1, due):
             return
-        self._fitted_at, self.rows = len(archive), self._training.rows()
+        self._fitted_at, self.rows = len(archive), self.training.rows()
         x, y = archive.x[self.rows], archive.y[self.rows].clip(-LARGEST_VALUE, LARGEST_VALUE)
-        is_made_up = np.column_stack([made_up(column) for column in y.T])
+        is_made_up = _made_up(y, count)
         has_failed, y[is_made_up] = archive.failed[self.rows] | is_made_up.any(axis=1), np.nan
         is_met = (y[:, count:] <= 0).all(axis=1)
         self.feasible = self.rows[archive.candidates[self.rows] & is_met & ~has_failed]
@@ -119,8 +121,8 @@ class Landscape:
         if is_used.sum() <= ENOUGH_FEASIBLE * x.shape[1]:
             is_used = has_values
         self.objectives = []
-        if is_used.any() and np.ptp(values[is_used], axis=0).all():
-            for name, column in enumerate(values[is_used].T):
+        for name, column in enumerate(values[is_used].T):
+            if len(column) and np.ptp(column):
                 self.objectives.append(self._tuner.on_likeliest_scale(name, x[is_used], column))
 
     def _fit_limits(self, x: Array, excess: Array, has_failed: Mask) -> None:
@@ -135,6 +137,17 @@ class Landscape:
                 self.limits.append(
                     self._tuner.process(("limit", column), x[is_known], _signed(values))
                 )
+
+
+def _made_up(y: Array, objectives: int) -> Mask:
+    """A few high levels of an objective may be true, as the prices of labels are beside one that
+    is free. They are taken to be if they buy the best feasible result in some objective."""
+    found = np.column_stack([made_up(column) for column in y.T])
+    is_sound = (y[:, objectives:] <= 0).all(axis=1) & (y < SENTINEL).all(axis=1)
+    if is_sound.any():
+        best = np.flatnonzero(is_sound)[y[is_sound, :objectives].argmin(axis=0)]
+        found[is_sound] &= ~found[best].any(axis=0)
+    return found
 
 
 def _signed(excess: Array) -> Array:

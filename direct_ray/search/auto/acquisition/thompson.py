@@ -44,7 +44,7 @@ class ThompsonSampling(Policy):
             return
         pool = self._current_pool()
         self._draws += 1
-        is_last = archive.budget_left <= max(archive.workers, archive.cube.n)
+        is_last = archive.horizon <= max(archive.workers, archive.cube.n)
         rows = pool.means.copy()
         if self._draws % (LAST_GREEDY_PERIOD if is_last else GREEDY_PERIOD):
             widening = WIDENING if rng.random() < WIDENED_SHARE and not is_last else 1.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from direct_ray.numerics import Array, Indices
+from direct_ray.numerics import Array, Indices, Mask
 from direct_ray.search.auto.archive import Archive
 from direct_ray.surrogate.extremes.neighbours import squared_distances
 
@@ -35,6 +35,12 @@ class TrainingSet:
         repeats = (index for design in self._designs for index in self._repeats.get(design, ()))
         return np.sort([*self._designs, *repeats]).astype(np.intp)
 
+    def would_take(self, x: Array) -> Mask:
+        """Whether each of these designs is far enough from the others to add to what it holds."""
+        archive = self._archive
+        gaps = squared_distances(x, archive.x[self._designs], archive.cube.unordered)
+        return np.asarray((gaps >= LEAST_GAP**2).all(axis=1) | archive.is_noisy)
+
     def _add(self, index: int) -> None:
         archive, designs = self._archive, self._designs
         gaps = self._gaps_from(index)
@@ -49,9 +55,9 @@ class TrainingSet:
             return
         self.changes += 1
         if count == self._room:
-            older = np.argsort(designs)[:-RECENT]
-            pair = divmod(int(self._gaps[np.ix_(older, older)].argmin()), len(older))
-            self._remove_worse(*older[list(pair)].tolist())
+            gaps, recent = self._gaps.copy(), np.argsort(designs)[-RECENT:]
+            gaps[recent] = gaps[:, recent] = np.inf
+            self._remove_worse(*divmod(int(gaps.argmin()), len(gaps)))
 
     def _gaps_from(self, index: int) -> Array:
         x, unordered = self._archive.x, self._archive.cube.unordered
