@@ -215,5 +215,5 @@ class Formulas:
             if limit.sign == "==" and not self.is_ahead(limit, self.names.outputs or ()):
                 raise ExpressionError(
                     f"{limit}: only the variables can be held to an equality. For an output, give "
-                    'a narrow band, as in "low <= a <= high".'
+                    'a narrow band, as in "low <= a <= high", or for a flag "a >= 1".'
                 )

@@ -92,3 +92,22 @@ class SpaceFilling(Policy):
         # `yield from` would close the list along with this generator.
         while (point := next(self._unlisted, None)) is not None:
             yield Proposal(point)
+
+
+class FirstPass(Policy):
+    """Space-filling points, while the best design breaks only constraints that have never varied.
+
+    Nothing then shows which way to go, and a descent would polish a design that cannot be used.
+    """
+
+    def __init__(self, archive: Archive, filling: SpaceFilling) -> None:
+        self._archive, self._filling = archive, filling
+
+    def proposals(self) -> Iterator[Proposal]:
+        archive, best = self._archive, self._archive.best
+        if best is None or archive.scores[best].feasible:
+            return
+        excess = archive.y[:, archive.objectives :]
+        broken = excess[:, excess[best] > 0]
+        if ((broken == broken[best]) | np.isnan(broken)).all():
+            yield from self._filling.proposals()

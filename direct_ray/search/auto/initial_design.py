@@ -8,7 +8,10 @@ import numpy as np
 
 from direct_ray.numerics import Array
 from direct_ray.search.auto.archive import Archive
+from direct_ray.search.auto.exploration import INSET
+from direct_ray.search.auto.opening import has_many_variables
 from direct_ray.search.auto.policy import Policy, Proposal, proposing
+from direct_ray.surrogate.extremes.neighbours import squared_distances
 
 # About the centre, the points lie where DIRECT puts its first ones, so that it can use them too.
 REACH_FROM_CENTRE = 1 / 3
@@ -18,10 +21,10 @@ SPARE_RESULTS = 4
 RECURRING_AS_ONE = 3
 # The most designs that are spread out at first, and the number among labels, which is one plate.
 SPREAD, SPREAD_AMONG_LABELS = 10, 5
-# While their results show nothing, up to this many are.
-MOST_SPREAD = 100
 # They lie within this reach of the centre. Further out, what they show is mostly curvature.
 SPREAD_REACH = 0.25
+# While their results are awaited or show nothing, up to this many cover the whole cube.
+MOST_SPREAD = 100
 # An ordered variable with at most this many values uses them all evenly, as labels do.
 FEW_VALUES = 6
 # Each is the best of this many tries.
@@ -125,16 +128,23 @@ class Spread(InitialDesign):
         return len(y) < self._size or bool(((y == y[0]) | (np.isnan(y) & np.isnan(y[0]))).all())
 
     def _points(self, *, is_first: bool) -> Array:
-        """Those that share the fewest discrete values with any earlier design come first."""
+        """Those that share the fewest discrete values with any earlier design come first, and of
+        those the furthest from all. Among many variables, a first batch stays near the centre."""
         archive, cube, rng = self._archive, self._archive.cube, self._archive.rng
         pending = [each[0].point for each in archive.pending.values()]
-        taken = np.reshape([*archive.x, *pending], (-1, cube.n))[:, cube.discrete]
-        x = rng.random((SPREAD_TRIES, cube.n))
-        if is_first or len(archive) < self._size:
+        earlier = np.reshape([*archive.x, *pending], (-1, cube.n))
+        taken, x = earlier[:, cube.discrete], rng.random((SPREAD_TRIES, cube.n))
+        is_near = is_first or (has_many_variables(cube) and len(archive) < self._size)
+        if is_near:
             x = self._centre + SPREAD_REACH * (2 * x - 1)
+        else:
+            x = x + INSET * (1 - 2 * x) * ~cube.discrete
         for used, axis in zip(taken.T, np.flatnonzero(cube.discrete), strict=True):
             if (count := cube.counts[axis]) <= FEW_VALUES or cube.unordered[axis]:
                 uses = np.bincount((used * count).astype(int).clip(0, count - 1), minlength=count)
                 x[:, axis] = (rng.choice(np.flatnonzero(uses == uses.min()), len(x)) + 0.5) / count
         shared = (np.abs(x[:, None, cube.discrete] - taken) < 1e-9).sum(axis=2)
-        return x[np.lexsort(((shared**2).sum(axis=1), ~cube.allows(cube.snap(x))))]
+        gaps = squared_distances(x, earlier, cube.unordered).min(axis=1, initial=cube.n)
+        return x[
+            np.lexsort((-gaps * (not is_near), (shared**2).sum(axis=1), ~cube.allows(cube.snap(x))))
+        ]

@@ -16,6 +16,8 @@ ACCURACY = 0.02
 DEFAULT_STEP = 1e-3
 # Central differences are taken only while the budget has this many evaluations for each variable.
 SPARE_BUDGET = 4
+# The budget's end goes to errors only after this many times n + 1 designs. Before, steps gain more.
+LEAST_BEFORE_CLOSING = 2
 
 
 class Probes(Policy):
@@ -32,8 +34,11 @@ class Probes(Policy):
             self._waiting = self._differences(is_central=True)
 
     def proposals(self) -> Iterator[Proposal]:
-        if self._archive.budget_left <= self._archive.cube.n and not self._has_closed:
-            self._waiting, self._has_closed = self._differences(is_central=False), True
+        archive, n = self._archive, self._archive.cube.n
+        if archive.budget_left <= n and not self._has_closed:
+            self._has_closed = True
+            if len(archive) + len(archive.pending) >= LEAST_BEFORE_CLOSING * (n + 1):
+                self._waiting = self._differences(is_central=False)
         while self._waiting:
             yield Proposal(point_of(self._waiting.pop()))
 

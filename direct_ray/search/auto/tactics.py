@@ -7,9 +7,9 @@ from direct_ray.search.auto.acquisition.improvement import ExpectedImprovement
 from direct_ray.search.auto.acquisition.landscape import Landscape
 from direct_ray.search.auto.acquisition.thompson import FrontThompsonSampling, ThompsonSampling
 from direct_ray.search.auto.archive import Archive
-from direct_ray.search.auto.exploration import Rectangles, SpaceFilling
+from direct_ray.search.auto.exploration import FirstPass, Rectangles, SpaceFilling
 from direct_ray.search.auto.initial_design import Centre, Cross, InitialDesign, Spread
-from direct_ray.search.auto.opening import SMALL_BUDGET, Opening
+from direct_ray.search.auto.opening import Opening, has_many_variables
 from direct_ray.search.auto.policy import Policy
 from direct_ray.search.auto.probes import Probes
 from direct_ray.search.auto.replication import ExtremeCheck, LastResort
@@ -31,8 +31,8 @@ from direct_ray.search.direct.search import Direct
 GENERAL = DescentSettings(LocalReducedScores, shape_rate=1.6)
 # A Gauss-Newton step allows for the valley already, and needs points all round instead.
 LEAST_SQUARES = DescentSettings(GaussNewtonScores, shape_rate=0.15)
-# In more variables than this, an opening does better than a cross of two arms.
-MOST_CROSSED = 10
+# A budget below this many times a cross is too small for one.
+SMALL_BUDGET = 1.5
 # The scouts' shares of the evaluations while none of them succeeds.
 SURROGATE, TUNNELS, FILLING, DIRECT, HOPS, LINES = 0.6, 0.8, 0.15, 0.2, 0.3, 0.1
 # A fit has leaps in place of hops, with this share.
@@ -59,19 +59,18 @@ def strategy_for(archive: Archive, direct: Direct) -> Strategy:
     serves only exact ones, and Thompson sampling explores in its place under noise."""
     rectangles, filling, cube = Rectangles(archive, direct), SpaceFilling(archive), archive.cube
     landscape = Landscape(archive)
-    improvement = ExpectedImprovement(archive, landscape)
     surrogate = GuidedSurvey(archive, SURROGATE, landscape)
     dense = [
         Survey(archive, FILLING, filling, 2 * cube.n),
         Survey(archive, DIRECT, rectangles, 2 * cube.n, insists=True),
     ]
-    cross, is_wide = Cross(archive, arms=2, reach_from_start=0.1), cube.n > MOST_CROSSED
+    cross, suits_cross = Cross(archive, arms=2, reach_from_start=0.1), not has_many_variables(cube)
     exact: list[Policy]
     noisy: list[Policy]
     if isinstance(archive.reduction, LeastSquares):
         # Each residual has a plane of its own, so one point along each coordinate is enough, and
         # no opening learns more from as few.
-        cross, is_wide = Cross(archive, arms=1, reach_from_start=0.03), False
+        cross, suits_cross = Cross(archive, arms=1, reach_from_start=0.03), True
         probes = Probes(archive, archive.reduction)
         scouts = Bandit(archive, [Leaps(archive, LEAPS), surrogate, *dense])
         exact = [
@@ -80,21 +79,23 @@ def strategy_for(archive: Archive, direct: Direct) -> Strategy:
         ]
         noisy = [SteepDescent(archive, LEAST_SQUARES), ThompsonSampling(archive)]
     elif archive.objectives > 1:
+        improvement = ExpectedImprovement(archive, landscape)
         exact = [FrontRegions(archive, rectangles, improvement), rectangles]
         noisy = [FrontThompsonSampling(archive)]
     else:
         along_axes = [Tunnels(archive, TUNNELS, landscape), Lines(archive, LINES)]
         scouts = Bandit(archive, [surrogate, *along_axes, *dense, Hops(archive, HOPS)])
-        exact = [Multistart(archive, scouts, landscape, GENERAL)]
+        # Among many variables, the opening has taken the long steps already.
+        exact = [Multistart(archive, scouts, landscape, GENERAL, begins_wide=suits_cross)]
         noisy = [SteepDescent(archive, GENERAL), ThompsonSampling(archive)]
     noisy, last_resorts = [ExtremeCheck(archive), *noisy], [filling, LastResort(archive)]
-    if not (is_wide or cube.unordered.any() or archive.budget < SMALL_BUDGET * cross.size):
-        return Strategy(
-            None, Tactics(cross, exact, [filling]), Tactics(Centre(archive), noisy, last_resorts)
-        )
-    opening, spread = Opening(archive, improvement), Spread(archive)
+    initial: tuple[InitialDesign, InitialDesign] = cross, Centre(archive)
+    opening, leading = None, list[Policy]([FirstPass(archive, filling)])
+    if not suits_cross or cube.unordered.any() or archive.budget < SMALL_BUDGET * cross.size:
+        opening, spread = Opening(archive, landscape), Spread(archive)
+        initial, leading = (spread, spread), [*leading, opening]
     return Strategy(
         opening,
-        Tactics(spread, [opening, *exact], [filling]),
-        Tactics(spread, [opening, *noisy], last_resorts),
+        Tactics(initial[0], leading + exact, [filling]),
+        Tactics(initial[1], leading + noisy, last_resorts),
     )

@@ -76,10 +76,9 @@ def test_among_labels_a_minimum_on_an_edge_is_not_asked_for_again_and_again(seed
     space = {"x": (0, 1), "y": (0, 1), "label": dr.Choice([str(i) for i in range(16)])}
     keywords = {"objective": "value", "constraints": ["flag <= 0"], "options": {"seed": seed}}
     result = auto(function, space, 100, **keywords)
-    places = Counter(
-        (round(e.x["x"], 2), round(e.x["y"], 2), e.x["label"]) for e in result.evaluations
-    )
-    assert max(places.values()) <= 15
+    places = Counter((*np.round([e.x["x"], e.x["y"]], 2), e.x["label"]) for e in result.evaluations)
+    del places[0.35, 0.45, "0"]  # This is the minimum, which a descent rightly polishes.
+    assert max(places.values()) <= 8
     assert result.fun == pytest.approx(0.3**2 / 2, abs=2e-3)
 
 
@@ -126,3 +125,55 @@ def test_an_ordered_noisy_search_keeps_its_path_under_a_higher_budget():
         return [each.x.tolist() for each in result.evaluations]
 
     assert path(55)[:40] == path(40)
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_first_plate_among_labels_covers_the_ranges(noise):
+    space = {"solvent": dr.Choice(list("abcd")), "x": (0, 1), "y": (0, 1)}
+    plate = dr.Optimizer(space, method="auto", noise=noise).ask(48)
+    for solvent in "abcd":
+        x = np.array([[t.x["x"], t.x["y"]] for t in plate if t.x["solvent"] == solvent])
+        assert (x.min(axis=0) < 0.2).all()
+        assert (x.max(axis=0) > 0.8).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_poor_label_that_always_passes_does_not_hide_a_good_one_that_sometimes_does(seed):
+    def function(d):
+        height = {"a": 80, "b": 100, "c": 60, "d": 70}[d["solvent"]] - 5 * int(d["catalyst"])
+        value = height * np.exp(-(((d["heat"] - 70) / 50) ** 2) - (d["time"] - 0.2) ** 2)
+        return {"value": value, "clear": int(d["heat"] < 59 or d["solvent"] == "c")}
+
+    labels = {"solvent": dr.Choice(list("abcd")), "catalyst": dr.Choice(list("37051624"))}
+    keywords = {"objective": "value", "maximize": True, "constraints": ["clear >= 1"]}
+    space = labels | {"heat": (30, 150), "time": (0, 1)}
+    assert auto(function, space, 60, options={"seed": seed}, **keywords).x["solvent"] == "b"
+
+
+@pytest.mark.parametrize("island", [(0.75, 0.7), (0.3, 0.8), (0.8, 0.25), (0.68, 0.68)])
+def test_a_flag_that_has_never_passed_is_sought_all_over_the_box(island):
+    def function(x):
+        return {"cost": float(x.sum()), "ok": int(np.linalg.norm(x - island) < 0.115)}
+
+    assert auto(function, [(0, 1)] * 2, 60, objective="cost", constraints=["ok >= 1"]).feasible
+
+
+def test_a_beam_of_twenty_sections_is_sized_in_five_evaluations_for_each():
+    ends = np.arange(20, -1, -1) / 20
+    weights = ends[:-1] ** 3 - ends[1:] ** 3
+
+    def function(heights):
+        return {"mass": heights.mean(), "sag": float(weights @ heights**-3)}
+
+    # By Lagrange's rule, each height goes with the fourth root of its weight.
+    least = (weights**0.25).sum() ** (4 / 3) / 20
+    result = auto(function, [(0.05, 3)] * 20, 100, objective="mass", constraints=["sag <= 1"])
+    assert result.feasible
+    assert result.fun < 1.1 * least
+
+
+def test_a_fit_on_a_small_budget_spends_it_on_steps_and_not_on_errors():
+    slopes, truth = np.random.default_rng(0).normal(size=(60, 12)), np.linspace(0.1, 0.9, 12)
+    keywords = {"max_evals": 24, "backend": "serial"}
+    result = dr.calibrate(lambda x: slopes @ x, [(0, 1)] * 12, slopes @ truth, **keywords)
+    assert result.x == pytest.approx(truth, abs=1e-3)

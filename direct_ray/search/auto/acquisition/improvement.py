@@ -23,8 +23,12 @@ Gain = Callable[[Forecast], Array]
 
 
 class ExpectedImprovement(Policy):
-    def __init__(self, archive: Archive, landscape: Landscape, margin: float = 0.0) -> None:
-        """Only what passes the best by the `margin` counts, in deviations of the results."""
+    def __init__(
+        self, archive: Archive, landscape: Landscape, *, margin: float = 0.0, reach: float = 1.0
+    ) -> None:
+        """Only what passes the best by the `margin` counts, in deviations of the results. Each
+        ordered coordinate stays within `reach` of the best design's, or within one step."""
+        self._reach = np.where(archive.cube.unordered, 1, np.maximum(reach, archive.cube.cells))
         self._archive, self._landscape, self._margin = archive, landscape, margin
         self._pending: list[Array] = []
 
@@ -45,7 +49,8 @@ class ExpectedImprovement(Policy):
             found = forecast(x)
             return found.log_chance + gain(found)
 
-        ranked = Maximiser(archive, acquisition, landscape.lengths).ranked(leaders[:LEADERS])
+        box = (leaders[0] + [-self._reach, self._reach]).clip(0, 1)
+        ranked = Maximiser(archive, acquisition, landscape.lengths, box).ranked(leaders[:LEADERS])
         # A result that the surrogate is not fitted to would leave it asking for the same place.
         for x in ranked[landscape.training.would_take(ranked)]:
             self._pending.append(x)

@@ -1,7 +1,7 @@
 """The global surrogate as the search sees it: where designs are good, and where they pass.
 
-It models the scores, on scales that suit a search and not a report. Failures, made-up values and
-constraints that are only passed or failed are classified, by a regression on their signs.
+It models the scores, on scales that suit a search and not a report. A made-up value counts as a
+failure.
 """
 
 from collections.abc import Callable
@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr
 
 from direct_ray.numerics import Array, Indices, Mask
+from direct_ray.search.auto.acquisition.feasibility import Limit, fit_limits
 from direct_ray.search.auto.acquisition.hills import Hills
 from direct_ray.search.auto.acquisition.training_set import TrainingSet
 from direct_ray.search.auto.acquisition.tuning import Tuner
@@ -21,14 +21,10 @@ from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 
 # It is fitted at most this often for each turnover of the workers.
 FITS_PER_TURNOVER = 8
-# The most constraints that are modelled. They are those that are broken most often.
-MOST_CONSTRAINTS = 6
 # From this many feasible results for each variable on, the objectives are fitted to them alone.
 ENOUGH_FEASIBLE = 2
 # A value of this size that stands apart from the others is made up, whatever comes with it.
 SENTINEL = 1e15
-# A limit's sign is in doubt by at least this deviation.
-LEAST_DOUBT = 1e-3
 # Its say is 1 where this share of the objective's variance is lack of fit, and stays in this range.
 USUAL_MISFIT, LEAST_SAY, MOST_SAY = 0.01, 0.5, 4.0
 # The deviation of a normal variable, over the median of its size.
@@ -57,13 +53,12 @@ class Landscape:
         """Those of them that could be recommended."""
         self.objectives: list[GaussianProcess] = []
         """There is one for each objective whose results differ."""
-        self.limits: list[GaussianProcess] = []
-        """Each is above 0 where a design fails or breaks a constraint."""
+        self.limits: list[Limit] = []
 
     @property
     def lengths(self) -> Array:
         """The shortest length scale along each coordinate."""
-        processes = self.objectives or self.limits
+        processes = self.objectives or [each.process for each in self.limits]
         return np.asarray(np.min([each.hyperparameters.kernel.lengths for each in processes], 0))
 
     @property
@@ -92,21 +87,20 @@ class Landscape:
         is_met = (y[:, count:] <= 0).all(axis=1)
         self.feasible = self.rows[archive.candidates[self.rows] & is_met & ~has_failed]
         self._fit_objectives(x, y)
-        self._fit_limits(x, y[:, count:], has_failed)
+        self.limits = fit_limits(self._tuner, x, y[:, count:], has_failed)
 
     def given(self, pending: Array) -> Callable[[Array], Forecast]:
         """Pending designs narrow the deviations, and leave the means."""
         objectives = [each.given(pending) for each in self.objectives]
         # Until a design is feasible, a batch has nothing else to keep it from crowding.
+        ordered = self._archive.cube.ordered_coordinates
         limits = [
-            each.given(pending[: 0 if objectives and len(self.feasible) else None])
+            each.given(pending[:0] if len(self.feasible) else pending, ordered)
             for each in self.limits
         ]
 
         def forecast(x: Array) -> Forecast:
-            log_chance = np.zeros(len(x))
-            for mean, deviation in (limit(x) for limit in limits):
-                log_chance += log_ndtr(-mean / np.maximum(deviation, LEAST_DOUBT))[:, 0]
+            log_chance = sum((limit(x) for limit in limits), np.zeros(len(x)))
             found = np.reshape([each(x) for each in objectives], (len(objectives), 2, len(x)))
             return Forecast(found[:, 0].T, found[:, 1].T, log_chance)
 
@@ -125,19 +119,6 @@ class Landscape:
             if len(column) and np.ptp(column):
                 self.objectives.append(self._tuner.on_likeliest_scale(name, x[is_used], column))
 
-    def _fit_limits(self, x: Array, excess: Array, has_failed: Mask) -> None:
-        self.limits = []
-        if has_failed.any() and not has_failed.all():
-            self.limits.append(self._tuner.process("failure", x, np.where(has_failed, 1.0, -1.0)))
-        breaches = (excess > 0).sum(axis=0)
-        worst = np.argsort(-breaches, kind="stable")[:MOST_CONSTRAINTS]
-        for column in worst[breaches[worst] > 0].tolist():
-            is_known = ~np.isnan(excess[:, column])
-            if np.ptp(values := excess[is_known, column]):
-                self.limits.append(
-                    self._tuner.process(("limit", column), x[is_known], _signed(values))
-                )
-
 
 def _made_up(y: Array, objectives: int) -> Mask:
     """A few high levels of an objective may be true, as the prices of labels are beside one that
@@ -148,10 +129,3 @@ def _made_up(y: Array, objectives: int) -> Mask:
         best = np.flatnonzero(is_sound)[y[is_sound, :objectives].argmin(axis=0)]
         found[is_sound] &= ~found[best].any(axis=0)
     return found
-
-
-def _signed(excess: Array) -> Array:
-    """A constraint's values with their signs kept, and both tails drawn in."""
-    if (len(np.unique(excess)) == 2 and excess.min() <= 0) or is_pass_or_fail(excess):
-        return np.where(excess > 0, 1.0, -1.0)
-    return np.asarray(np.arcsinh(excess / np.median(np.abs(excess[excess != 0]))))

@@ -23,11 +23,12 @@ CLIMBING_STEPS, DIFFERENCE = 15, 1e-5
 
 class Maximiser:
     def __init__(
-        self, archive: Archive, acquisition: Callable[[Array], Array], lengths: Array
+        self, archive: Archive, acquisition: Callable[[Array], Array], lengths: Array, box: Array
     ) -> None:
-        """`lengths` are the surrogate's length scales, to which the moves are fitted."""
+        """`lengths` are the surrogate's length scales, to which the moves are fitted. It searches
+        the `box`, which is a row of lower bounds and one of upper bounds."""
         self._cube, self._rng, self._acquisition = archive.cube, archive.rng, acquisition
-        self._scales = lengths.clip(max=1)
+        self._scales, self._box = lengths.clip(max=1), box
         self._x, self._values = np.empty((0, archive.cube.n)), np.empty(0)
 
     def ranked(self, leaders: Array) -> Array:
@@ -42,8 +43,8 @@ class Maximiser:
         return self._x[np.argsort(-self._values, kind="stable")]
 
     def _search(self, leaders: Array) -> None:
-        rng = self._rng
-        self._try(self._cube.snap(rng.random((ANYWHERE, self._cube.n))))
+        rng, (low, high) = self._rng, self._box
+        self._try(self._cube.snap(rng.uniform(low, high, (ANYWHERE, self._cube.n))))
         centres = leaders[(rng.random(ABOUT_LEADERS) ** 3 * len(leaders)).astype(int)]
         self._try(self._moved(centres, 10 ** rng.uniform(SHORTEST, 0, (ABOUT_LEADERS, 1))))
         for reach in REACHES:
@@ -64,7 +65,7 @@ class Maximiser:
         is_moved = rng.random(x.shape) < np.maximum(rng.random((len(x), 1)), 1 / cube.n)
         steps = np.maximum(reach * self._scales, cube.cells) * rng.standard_normal(x.shape)
         moved = np.where(cube.unordered, rng.random(x.shape), x + steps)
-        return cube.snap(np.where(is_moved, moved, x))
+        return cube.snap(np.where(is_moved, moved, x).clip(*self._box))
 
     def _climbed(self, start: Array) -> Array:
         """The local maximum along the real coordinates."""
@@ -86,7 +87,7 @@ class Maximiser:
             start[reals] / scales,
             jac=True,
             method="L-BFGS-B",
-            bounds=[(0, 1 / scale) for scale in scales],
+            bounds=(self._box[:, reals] / scales).T,
             options={"maxfun": CLIMBING_STEPS, "maxiter": CLIMBING_STEPS, "ftol": 1e-4},
         )
         return placed(found.x) if np.isfinite(found.x).all() else start

@@ -89,7 +89,7 @@ class GuidedSurvey(Survey):
     """The designs that the global surrogate chooses, which are as many as its fit deserves."""
 
     def __init__(self, archive: Archive, share: float, landscape: Landscape) -> None:
-        improvement = ExpectedImprovement(archive, landscape, MARGIN)
+        improvement = ExpectedImprovement(archive, landscape, margin=MARGIN)
         super().__init__(archive, share, improvement, archive.cube.n)
         self._landscape = landscape
 

@@ -48,10 +48,12 @@ class Multistart(Policy):
         landscape: Landscape,
         settings: DescentSettings,
         on_end: Callable[[int], None] | None = None,
+        *,
+        begins_wide: bool = True,
     ) -> None:
         """`on_end` is told the centre of each descent that ends."""
         self._archive, self._scouts, self._landscape = archive, scouts, landscape
-        self._starts = Starts(archive, landscape)
+        self._starts = Starts(archive, landscape, begins_wide=begins_wide)
         self._settings, self._on_end = settings, on_end
         self._descents: list[Descent] = []
         self._sponsors: dict[Descent, tuple[Account, int]] = {}

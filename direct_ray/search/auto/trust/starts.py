@@ -47,13 +47,14 @@ class Start(NamedTuple):
 class Starts:
     """A descent holds its labels, since no slope leads from one to another."""
 
-    def __init__(self, archive: Archive, landscape: Landscape) -> None:
+    def __init__(self, archive: Archive, landscape: Landscape, *, begins_wide: bool) -> None:
+        """Unless it `begins_wide`, the first descent has the radius of the later ones."""
         self._archive, self._landscape, cube = archive, landscape, archive.cube
         self._ordered, self._reals = cube.ordered_coordinates, np.flatnonzero(~cube.discrete)
         self._is_mixed = 0 < len(self._reals) < len(self._ordered)
         # The real coordinates can be polished only while the discrete ones are held.
         self._stages = [self._ordered, self._reals] if self._is_mixed else [self._ordered]
-        self._is_first = True
+        self._widest = FIRST_RADIUS if begins_wide else LATER_RADIUS
         self._visited: list[int] = []
         self._ends: list[int] = []
         self._claimed: set[int] = set()
@@ -72,7 +73,7 @@ class Starts:
         if best is None or best in busy or not self.is_new(best):
             return None
         stage = next(each for each in self._stages if (best, len(each)) not in self._done)
-        widest, self._is_first = FIRST_RADIUS if self._is_first else LATER_RADIUS, False
+        widest, self._widest = self._widest, LATER_RADIUS
         if (radius := self._radius(best, widest, stage)) > SETTLED:
             return Start(best, radius, stage)
         self.finish(best, stage)
