@@ -91,8 +91,14 @@ class Observations:
         """For each column of the scores, whether its measured values are the true ones.
 
         Replicates that agree at one value prove little, since an output may be saturated there.
+        They do for a flag, whose failing designs are seldom repeated.
         """
-        return ~self.differs & (self._agrees_at_two_values | (not self.is_noisy))
+        is_flag = np.zeros_like(self.differs)
+        if self.repeats >= PROOFS:
+            for column in self.objectives + np.flatnonzero(~self.differs[self.objectives :]):
+                values = self.y[:, column]
+                is_flag[column] = len(np.unique(values[~np.isnan(values)])) == 2
+        return ~self.differs & (self._agrees_at_two_values | is_flag | (not self.is_noisy))
 
     @property
     def is_noisy(self) -> bool:

@@ -177,3 +177,18 @@ def test_a_fit_on_a_small_budget_spends_it_on_steps_and_not_on_errors():
     keywords = {"max_evals": 24, "backend": "serial"}
     result = dr.calibrate(lambda x: slopes @ x, [(0, 1)] * 12, slopes @ truth, **keywords)
     assert result.x == pytest.approx(truth, abs=1e-3)
+
+
+def test_under_noise_a_flag_that_every_repeat_passes_is_not_in_doubt(caplog):
+    rng = np.random.default_rng(0)
+
+    def function(d):
+        value = {"a": 1, "b": 0, "c": 2}[d["solvent"]] + (d["heat"] - 60) ** 2 / 400
+        value += (d["time"] - 0.5) ** 2 + 0.1 * rng.normal()
+        return {"value": value, "clear": int(d["heat"] + 20 * d["time"] < 95)}
+
+    space = {"solvent": dr.Choice(list("abc")), "heat": dr.Integer(30, 150), "time": (0, 1)}
+    keywords = {"objective": "value", "constraints": ["clear >= 1"], "options": {"batch": 12}}
+    result = auto(function, space, 36, noise=True, **keywords)
+    assert result.feasible
+    assert "clear >= 1" not in caplog.text
