@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from direct_ray.goal.modelled.composite import Composite
 from direct_ray.goal.modelled.predicted_scores import MOST_RESIDUALS, NUMBERS_AT_ONCE, finite_mean
-from direct_ray.goal.modelled.reduction import Reduction
 from direct_ray.numerics import Array, Mask
 from direct_ray.surrogate.extremes.penalised import with_or_without_penalties
 from direct_ray.surrogate.interface import Data
@@ -49,7 +49,7 @@ class FormulaModel:
     """
 
     def __init__(
-        self, data: Data, reduction: Reduction, sign: float, unordered: Mask, cover: Array
+        self, data: Data, reduction: Composite, sign: float, unordered: Mask, cover: Array
     ) -> None:
         """The reduction has one objective. Times the `sign`, that is the user's number."""
         self._reduction, self._sign = reduction, sign
@@ -78,7 +78,7 @@ class FormulaModel:
         held = self._reduced(cover, quantities.clip(*self._measured_range))
         if not np.isfinite([*self.predict(cover), free]).all():
             return False
-        return not np.ptp(free) > POLE_RANGE * np.ptp(held)
+        return not (self._reduction.can_soar and np.ptp(free) > POLE_RANGE * np.ptp(held))
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """NaN where the predicted quantities lie outside the formula's domain."""

@@ -135,6 +135,16 @@ def test_a_fits_sum_is_predicted_through_its_residuals(noise):
     assert pickle.loads(pickle.dumps(result)).predict(near)[0] == pytest.approx(means)
 
 
+@pytest.mark.parametrize("objective", ["u ** 2", "abs(u) / 4"])
+def test_a_formula_with_no_pole_is_kept_where_its_output_passes_all_that_was_measured(objective):
+    initial = np.random.default_rng(0).uniform(0.45, 0.55, (20, 2)).tolist()
+    keywords = {"objective": objective, "initial": initial, "max_evals": 20}
+    result = serial(lambda x: {"u": x[0] - x[1]}, [(0, 1)] * 2, **keywords)
+    along_the_valley = [[each, each] for each in np.linspace(0.45, 0.55, 11)]
+    means, _ = result.predict(along_the_valley)
+    assert 0 <= means.min() <= means.max() < 1e-3
+
+
 def test_the_worst_of_two_outputs_keeps_its_kink_and_the_variables_in_the_formula():
     def function(d):
         return {"up": d["a"], "down": 1 - d["a"]}

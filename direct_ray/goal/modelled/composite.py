@@ -97,6 +97,13 @@ class Composite(Reduction):
         scope, none = self._scope(points, quantities), np.empty((len(points), 0))
         return [side_by_side([none, branches(node, scope)]) for node in self._nodes or ()]
 
+    @property
+    def can_soar(self) -> bool:
+        """Whether a small error in a quantity could make a score huge, as it does in a divisor."""
+        nodes = (each for node in self._nodes or () for each in node.walk())
+        steep = (name for node in nodes for each in _steep_arguments(node) for name in each.names)
+        return any(name in self._leaves for name in steep)
+
     def _take_apart(self, outputs: list[str]) -> list[Node]:
         goal = self._goal
         texts = [each.meaning(outputs) for each in goal.formulas.objectives]
@@ -151,6 +158,14 @@ class CompositeFit(Composite, LeastSquares):
         scope = self._scope(points, quantities)
         nodes = (node for node in self._nodes[0].walk() if node.kind == "loss")
         return side_by_side([flat(evaluate(node, scope)) for node in nodes])
+
+
+def _steep_arguments(node: Node) -> tuple[Node, ...]:
+    """Those in which the node has a pole, or grows faster than a square."""
+    if node.kind == "**":
+        is_mild = node.args[1].kind == "number" and 0 <= node.args[1].value <= 2
+        return () if is_mild else node.args
+    return node.args[-1:] if node.kind in ("/", "exp", "tan") else ()
 
 
 def _shape(value: Value) -> int | dict[str, int]:
