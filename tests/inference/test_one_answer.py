@@ -447,7 +447,7 @@ def test_an_ordered_noisy_run_that_is_opened_under_other_rules_ends_on_its_estim
     again = serial(function, SQUARE, journal=tmp_path, **keywords | change)
     fresh = serial(function, SQUARE, **keywords | change)
     assert again.stop_reason == fresh.stop_reason
-    assert again.history[-1][1:] == (fresh.nfev if "target" in change else 40, again.fun)
+    assert again.history[-1][1:] == (again.nfev, again.fun) == (fresh.nfev, fresh.fun)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
