@@ -15,6 +15,8 @@ MOST_CHANGED = 4
 JUMP_SHARE = 0.3
 # The real variables are solved for again at this many neighbours at a time.
 ADJUSTED = 3
+# A violation costs this many times its Lagrange multiplier.
+PENALTY = 2.0
 
 
 def moves(problem: LocalProblem, radius: float, rng: np.random.Generator) -> Iterator[Array]:
@@ -27,9 +29,11 @@ def moves(problem: LocalProblem, radius: float, rng: np.random.Generator) -> Ite
             z, scaled = z[scaled[:, -1] <= 0], scaled[scaled[:, -1] <= 0]
         yield from z[np.lexsort((scaled[:, 0], np.maximum(scaled[:, 1:], 0).sum(axis=1)))]
         return
-    # The real variables can make up for a violation, at the price of its multiplier.
+    # The real variables may make up for a small violation, at the price of its multiplier. At that
+    # price a large one would cost just what it gains, so the penalty is higher.
     multipliers = problem.multipliers(relaxed, radius)
-    costs = scaled @ multipliers + np.maximum(scaled[:, 1:], 0) @ (multipliers[1:] == 0)
+    prices = np.where(multipliers[1:] > 0, PENALTY * multipliers[1:], 1)
+    costs = multipliers[0] * scaled[:, 0] + np.maximum(scaled[:, 1:], 0) @ prices
     order = np.argsort(costs, kind="stable")
     for start in range(0, len(order), ADJUSTED):
         solved = np.array(
