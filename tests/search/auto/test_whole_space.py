@@ -191,6 +191,14 @@ def test_plates_in_stock_sizes_follow_a_radius_down_their_constraints():
     assert sum(each.feasible and each.fun < 6080 for each in runs) >= 2
 
 
+def test_a_strip_that_always_fails_is_left_alone_once_the_rest_is_known():
+    def function(x):
+        return np.nan if x[0] > 2.5 else np.sin(3 * x[0]) * np.cos(2 * x[1]) + x[0] / 9
+
+    result = auto(function, [(-3, 3), (-2, 3)], 400)
+    assert np.mean([each.x[0] > 2.5 for each in result.evaluations[200:]]) < 0.25
+
+
 def test_a_fit_on_a_small_budget_spends_it_on_steps_and_not_on_errors():
     slopes, truth = np.random.default_rng(0).normal(size=(60, 12)), np.linspace(0.1, 0.9, 12)
     keywords = {"max_evals": 24, "backend": "serial"}

@@ -17,6 +17,8 @@ from direct_ray.search.auto.policy import Policy, Proposal, point_of
 LEADERS = 40
 # With more of its designs pending than this, the surrogate has little more to say, and is slow.
 MOST_PENDING = 64
+# A design is hopeless below the first chance of passing, and likely to pass above the second.
+HOPELESS, LIKELY = 0.01, 0.5
 
 Gain = Callable[[Forecast], Array]
 """The logarithm of the expected improvement at each point of a forecast."""
@@ -51,6 +53,11 @@ class ExpectedImprovement(Policy):
 
         box = (leaders[0] + [-self._reach, self._reach]).clip(0, 1)
         ranked = Maximiser(archive, acquisition, landscape.lengths, box).ranked(leaders[:LEADERS])
+        # Once little is left to gain, what the surrogate cannot see in a failing region outweighs
+        # all else, however sure it is that designs fail there.
+        is_hopeless = len(ranked) and forecast(ranked[:1]).log_chance[0] < math.log(HOPELESS)
+        if is_hopeless and len(landscape.feasible):
+            ranked = ranked[forecast(ranked).log_chance > math.log(LIKELY)]
         # A result that the surrogate is not fitted to would leave it asking for the same place.
         for x in ranked[landscape.training.would_take(ranked)]:
             self._pending.append(x)
@@ -67,7 +74,7 @@ class ExpectedImprovement(Policy):
             return (lambda found: 0 * found.log_chance), leaders
         x = np.vstack([archive.x[landscape.feasible], pending])
         means, _, log_chance = forecast(x)
-        is_likely = (log_chance > math.log(0.5)) | (np.arange(len(x)) < len(landscape.feasible))
+        is_likely = (log_chance > math.log(LIKELY)) | (np.arange(len(x)) < len(landscape.feasible))
         x, means = x[is_likely], means[is_likely]
         if len(landscape.objectives) == 1:
             aim = means.min() - self._margin
