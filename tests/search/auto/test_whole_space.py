@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import direct_ray as dr
+from benchmarks.support.design_problems import DESIGNS
 from tests.support import serial
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
@@ -176,17 +177,8 @@ def test_a_beam_of_twenty_sections_is_sized_in_five_evaluations_for_each():
 
 
 def test_plates_in_stock_sizes_follow_a_radius_down_their_constraints():
-    def vessel(x):
-        shell, head, radius, length = x
-        cost = 0.6224 * shell * radius * length + 1.7781 * head * radius**2
-        cost += (3.1661 * length + 19.84 * radius) * shell**2
-        volume = np.pi * radius**2 * (length + 4 / 3 * radius)
-        thin = {"shell": 0.0193 * radius - shell, "head": 0.00954 * radius - head}
-        return {"cost": cost, "volume": volume, **thin}
-
-    bounds = [dr.Real(0.0625, 6.1875, step=0.0625)] * 2 + [(10, 200)] * 2
-    goal = {"objective": "cost", "constraints": ["shell <= 0", "head <= 0", "volume >= 1296000"]}
-    runs = [auto(vessel, bounds, 70, options={"seed": s}, **goal) for s in range(10)]
+    (vessel,) = (each for each in DESIGNS if each.name == "pressure vessel")
+    runs = [auto(vessel, vessel.bounds, 70, options={"seed": s}, **vessel.goal) for s in range(10)]
     # This is Sandgren's pressure vessel. Its least cost is 6,060, and the next plate costs 6,091.
     assert sum(each.feasible and each.fun < 6080 for each in runs) >= 2
 
