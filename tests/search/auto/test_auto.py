@@ -128,3 +128,21 @@ def test_many_workers_are_kept_busy_and_finish_sooner(workers):
     assert together.result.stop_reason == "f_min"
     assert together.busy > 0.99
     assert together.time < alone.time
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_descent_along_a_constraint_and_a_kink_ends_at_the_chebyshev_filter(seed):
+    def gain(x, frequency):
+        stages = [1 - (frequency / pole) ** 2 + 1j * frequency / (pole * q) for pole, q in x]
+        return -20 * np.log10(np.abs(np.prod(stages, axis=0)))
+
+    def mask(x):
+        x = np.exp(x).reshape(2, 2)
+        return {"ripple": np.ptp(gain(x, np.linspace(0, 1, 401))), "stop": -gain(x, 2.5)}
+
+    goal = {"objective": "ripple", "constraints": ["stop >= 38"], "options": {"seed": seed}}
+    result = simulate(mask, [(-1, 1.5)] * 4, 2, method="auto", max_evals=350, **goal).result
+    # No filter of fourth order has less ripple than Chebyshev's with the same attenuation.
+    ratio, edge = 10**3.8, np.cosh(4 * np.arccosh(2.5))
+    least = 10 * np.log10(1 + (ratio - 1) / (edge**2 - ratio))
+    assert result.fun == pytest.approx(least, rel=2e-3)

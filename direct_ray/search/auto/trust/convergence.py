@@ -57,13 +57,15 @@ class Convergence:
         is_near = self._archive.scores[centre].feasible and step.is_interior
         least = max(self._resolution(centre) / 10, HOPELESS * self._gap(centre))
         is_believed = not self._has_discrete and (trust.is_poised or self._flat_predictions)
-        is_flat = is_near and is_believed and step.reduction < least
+        # A predicted rise shows no minimum: it is a retreat from a constraint of unsure shape.
+        change = abs(step.reduction)
+        is_flat = is_near and is_believed and change < least
         self._flat_predictions = self._flat_predictions + 1 if is_flat else 0
         is_near &= trust.is_poised or trust.was_accurate or self._small_predictions > 0
         self.is_still = is_near and step.move < TINY_MOVE
         is_small = is_near and (
-            self._is_small(centre, step.reduction, step.move)
-            or step.reduction < SMALL_SHARE_OF_GAP * (self._gap(centre) - self._hidden_fall(centre))
+            self._is_small(centre, change, step.move)
+            or change < SMALL_SHARE_OF_GAP * (self._gap(centre) - self._hidden_fall(centre))
         )
         self._small_predictions = self._small_predictions + 1 if is_small else 0
 
