@@ -6,6 +6,7 @@ The seed fixes what is killed and after how long. Exit status 1 means that a pro
 import argparse
 import contextlib
 import json
+import math
 import os
 import random
 import subprocess
@@ -14,7 +15,9 @@ import tempfile
 import time
 import uuid
 from collections import Counter
+from collections.abc import Container
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -47,6 +50,7 @@ SEARCHES = {
     "auto": 'method = "auto"',
     "ordered": 'method = "auto"\nordered = true\nbatch = 4',
 }
+DESIGN = "{a} {b}"
 VICTIMS = ("coordinator", "worker", "worker", "node")
 
 
@@ -107,7 +111,7 @@ class Chaos:
     def audit(self) -> int:
         """Whatever was once stored must be there still, unchanged."""
         with contextlib.suppress(NoRunError), StoredRun.open(self.folder / "study.toml") as run:
-            now = {"{a} {b}".format(**row["x"]): row for row in run.rows()}
+            now = {DESIGN.format(**row["x"]): row for row in run.rows()}
             self.lost += sum(now.get(design) != row for design, row in self.stored.items())
             self.stored = now
         return len(self.stored)
@@ -116,6 +120,14 @@ class Chaos:
         """Calls that began after the design's stored evaluation had ended."""
         calls = (line.split(" ", 1) for line in (self.folder / "calls").read_text().splitlines())
         return sum(d in self.stored and float(at) > self.stored[d]["ended"] for at, d in calls)
+
+
+def is_same(broken: dict[str, Any], whole: dr.Result, stored: Container[str]) -> bool:
+    """Whether the broken run has the whole one's answer and history, and all of its designs."""
+    # JSON has null for the infinite value of a row before the first result.
+    history = [[nit, nfev, None if math.isinf(fun) else fun] for nit, nfev, fun in whole.history]
+    has_designs = all(DESIGN.format(**each.x) in stored for each in whole.evaluations)
+    return has_designs and (broken["x"], broken["history"]) == (whole.x, history)
 
 
 def main() -> None:
@@ -142,7 +154,7 @@ def main() -> None:
         left = len(strays) + len(list(processes_marked("CHAOS_MARK", mark)))
         del os.environ["CHAOS_LOG"]
         whole = dr.run(dr.Study.load(folder / "study.toml"), backend="serial", max_evals=budget)
-        same = (broken["x"], broken["history"]) == (whole.x, list(map(list, whole.history)))
+        same = is_same(broken, whole, chaos.stored)
         again = chaos.run_again()
     kills = ", ".join(f"{count} of a {victim}" for victim, count in sorted(chaos.kills.items()))
     header = ["SIGKILLs", "Evaluations", "Lost", "Run again", "Processes left", "Same result"]
