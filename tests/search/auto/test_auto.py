@@ -114,6 +114,16 @@ def test_discrete_and_real_variables_move_together():
     assert result.x == {"x": pytest.approx(0.025, abs=1e-3), "n": 13, "kind": "c"}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_real_variable_makes_up_exactly_what_the_integers_leave_of_a_constraint(seed):
+    def blend(x):
+        return {"cost": x @ [1, 1.05, 1.1, 1.3] + 0.01 * (x[0] - x[1]) ** 2, "amount": x.sum()}
+
+    goal = {"objective": "cost", "constraints": ["amount >= 33.5"], "options": {"seed": seed}}
+    result = auto(blend, [dr.Integer(0, 10)] * 3 + [(0, 30)], 30, **goal)
+    assert result.x == pytest.approx([10, 10, 10, 3.5], abs=1e-2)
+
+
 def test_the_users_design_is_the_first_regions_centre():
     def needle(x):
         return min(bowl(x) + 1, 30 * float(np.sum((x - 1.7) ** 2)))

@@ -45,6 +45,9 @@ REDUNDANT = 0.02
 REFINEMENTS = 2
 # A constraint is active if a step ends within this share of its own length from it.
 ACTIVE = 0.05
+# A held discrete value may move by this share of half its cell. A step would use more room to meet
+# a constraint, and miss it once the value is rounded.
+HELD_WITHIN = 1e-8
 # The column of the pieces that are known constraints.
 KNOWN = -1
 
@@ -193,7 +196,7 @@ class LocalProblem:
         rows, low, high = self.to_x, half - at, 1 - half - at
         if held is not None:
             low, high = (
-                np.where(half > 0, rows @ held + sign * half / 100, end)
+                np.where(half > 0, rows @ held + sign * HELD_WITHIN * half, end)
                 for sign, end in ((-1, low), (1, high))
             )
         for wall in self._walls(radius):
