@@ -6,7 +6,6 @@ The seed fixes what is killed and after how long. Exit status 1 means that a pro
 import argparse
 import contextlib
 import json
-import math
 import os
 import random
 import subprocess
@@ -26,6 +25,7 @@ from benchmarks.support.cluster import Cluster, processes_marked
 from benchmarks.support.tables import show
 from direct_ray.analysis.stored_run import StoredRun
 from direct_ray.errors import NoRunError
+from direct_ray.store.evaluations import jsonable
 
 MODEL = """
 import math, os, subprocess, time
@@ -124,10 +124,8 @@ class Chaos:
 
 def is_same(broken: dict[str, Any], whole: dr.Result, stored: Container[str]) -> bool:
     """Whether the broken run has the whole one's answer and history, and all of its designs."""
-    # JSON has null for the infinite value of a row before the first result.
-    history = [[nit, nfev, None if math.isinf(fun) else fun] for nit, nfev, fun in whole.history]
     has_designs = all(DESIGN.format(**each.x) in stored for each in whole.evaluations)
-    return has_designs and (broken["x"], broken["history"]) == (whole.x, history)
+    return has_designs and (broken["x"], broken["history"]) == (whole.x, jsonable(whole.history))
 
 
 def main() -> None:
