@@ -60,6 +60,8 @@ class Convergence:
         # A predicted rise shows no minimum: it is a retreat from a constraint of unsure shape.
         change = abs(step.reduction)
         is_flat = is_near and is_believed and change < least
+        if not self._has_discrete and step.is_interior:
+            is_flat = is_flat or change < SMALL_SHARE_OF_GAP * self._shortfall(centre)
         self._flat_predictions = self._flat_predictions + 1 if is_flat else 0
         is_near &= trust.is_poised or trust.was_accurate or self._small_predictions > 0
         self.is_still = is_near and step.move < TINY_MOVE
@@ -72,7 +74,7 @@ class Convergence:
     def after_result(self, centre: int, workers: int) -> None:
         standing, gap = self._archive.standing, self._gap(centre)
         patience: float = max(PATIENCE_EACH * self._n + PATIENCE, PATIENT_TURNOVERS * workers)
-        if gap or self._has_discrete:
+        if gap or self._shortfall(centre) or self._has_discrete:
             patience /= 2
         self._centres.append(centre)
         while len(self._centres) > patience + 1:
@@ -122,3 +124,8 @@ class Convergence:
         """How far the descent is behind the best result."""
         best = self._archive.merit.best
         return max(self._archive.scores[centre].value - best.value, 0.0) if best.feasible else 0.0
+
+    def _shortfall(self, centre: int) -> float:
+        """The centre's violation, once another design is feasible. A restart may be unable to end
+        it, as when it holds discrete values with which no real ones meet the constraints."""
+        return self._archive.standing(centre)[0] if self._archive.merit.best.feasible else 0.0
