@@ -69,5 +69,7 @@ def surround(points: Array, centre: Array, unordered: Mask) -> bool:
 
 def squared_distances(a: Array, b: Array, unordered: Mask) -> Array:
     """Two distinct labels are as far apart as the ends of a range."""
+    if not unordered.any():
+        return np.asarray(cdist(a, b, "sqeuclidean"))
     of_labels = sum(a[:, [each]] != b[:, each] for each in np.flatnonzero(unordered))
     return np.asarray(cdist(a * ~unordered, b * ~unordered, "sqeuclidean") + of_labels)

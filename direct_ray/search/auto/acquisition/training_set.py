@@ -23,6 +23,8 @@ class TrainingSet:
         self._room = MOST_DESIGNS + MOST_DESIGNS_EACH * archive.cube.n
         self._designs: list[int] = []
         """The first result of each."""
+        self._x = np.empty((self._room + 1, archive.cube.n))
+        """Their points, which would be slow to gather for each of a long run's results."""
         self._repeats: dict[int, list[int]] = {}
         self._gaps = np.full((self._room + 1, self._room + 1), np.inf)
         self.changes = 0
@@ -37,31 +39,36 @@ class TrainingSet:
 
     def would_take(self, x: Array) -> Mask:
         """Whether each of these designs is far enough from the others to add to what it holds."""
-        archive = self._archive
-        gaps = squared_distances(x, archive.x[self._designs], archive.cube.unordered)
-        return np.asarray((gaps >= LEAST_GAP**2).all(axis=1) | archive.is_noisy)
+        return np.asarray((self._gaps_from(x) >= LEAST_GAP**2).all(axis=1) | self._archive.is_noisy)
 
     def _add(self, index: int) -> None:
         archive, designs = self._archive, self._designs
-        gaps = self._gaps_from(index)
+        gaps = self._gaps_from(archive.x[index, None])[0]
         if designs and not gaps.min():
             self._repeats.setdefault(designs[gaps.argmin()], []).append(index)
             return
         count = len(designs)
         self._gaps[count, :count] = self._gaps[:count, count] = gaps
         designs.append(index)
+        self._x[count] = archive.x[index]
         if count and gaps.min() < LEAST_GAP**2 and not archive.is_noisy:
             self._remove_worse(count, int(gaps.argmin()))
             return
         self.changes += 1
         if count == self._room:
-            gaps, recent = self._gaps.copy(), np.argsort(designs)[-RECENT:]
-            gaps[recent] = gaps[:, recent] = np.inf
-            self._remove_worse(*divmod(int(gaps.argmin()), len(gaps)))
+            self._remove_worse(*self._nearest_pair())
 
-    def _gaps_from(self, index: int) -> Array:
-        x, unordered = self._archive.x, self._archive.cube.unordered
-        return np.asarray(squared_distances(x[[index]], x[self._designs], unordered)[0])
+    def _gaps_from(self, x: Array) -> Array:
+        return squared_distances(x, self._x[: len(self._designs)], self._archive.cube.unordered)
+
+    def _nearest_pair(self) -> tuple[int, int]:
+        """Of the designs that are not recent. Those are hidden in place, since a copy is slow."""
+        gaps, recent = self._gaps, np.argpartition(self._designs, -RECENT)[-RECENT:]
+        hidden = gaps[recent]
+        gaps[recent] = gaps[:, recent] = np.inf
+        pair = divmod(int(gaps.argmin()), len(gaps))
+        gaps[recent], gaps[:, recent] = hidden, hidden.T
+        return pair
 
     def _remove_worse(self, *places: int) -> None:
         """The last design takes its place."""
@@ -70,6 +77,7 @@ class TrainingSet:
         self._repeats.pop(designs[place], None)
         designs[place] = designs[last]
         designs.pop()
+        self._x[place] = self._x[last]
         gaps[place] = gaps[:, place] = gaps[last]
         gaps[place, place] = gaps[last] = gaps[:, last] = np.inf
 
