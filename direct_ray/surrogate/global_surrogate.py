@@ -14,10 +14,15 @@ from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
 from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate, side_by_side
 from direct_ray.surrogate.kernels.anova import AnovaPrior
+from direct_ray.surrogate.kernels.base import KernelPrior
+from direct_ray.surrogate.kernels.radial import RadialPrior
 from direct_ray.surrogate.replicates import Replicates
 from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
 
-# The prior median of the length scales, over the root of the number of variables.
+# The ANOVA kernel takes a pass over all pairs of points for each variable. With more variables than
+# this, the radial kernel takes its place.
+MOST_FOR_ANOVA = 20
+# The prior median of the ANOVA kernel's length scales, over the root of the number of variables.
 LENGTH = 0.35
 # The prior mean and deviation of the log-odds of the kernel's shares: all variables interact.
 LOG_ODDS, LOG_ODDS_DEVIATION = 4.0, 1.0
@@ -68,9 +73,7 @@ class GlobalSurrogate(Surrogate):
         The results that are `of_interest` are never compressed as extreme ones. `noise` has the
         deviations that are known, by column. `tunings` are those of an earlier fit, to be kept.
         """
-        prior = Prior(
-            AnovaPrior(unordered, LENGTH * math.sqrt(len(unordered)), LOG_ODDS, LOG_ODDS_DEVIATION)
-        )
+        prior = Prior(_kernels(unordered))
         self._blocks, self._models = data.blocks, list[BlockModel]()
         for number, block in enumerate(data.blocks):
             y = data.y[:, block].clip(-LARGEST_VALUE, LARGEST_VALUE)
@@ -124,6 +127,12 @@ class GlobalSurrogate(Surrogate):
             zip(self._processes, self._blocks, strict=True),
         )
         return np.hstack([process.warped_residuals(x, y[:, block]) for process, block in pairs])
+
+
+def _kernels(unordered: Mask) -> KernelPrior:
+    if len(unordered) > MOST_FOR_ANOVA:
+        return RadialPrior(unordered)
+    return AnovaPrior(unordered, LENGTH * math.sqrt(len(unordered)), LOG_ODDS, LOG_ODDS_DEVIATION)
 
 
 def _fitted(

@@ -1,4 +1,4 @@
-"""The kernel that a search uses: a squared exponential, with a length scale for each variable.
+"""A squared exponential with a length scale for each variable, for a search and for many variables.
 
 It takes only products of matrices, so it is quick in hundreds of variables. The prior's lengths
 grow with the root of their number (Hvarfner et al. 2024). The trend is a sum of main effects: a
