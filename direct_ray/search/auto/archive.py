@@ -15,6 +15,7 @@ from direct_ray.goal.modelled.reduction import Reduction
 from direct_ray.numerics import Array, Mask
 from direct_ray.numerics.precision import Precision
 from direct_ray.search.auto.policy import Listener
+from direct_ray.search.auto.rejections import Rejections
 from direct_ray.space.axes import Point
 from direct_ray.space.cube import Cube
 
@@ -54,6 +55,7 @@ class Archive(Observations):
         self.known: dict[Hashable, int] = {}
         """The first result of each design."""
         self.pending: dict[Hashable, list[Pending]] = {}
+        self.rejections = Rejections(cube)
         self.merit: Merit[int] = merit_for(constrained=self.constraints > 0)
         self.precision = Precision()
         """The digits of the objective."""

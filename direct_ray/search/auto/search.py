@@ -90,6 +90,7 @@ class Auto(Generic[Key]):
                 if not self._allowed or self._allowed(key):
                     self._send(key, proposal)
                     return key
+                archive.rejections.add(proposal.point)
                 if (rejected := rejected + 1) > REJECTIONS:
                     break
                 is_unforeseen = proposal.learns_edge and archive.cube.allows(

@@ -59,7 +59,9 @@ class ExpectedImprovement(Policy):
         if is_hopeless and len(landscape.feasible):
             ranked = ranked[forecast(ranked).log_chance > math.log(LIKELY)]
         # A result that the surrogate is not fitted to would leave it asking for the same place.
-        for x in ranked[landscape.training.would_take(ranked)]:
+        ranked = ranked[landscape.training.would_take(ranked)]
+        allowed = archive.x[landscape.rows[~archive.failed[landscape.rows]]]
+        for x in archive.rejections.doubtful_last(ranked, allowed, landscape.lengths):
             self._pending.append(x)
             yield Proposal(point_of(x))
             self._pending.pop()
