@@ -31,7 +31,7 @@ from direct_ray.search.direct.search import Direct
 GENERAL = DescentSettings(LocalReducedScores, shape_rate=1.6)
 # A Gauss-Newton step allows for the valley already, and needs points all round instead.
 LEAST_SQUARES = DescentSettings(GaussNewtonScores, shape_rate=0.15)
-# A budget below this many times a cross is too small for one.
+# A budget below this many times a cross is too small for one, except in an exact fit.
 SMALL_BUDGET = 1.5
 # The scouts' shares of the evaluations while none of them succeeds.
 SURROGATE, TUNNELS, FILLING, DIRECT, HOPS, LINES = 0.6, 0.8, 0.15, 0.2, 0.3, 0.1
@@ -65,12 +65,14 @@ def strategy_for(archive: Archive, direct: Direct) -> Strategy:
         Survey(archive, DIRECT, rectangles, 2 * cube.n, insists=True),
     ]
     cross, suits_cross = Cross(archive, arms=2, reach_from_start=0.1), not has_many_variables(cube)
+    least_budget = SMALL_BUDGET * cross.size
     exact: list[Policy]
     noisy: list[Policy]
     if isinstance(archive.reduction, LeastSquares):
         # Each residual has a plane of its own, so one point along each coordinate is enough, and
-        # no opening learns more from as few.
+        # no opening learns more from as few. Without noise, a single step then pays for them all.
         cross, suits_cross = Cross(archive, arms=1, reach_from_start=0.03), True
+        least_budget = SMALL_BUDGET * cross.size if archive.is_noisy else cross.size + 1
         probes = Probes(archive, archive.reduction)
         scouts = Bandit(archive, [Leaps(archive, LEAPS), surrogate, *dense])
         exact = [
@@ -91,7 +93,7 @@ def strategy_for(archive: Archive, direct: Direct) -> Strategy:
     noisy, last_resorts = [ExtremeCheck(archive), *noisy], [filling, LastResort(archive)]
     initial: tuple[InitialDesign, InitialDesign] = cross, Centre(archive)
     opening, leading = None, list[Policy]([FirstPass(archive, filling)])
-    if not suits_cross or cube.unordered.any() or archive.budget < SMALL_BUDGET * cross.size:
+    if not suits_cross or cube.unordered.any() or archive.budget < least_budget:
         opening, spread = Opening(archive, landscape), Spread(archive)
         initial, leading = (spread, spread), [*leading, opening]
     return Strategy(

@@ -211,3 +211,44 @@ def test_under_noise_a_flag_that_every_repeat_passes_is_not_in_doubt(caplog):
     result = auto(function, space, 36, noise=True, **keywords)
     assert result.feasible
     assert "clear >= 1" not in caplog.text
+
+
+@pytest.mark.parametrize(("n", "budget", "left"), [(4, 6, 0.05), (30, 40, 1e-3)])
+def test_a_fit_whose_budget_just_passes_its_parameters_takes_gauss_newton_steps(n, budget, left):
+    slopes, truth = np.random.default_rng(0).normal(size=(2 * n, n)), np.linspace(0.3, 0.75, n)
+    keywords = {"max_evals": budget, "backend": "serial"}
+    result = dr.calibrate(lambda x: slopes @ (x - truth), [(0, 1)] * n, **keywords)
+    assert result.fun < left * np.sum((slopes @ (0.5 - truth)) ** 2)
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_the_surrogate_keeps_away_from_what_feasible_has_rejected(noise):
+    asked = []
+
+    def fits(d):
+        asked.append(d)
+        return d["a"] + d["b"] + d["c"] >= 1.4
+
+    def cost(d):
+        return sum((d[name] - 0.15) ** 2 for name in "abc") + 0.2 * (d["kind"] != "q")
+
+    space = dict.fromkeys("abc", (0, 1)) | {"kind": dr.Choice(list("pqr"))}
+    result = auto(cost, space, 22, feasible=fits, noise=noise)
+    assert result.fun == pytest.approx(3 * (1.4 / 3 - 0.15) ** 2, abs=0.03)
+    assert len(asked) < 20 * 22
+
+
+def test_noise_among_forty_variables_is_measured_and_the_few_that_matter_are_found():
+    rng = np.random.default_rng(0)
+
+    def true(x):
+        return float(np.sum((x[3::8] - [0.1, 0.8, 0.25, 0.9, 0.3]) ** 2))
+
+    optimizer = dr.Optimizer([(0, 1)] * 40, noise=True, max_evals=160)
+    for _ in range(16):
+        for trial in optimizer.ask(10):
+            optimizer.tell(trial, true(trial.x) + 0.01 * rng.normal())
+    result = optimizer.result()
+    assert true(result.x) < 0.05 * true(np.full(40, 0.5))
+    assert result.noise == pytest.approx(0.01, rel=0.3)
+    assert result.fun == pytest.approx(true(result.x), abs=3 * result.fun_error)
