@@ -17,6 +17,8 @@ BEYOND = 0.1
 EXACT = 4
 # With more objectives, it is summed over this many fixed directions.
 DIRECTIONS = 4096
+# A penalty's share of the span is at most this, so that sums of shares cannot overflow.
+LARGEST_SHARE = 1e300
 
 
 class Front(Generic[P]):
@@ -57,9 +59,10 @@ class Front(Generic[P]):
 
     def growth(self, earlier: Array) -> float:
         """The share of the volume that is new. Beaten designs, which may be wild, have no say."""
-        reference = _beyond(self.values.max(axis=0), self.values)
-        if not (now := _volume(self.values, reference)):
-            return float(not np.array_equal(earlier, self.values))
+        values, earlier = _in_units_of(self.values, self.values, earlier)
+        reference = _beyond(values.max(axis=0), values)
+        if not (now := _volume(values, reference)):
+            return float(not np.array_equal(earlier, values))
         return 1 - _volume(earlier, reference) / now
 
     @property
@@ -69,9 +72,11 @@ class Front(Generic[P]):
 
     def shares(self) -> Array:
         """Each value from 0, for the front's best, to 1 for its worst that is no penalty."""
-        worst = np.where(self.are_penalties, -np.inf, self.values).max(axis=0)
-        spans = worst - (best := self.values.min(axis=0))
-        return np.asarray((self.values - best) / np.where(spans > 0, spans, 1))
+        # The difference of two halves cannot overflow.
+        rises = self.values / 2 - self.values.min(axis=0) / 2
+        spans = np.where(self.are_penalties, 0, rises).max(axis=0)
+        with np.errstate(over="ignore"):
+            return np.asarray(rises / np.where(spans > 0, spans, 1 / 2)).clip(max=LARGEST_SHARE)
 
     @property
     def balanced(self) -> int:
@@ -116,18 +121,33 @@ class FrontMerit(ConstrainedMerit[P]):
         return rescale
 
 
+def _in_units_of(sizes: Array, *arrays: Array) -> list[Array]:
+    """Divide each objective by the power of two that brings its `sizes` below 1, which is exact."""
+    exponents = np.frexp(np.abs(sizes).max(axis=0))[1]
+    with np.errstate(over="ignore"):
+        return [np.ldexp(each, -exponents) for each in arrays]
+
+
 def _beyond(worst: Array, values: Array) -> Array:
-    return np.asarray(worst + BEYOND * (worst - values.min(axis=0)))
+    with np.errstate(over="ignore"):
+        reference = worst + 2 * BEYOND * (worst / 2 - values.min(axis=0) / 2)
+    return np.asarray(np.minimum(reference, np.finfo(float).max))
 
 
 def _volume(values: Array, reference: Array) -> float:
+    """It is infinite if it is too large for a float."""
     import moocore  # slow to import
 
     if not len(values := values[(values < reference).all(axis=1)]):
         return 0.0
-    spans = reference - values.min(axis=0)
-    unit, origin = (values - reference) / spans, np.zeros(len(spans))
+    depths = values / 2 - reference / 2
+    half_spans = -depths.min(axis=0)
+    if not half_spans.all():
+        return 0.0
+    unit, origin = depths / half_spans, np.zeros(len(reference))
+    if len(reference) <= EXACT:
+        share = moocore.hypervolume(unit, ref=origin)
+    else:
+        share = moocore.hv_approx(unit, ref=origin, nsamples=DIRECTIONS)
     with np.errstate(over="ignore"):
-        if len(spans) <= EXACT:
-            return float(moocore.hypervolume(unit, ref=origin) * spans.prod())
-        return float(moocore.hv_approx(unit, ref=origin, nsamples=DIRECTIONS) * spans.prod())
+        return float(share and share * half_spans.prod() * 2 ** len(reference))

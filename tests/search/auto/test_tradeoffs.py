@@ -156,3 +156,18 @@ def test_adding_an_objective_and_going_back_reuse_the_store(tmp_path, method):
 def test_what_cannot_serve_several_objectives_says_so(keywords, message):
     with pytest.raises(dr.ConfigError, match=message):
         front_of(**keywords)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1.0, 1.7e308, 1e-200])
+def test_a_fronts_shares_and_growth_are_the_same_in_any_unit(unit):
+    front = Front(2)
+    for name, values in {"left": (-1, 1), "right": (1, -1)}.items():
+        front.add(name, unit * np.array(values))
+    earlier = front.values
+    front.add("middle", (0, 0))
+    assert front.shares().tolist() == [[0, 1], [1, 0], [0.5, 0.5]]
+    assert front.points[front.balanced] == "middle"
+    # Up to (1.2, 1.2) the ends dominate 0.84, and the middle adds a unit square.
+    assert front.growth(earlier) == pytest.approx(1 / 1.84)
+    assert front.volume == pytest.approx(1.84 * unit * unit)
