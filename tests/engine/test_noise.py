@@ -7,6 +7,8 @@ import pytest
 
 import direct_ray as dr
 from benchmarks.support.clock import simulate
+from benchmarks.support.design_problems import DESIGNS
+from direct_ray.problems import shubert
 from tests.support import cli, cli_json, designs, serial, write
 
 BOX = {"a": (0, 1), "b": (0, 1)}
@@ -190,6 +192,20 @@ def test_without_noise_results_that_scatter_name_the_setting(caplog, method, siz
     rng = np.random.default_rng(0)
     serial(lambda d: bowl(d) + size * rng.normal(), BOX, method=method, max_evals=300)
     assert caplog.text.count("set noise = true") == warned
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "budget"),
+    [
+        ("shubert", "direct", 100),
+        ("shubert", "direct-l", 1000),
+        ("three-bar truss", "direct", 600),
+    ],
+)
+def test_a_steep_well_or_a_constraints_edge_is_not_taken_for_noise(caplog, name, method, budget):
+    problem = next(each for each in (shubert, *DESIGNS) if each.name == name)
+    serial(problem, problem.bounds, method=method, max_evals=budget, **getattr(problem, "goal", {}))
+    assert "noise" not in caplog.text
 
 
 def test_an_old_sheet_as_a_lab_keeps_it_informs_the_first_plate(tmp_path, caplog):
