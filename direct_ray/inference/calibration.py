@@ -131,17 +131,36 @@ class Calibration:
             )
             lost |= to_values.any(axis=1)
         step = -inverse @ (found.slopes.T @ self._near.roots)
-        self._pressed |= self._on_bounds(step)
         resolved = max(float(variance), float(1e-7 * sizes.max()) ** 2)
         floor = max(resolved, (HIDDEN * self._near.noise) ** 2)
-        is_held_back = self._pressed or self._on_constraints(to_values @ step)
-        if not is_held_back:
-            self._notes += [_UNSETTLED] * (self._gain(found, step, inverse) > floor)
+        is_held_back = self._is_held_back(found, step, inverse, floor)
         if not flat.any():
             self._on_rivals(found, resolved)
         further = self._near.further_covariance(inverse, 0 * step if is_held_back else step)
         covariance = variance * inverse + further
         return to_values @ covariance @ to_values.T, lost
+
+    def _is_held_back(self, found: Jacobian, step: Array, inverse: Array, floor: float) -> bool:
+        """By a bound or a constraint. A fit that can still gain more than the `floor` within its
+        bounds has not settled, and may only be passing along one."""
+        to_values = self._slopes_of_values(self._coordinates)
+        within, left, held = step, inverse, set[str]()
+        while past := self._on_bounds(within, at_rest=False) - held:
+            held |= past
+            rows = to_values[np.isin(self._names, list(held))]
+            rows = rows / np.sqrt(((rows @ inverse) * rows).sum(axis=1, keepdims=True) + 1e-300)
+            # This takes out of a step whatever would move the held variables.
+            release = inverse @ rows.T @ np.linalg.pinv(rows @ inverse @ rows.T) @ rows
+            within, left = step - release @ step, inverse - release @ inverse
+        pressed = self._pressed | held | self._on_bounds(step, at_rest=True)
+        is_settled = not self._gain(found, within, left) > floor
+        is_constrained = not (pressed and is_settled) and self._on_constraints(to_values @ within)
+        if is_settled or is_constrained:
+            self._pressed = pressed
+            return bool(pressed) or is_constrained
+        self._pressed = set()
+        self._notes.append(_UNSETTLED)
+        return False
 
     def _gain(self, found: Jacobian, step: Array, inverse: Array) -> float:
         """What a Gauss-Newton step promises, less the cost of rounding it to whole steps."""
@@ -195,7 +214,8 @@ class Calibration:
             "measure more."
         )
 
-    def _on_bounds(self, step: Array) -> set[str]:
+    def _on_bounds(self, step: Array, *, at_rest: bool) -> set[str]:
+        """Those that the step leads past a bound nearby, and if `at_rest` all that lie on one."""
         space, pressed = self._store.space, set[str]()
         here, there = self._values(self._coordinates, np.array([0 * step, step]))
         for index, name in enumerate(self._names):
@@ -205,7 +225,7 @@ class Calibration:
                 past = there[index] < low if at < 0.5 else there[index] > high
                 # The first and last steps lie half a cell inside the unit interval.
                 inset = 0.5 / scale.axis.count if isinstance(scale.axis, Grid) else 0
-                if min(at, 1 - at) - inset < (NEAR_EDGE if past else EDGE):
+                if (past or at_rest) and min(at, 1 - at) - inset < (NEAR_EDGE if past else EDGE):
                     pressed.add(name)
         return pressed
 

@@ -254,3 +254,17 @@ def test_a_series_of_another_length_ends_the_run_with_both_lengths():
 def test_bad_settings_are_refused_by_name(keywords, message):
     with pytest.raises(dr.ConfigError, match=message):
         fit(**keywords)
+
+
+@pytest.mark.parametrize(
+    ("top", "k", "worse", "is_held_back"), [(10, 3, -1e-3, False), (2.5, 0.9, 1e-3, True)]
+)
+def test_a_fit_that_passes_along_a_bound_has_not_settled(top, k, worse, is_held_back):
+    """The best design lies on the upper bound of `a`, with `k` far from its best value there."""
+    beside = [(0, 0), (0, 1), (0, 2), (1, 1), (2, 2), (3, 1)]
+    start = [{"a": top - 1e-4 * i, "k": k + worse * j} for i, j in beside]
+    early = fit(bounds=BOX | {"a": (0.5, top)}, initial=start, max_evals=len(start))
+    assert early.x["a"] == top
+    assert ("has not settled" in said(early), "on a bound" in said(early)) == (True, False)
+    late = fit(bounds=BOX | {"a": (0.5, top)}, initial=start)
+    assert ("has not settled" in said(late), "on a bound" in said(late)) == (False, is_held_back)
