@@ -49,8 +49,9 @@ def leeway_text(explanation: Explanation, name: str) -> str:
 def price_rows(explanation: Explanation) -> list[list[str]]:
     """The constraint, its margin, and whether it binds."""
     rows = []
-    for limit, margin, binds, relaxed_by, gain, barred, on_front in explanation.prices:
-        state = "is violated" if margin < 0 else "binds" if binds else "does not bind"
+    for limit, margin, binds, relaxed_by, gain, barred, on_front, is_flag in explanation.prices:
+        slack = "is met; the results do not show how narrowly" if is_flag else "does not bind"
+        state = "is violated" if margin < 0 else "binds" if binds else slack
         if binds and gain is not None:
             state += f"; relaxing it by {relaxed_by:.3g} would gain about {gain:.2g}"
         elif barred:

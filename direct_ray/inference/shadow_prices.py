@@ -20,6 +20,7 @@ from direct_ray.inference.recommendation import Recommendation
 from direct_ray.numerics.jacobian import jacobian, neighbours
 from direct_ray.space.axes import Interval
 from direct_ray.store.store import Entry, Store
+from direct_ray.surrogate.extremes.cliffs import is_pass_or_fail
 
 # The share by which a limit is relaxed.
 RELAXED = 0.01
@@ -45,6 +46,8 @@ class ShadowPrice(NamedTuple):
     """The better design that breaks this limit alone, and by the least, if one is stored."""
     binds_on_front: int = 0
     """For how many designs of the front it binds."""
+    is_flag: bool = False
+    """Whether it is only passed or failed, so that its margin says nothing of how near it is."""
 
 
 def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
@@ -54,6 +57,9 @@ def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
         return []
     valued = sorted((e for e in store.finished if not e.score.failed), key=lambda entry: entry.id)
     estimated = {entry: recommendation.excess(entry) for entry in (best, *recommendation.on_front)}
+    columns = np.reshape([entry.score.excess for entry in valued], (len(valued), -1)).T
+    pairs = zip(goal.limits, columns, strict=True)
+    flags = {str(limit) for limit, excess in pairs if is_pass_or_fail(excess) and excess.max() >= 0}
     found = []
     for limit in limits:
         node = limit.excess(goal.seen)
@@ -68,10 +74,15 @@ def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
         )
         size *= goal.has_zero(node)
         near = NEAR * min(size or usual, usual or size)
-        binds = {e: each >= -max(near, 2 * error) for e, (each, error) in excesses.items()}
+        is_flag = str(limit) in flags
+        binds = {
+            entry: each > 0 if is_flag else each >= -max(near, 2 * error)
+            for entry, (each, error) in excesses.items()
+        }
         margin, on_front = 0 - excesses[best][0], sum(binds[e] for e in recommendation.on_front)
+        relaxed_by = RELAXED * (size or usual)
         found.append(
-            ShadowPrice(limit, margin, binds[best], RELAXED * (size or usual), None, None, on_front)
+            ShadowPrice(limit, margin, binds[best], relaxed_by, None, None, on_front, is_flag)
         )
     binding = [each for each in found if each.binds]
     gains = {}

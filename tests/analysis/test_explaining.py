@@ -177,3 +177,20 @@ def test_results_that_fall_through_thirty_decades_predict_nothing_huge():
     means, deviations = result.predict(designs)
     assert means.max() < 3
     assert np.mean(abs(means - np.sum((designs - 0.3) ** 2, axis=1)) <= 2 * deviations) > 0.8
+
+
+@pytest.mark.parametrize(
+    ("edge", "state"), [(0.2, "is met; the results do not show"), (0.55, "bars id")]
+)
+def test_a_flag_is_never_said_to_bind_for_its_margin_of_zero(tmp_path, edge, state):
+    serial(
+        lambda d: bowl(d) | {"ok": d["a"] > edge},
+        BOX,
+        objective="y",
+        constraints=["ok >= 1"],
+        method="auto",
+        max_evals=60,
+        journal=tmp_path,
+    )
+    assert not explained(tmp_path).prices[0].binds
+    assert f"ok >= 1  margin 0  {state}" in cli("explain", tmp_path).stdout
