@@ -17,7 +17,9 @@ from direct_ray.store.store import Entry, Store
 # A slope below this share of the largest may be none.
 FLAT = 1e-9
 # If the slopes are known to this share of the largest, a flat direction is real.
-SURE = 0.1
+SURE = 0.02
+# A direction goes along steps if a stepped variable has this share of it.
+ALONG_STEPS = 0.1
 # A variable takes part in a flat direction if it has at least this share of it.
 INVOLVED = 1e-3
 # Within this share of its range, a variable is on its bound.
@@ -28,7 +30,7 @@ NEAR_EDGE = 0.01
 APART = 0.05
 # A slope along steps may well be real if it is above this share of its own error.
 BLURRED = 0.5
-# If such a slope's error is above this share of it, the standard errors may be a third off.
+# If a slope's error is above this share of it, the standard errors may be a third off.
 ROUGH = 0.125
 # A constraint binds if its margin is below this share of its typical size.
 BINDING = 1e-3
@@ -62,6 +64,7 @@ class Calibration:
         """The discrete variables that the errors take as known."""
         self._pressed = self._moved_by(pressing) & store.space.discrete
         """The variables that a bound holds back. The real ones are added with the errors."""
+        self._is_settled = True
         self._notes = list(self._on_data())
 
     def fit(self) -> Fit:
@@ -82,6 +85,9 @@ class Calibration:
             self._notes.append(
                 f"{shorten(', '.join(pressed))} ended on a bound, which holds the fit back, so "
                 "there is no error for it. Widen the range."
+                if self._is_settled
+                else f"{shorten(', '.join(pressed))} lies on a bound, so there is no error for it. "
+                "If it stays there, widen the range."
             )
         correlation[lost], correlation[:, lost] = np.nan, np.nan
         known = self._held - self._pressed
@@ -107,13 +113,15 @@ class Calibration:
         errors = found.errors(directions := axes / scales)
         flat = singular < np.maximum(HIDDEN * errors, FLAT) * (1 + 1e-9)
         # A whole step is a long difference, and its error counts curvature that mostly cancels.
-        has_steps = (np.abs(axes[:, self._near.cells[self._coordinates] > 0]) > SURE).any(axis=1)
+        is_stepped = self._near.cells[self._coordinates] > 0
+        has_steps = (np.abs(axes[:, is_stepped]) > ALONG_STEPS).any(axis=1)
         flat &= ~has_steps | (singular <= np.maximum(BLURRED * errors, FLAT))
-        self._notes += [_ROUGH] * bool((has_steps & ~flat & (errors > ROUGH * singular)).any())
         to_values = self._slopes_of_values(self._coordinates)
         if flat.any() and errors[flat].max() > SURE and own_errors.max() > SURE * sizes.max():
             self._notes.append(_TOO_FEW)
             return np.full((len(to_values),) * 2, np.nan), np.zeros(len(to_values), dtype=bool)
+        if (is_rough := ~flat & (errors > ROUGH * singular)).any():
+            self._notes.append(_COARSE_STEPS if (is_rough & has_steps).any() else _FAR_DESIGNS)
         spare = len(self._near.roots) - (~flat).sum()
         variance = self._near.roots @ self._near.roots / max(spare, 1)
         inverse = (directions[~flat].T / singular[~flat] ** 2) @ directions[~flat]
@@ -145,22 +153,19 @@ class Calibration:
         bounds has not settled, and may only be passing along one."""
         to_values = self._slopes_of_values(self._coordinates)
         within, left, held = step, inverse, set[str]()
-        while past := self._on_bounds(within, at_rest=False) - held:
+        while past := self._on_bounds(within) - held:
             held |= past
             rows = to_values[np.isin(self._names, list(held))]
             rows = rows / np.sqrt(((rows @ inverse) * rows).sum(axis=1, keepdims=True) + 1e-300)
             # This takes out of a step whatever would move the held variables.
             release = inverse @ rows.T @ np.linalg.pinv(rows @ inverse @ rows.T) @ rows
             within, left = step - release @ step, inverse - release @ inverse
-        pressed = self._pressed | held | self._on_bounds(step, at_rest=True)
-        is_settled = not self._gain(found, within, left) > floor
-        is_constrained = not (pressed and is_settled) and self._on_constraints(to_values @ within)
-        if is_settled or is_constrained:
-            self._pressed = pressed
-            return bool(pressed) or is_constrained
-        self._pressed = set()
-        self._notes.append(_UNSETTLED)
-        return False
+        can_gain, held = self._gain(found, within, left) > floor, held | self._pressed
+        is_constrained = (can_gain or not held) and self._on_constraints(to_values @ within)
+        self._is_settled = is_constrained or not can_gain
+        self._notes += [_UNSETTLED] * (not self._is_settled)
+        self._pressed |= held if self._is_settled else self._on_bounds(None)
+        return is_constrained or bool(self._pressed)
 
     def _gain(self, found: Jacobian, step: Array, inverse: Array) -> float:
         """What a Gauss-Newton step promises, less the cost of rounding it to whole steps."""
@@ -214,10 +219,12 @@ class Calibration:
             "measure more."
         )
 
-    def _on_bounds(self, step: Array, *, at_rest: bool) -> set[str]:
-        """Those that the step leads past a bound nearby, and if `at_rest` all that lie on one."""
+    def _on_bounds(self, step: Array | None) -> set[str]:
+        """The variables that the step leads past a bound nearby; with no step, those on one."""
         space, pressed = self._store.space, set[str]()
-        here, there = self._values(self._coordinates, np.array([0 * step, step]))
+        moves = np.zeros((2, len(self._coordinates)))
+        moves[1] = 0 if step is None else step
+        here, there = self._values(self._coordinates, moves)
         for index, name in enumerate(self._names):
             if name in space.free and name not in self._held:
                 scale = space.scales[name]
@@ -225,7 +232,8 @@ class Calibration:
                 past = there[index] < low if at < 0.5 else there[index] > high
                 # The first and last steps lie half a cell inside the unit interval.
                 inset = 0.5 / scale.axis.count if isinstance(scale.axis, Grid) else 0
-                if (past or at_rest) and min(at, 1 - at) - inset < (NEAR_EDGE if past else EDGE):
+                gap = min(at, 1 - at) - inset
+                if gap < EDGE if step is None else past and gap < NEAR_EDGE:
                     pressed.add(name)
         return pressed
 
@@ -297,9 +305,11 @@ class Calibration:
 
 
 _UNSETTLED = (
-    "The fit has not settled: a better one lies over a standard error away. Raise max_evals."
+    "The fit has not settled: a better one lies over a standard error away. Raise max_evals, "
+    "unless failures or `feasible` bar the way."
 )
-_ROUGH = (
+_FAR_DESIGNS = "The errors are rough, since few designs lie near the best one. Raise max_evals."
+_COARSE_STEPS = (
     "The errors are rough: one parameter nearly makes up for another, and the steps are too coarse "
     "to tell how nearly. A fit without steps shows them."
 )

@@ -265,6 +265,38 @@ def test_a_fit_that_passes_along_a_bound_has_not_settled(top, k, worse, is_held_
     start = [{"a": top - 1e-4 * i, "k": k + worse * j} for i, j in beside]
     early = fit(bounds=BOX | {"a": (0.5, top)}, initial=start, max_evals=len(start))
     assert early.x["a"] == top
-    assert ("has not settled" in said(early), "on a bound" in said(early)) == (True, False)
+    assert ("has not settled" in said(early), "holds the fit back" in said(early)) == (True, False)
+    assert early.fit.stderr["a"] == math.inf
     late = fit(bounds=BOX | {"a": (0.5, top)}, initial=start)
     assert ("has not settled" in said(late), "on a bound" in said(late)) == (False, is_held_back)
+
+
+@pytest.mark.parametrize("how", ["failing", "feasible"])
+def test_a_bound_still_takes_the_error_away_beside_an_edge_that_the_slopes_cannot_see(how):
+    def model(d):
+        return decay(d) * (1 if d["k"] < 0.3 else math.nan)
+
+    feasible = (lambda d: d["k"] < 0.3) if how == "feasible" else None
+    result = fit(model, {"a": (2, 5), "k": (0.05, 0.5)}, feasible=feasible, max_evals=100)
+    assert (result.x["a"], result.fit.stderr["a"]) == (pytest.approx(2), math.inf)
+    assert "a lies on a bound" in said(result)
+    assert "unless failures or `feasible` bar the way" in said(result)
+
+
+@pytest.mark.parametrize("seed", [48, 53, 54])
+def test_on_a_small_budget_errors_are_right_or_the_budget_is_blamed(seed):
+    t = np.linspace(0.2, 8, 25)
+
+    def curve(t, a, k, level):
+        return a * np.exp(-k * t) + level
+
+    data = curve(t, 10, 0.5, 1) + 0.1 * np.random.default_rng(seed).normal(size=len(t))
+    values, covariance = curve_fit(curve, t, data, (10, 0.5, 1))
+    errors = np.sqrt(covariance.diagonal())
+    for budget in range(6, 20):
+        bounds = [(values[0] - errors[0], 20), (0.05, 2), (0, 3)]
+        result = fit(lambda x: curve(t, *x), bounds, data, max_evals=budget)
+        assert "do not determine" not in said(result)
+        if "Raise max_evals" not in said(result):
+            assert result.fit.stderr == pytest.approx(errors, rel=0.2)
+    assert not result.fit.notes
