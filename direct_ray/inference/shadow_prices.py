@@ -26,6 +26,8 @@ from direct_ray.surrogate.extremes.cliffs import is_pass_or_fail
 RELAXED = 0.01
 # A limit binds if its margin is within this share of its size, or of its usual distance.
 NEAR = 0.003
+# A design lies on a limit if its distance is below this share of the widest margin.
+ON_THE_LIMIT = 1e-4
 # The linear programme moves each variable by at most this share of its range.
 REACH = 0.1
 # No gain is given if the slopes' errors are above this share of them.
@@ -67,8 +69,8 @@ def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
             entry: known.get(str(limit)) or (float(_branches(store, node, entry).max()), 0)
             for entry, known in estimated.items()
         }
-        distances = [abs(_branches(store, node, entry).max()) for entry in (best, *valued[:30])]
-        usual = float(np.median([each for each in distances[1:] if np.isfinite(each)] or distances))
+        own, *first = (_branches(store, node, entry).max() for entry in (best, *valued[:30]))
+        usual = _usual(np.array([each for each in first if np.isfinite(each)] or [own, *first]))
         size = float(
             np.abs(flat(evaluate(limit.right.meaning(goal.seen), _scope(store, best)))).max()
         )
@@ -92,6 +94,16 @@ def shadow_prices(recommendation: Recommendation) -> list[ShadowPrice]:
         barred = _barred(recommendation)
         found = [e if e.binds else e._replace(barred=barred.get(str(e.limit))) for e in found]
     return [each._replace(gain=gains.get(id(each)) if each.binds else 0.0) for each in found]
+
+
+def _usual(excesses: Array) -> float:
+    """The median distance from a limit, of the designs that the search did not put on it.
+
+    Outputs blow up mostly beyond a limit, so only the margins inside it say what is near.
+    """
+    distances = np.abs(excesses)
+    is_off = distances > ON_THE_LIMIT * -excesses.min(initial=0)
+    return float(np.median(distances[is_off] if is_off.any() else distances))
 
 
 def _barred(recommendation: Recommendation) -> dict[str, tuple[Entry, Score]]:

@@ -194,3 +194,17 @@ def test_a_flag_is_never_said_to_bind_for_its_margin_of_zero(tmp_path, edge, sta
     )
     assert not explained(tmp_path).prices[0].binds
     assert f"ok >= 1  margin 0  {state}" in cli("explain", tmp_path).stdout
+
+
+@pytest.mark.parametrize("limit", ["a + b >= 1", "a + b - 1 >= 0"])
+def test_a_limit_binds_even_if_most_designs_lie_on_it(tmp_path, limit):
+    serial(
+        lambda d: {"y": (d["a"] - 0.3) ** 2 + (d["b"] - 0.4) ** 2, "ok": d["a"] > 0.55},
+        {"a": (0, 1), "b": (0, 1)},
+        objective="y",
+        constraints=[limit, "ok >= 1"],
+        method="auto",
+        max_evals=35,
+        journal=tmp_path,
+    )
+    assert explained(tmp_path).prices[0].binds
