@@ -208,6 +208,27 @@ def test_a_steep_well_or_a_constraints_edge_is_not_taken_for_noise(caplog, name,
     assert "noise" not in caplog.text
 
 
+def test_a_step_in_a_cost_is_not_taken_for_noise(caplog):
+    def trucks(x):
+        return 50 * np.ceil(x[0] / 12) + 4000 / x[0] + (x[1] - 3) ** 2
+
+    serial(trucks, [(1, 100), (0, 10)], method="auto", max_evals=80)
+    assert "noise" not in caplog.text
+
+
+@pytest.mark.parametrize(("size", "least", "most"), [(0.1, 2, 5), (0, 0, 0)])
+def test_a_noisy_constraint_that_is_narrowly_met_names_the_setting(caplog, size, least, most):
+    rng = np.random.default_rng(0)
+
+    def beam(x):
+        return {"mass": x.sum(), "stress": 1 / x.prod() + size * rng.normal()}
+
+    goal = {"objective": "mass", "constraints": ["stress <= 1"]}
+    for _ in range(5):
+        serial(beam, [(0.2, 3)] * 2, method="auto", max_evals=60, **goal)
+    assert least <= caplog.text.count("margins of stress <= 1 that scatter") <= most
+
+
 def test_an_old_sheet_as_a_lab_keeps_it_informs_the_first_plate(tmp_path, caplog):
     rows = [["Date", "a", "b", "y", "load", "Operator"]]
     for i, (a, b) in enumerate(np.random.default_rng(1).uniform(-0.1, 1.1, (40, 2)).round(2)):
