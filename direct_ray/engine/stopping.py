@@ -49,7 +49,7 @@ _MESSAGES = {
     StopReason.CALLBACK: "The callback ended the run.",
     StopReason.NOTHING_ALLOWED: (
         "The search found nothing more that feasible and the constraints on the variables allow. "
-        "Loosen them or narrow the bounds."
+        "Loosen them, narrow the bounds, or give an initial design that they allow."
     ),
     StopReason.ALL_FAILED: (
         "The first {stop.give_up_after} evaluations all failed. Raise give_up_after to try more, "

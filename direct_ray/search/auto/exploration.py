@@ -82,13 +82,18 @@ class SpaceFilling(Policy):
         self._unlisted = itertools.product(*values) if self._is_listed else iter(())
 
     def proposals(self) -> Iterator[Proposal]:
-        cube = self._archive.cube
+        archive, cube, rejections = self._archive, self._archive.cube, self._archive.rejections
         inset = np.where(cube.discrete, 0, INSET)
         # Moving a point inside the known constraints is slow, so a list takes over sooner there.
-        draws = MOST_BARRED if cube.constraints and self._is_listed else DRAWS + len(self._archive)
-        for _ in range(draws):
+        draws = MOST_BARRED if cube.constraints and self._is_listed else DRAWS + len(archive)
+        # What `feasible` allows may be rare. With no design to go on from, its rejections are free.
+        is_last_hope = archive.best is None and not archive.pending and not self._is_listed
+        while draws:
             x = cube.snap(inset + (1 - 2 * inset) * self._sobol.random(1)[0, : cube.n])
-            yield Proposal(point_of(cube.constraints.scattered(x) if cube.constraints else x))
+            x, before = cube.constraints.scattered(x) if cube.constraints else x, rejections.count
+            yield Proposal(point_of(x))
+            if not (is_last_hope and rejections.count > before and cube.allows(x)):
+                draws -= 1
         # `yield from` would close the list along with this generator.
         while (point := next(self._unlisted, None)) is not None:
             yield Proposal(point)

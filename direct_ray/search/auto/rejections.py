@@ -19,12 +19,12 @@ NEARER = 0.7
 
 class Rejections:
     def __init__(self, cube: Cube) -> None:
-        self._cube, self._count = cube, 0
+        self._cube, self.count = cube, 0
         self._latest: deque[Point] = deque(maxlen=KEPT)
 
     def add(self, point: Point) -> None:
         self._latest.append(point)
-        self._count += 1
+        self.count += 1
 
     def doubtful_last(self, ranked: Array, allowed: Array, lengths: Array) -> Iterator[Array]:
         """The `ranked` points in their order, but with the doubtful ones after all the others.
@@ -41,8 +41,8 @@ class Rejections:
         reach, counted = None, 0
         is_doubtful, put_off = np.zeros(len(ranked), dtype=bool), []
         for place, x in enumerate(ranked):
-            if new := self._count - counted:
-                counted, rejected = self._count, np.array(list(self._latest)[-new:])
+            if new := self.count - counted:
+                counted, rejected = self.count, np.array(list(self._latest)[-new:])
                 # The edge of a constraint on the variables is known, and needs no guessing.
                 if len(rejected := rejected[self._cube.allows(rejected)]):
                     reach = NEARER**2 * gaps(allowed) if reach is None else reach
