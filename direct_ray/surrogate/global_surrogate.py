@@ -14,7 +14,6 @@ from direct_ray.surrogate.gaussian_process import LARGEST_VALUE, GaussianProcess
 from direct_ray.surrogate.hyperparameters import Hyperparameters, Prior
 from direct_ray.surrogate.interface import Data, Prediction, Sampler, Surrogate, side_by_side
 from direct_ray.surrogate.kernels.anova import AnovaPrior
-from direct_ray.surrogate.kernels.base import KernelPrior
 from direct_ray.surrogate.kernels.radial import RadialPrior
 from direct_ray.surrogate.replicates import Replicates
 from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
@@ -22,6 +21,9 @@ from direct_ray.surrogate.warping import CompressedTails, Identity, Warp
 # The ANOVA kernel takes a pass over all pairs of points for each variable. With more variables than
 # this, the radial kernel takes its place.
 MOST_FOR_ANOVA = 20
+# So many length scales can explain noise away. So the noise's share of the variance then has a
+# firmer prior, with this median and this deviation of its logarithm.
+NOISE_AMONG_MANY, LOG_DEVIATION_AMONG_MANY = 0.05, 1.0
 # The prior median of the ANOVA kernel's length scales, over the root of the number of variables.
 LENGTH = 0.35
 # The prior mean and deviation of the log-odds of the kernel's shares: all variables interact.
@@ -73,7 +75,7 @@ class GlobalSurrogate(Surrogate):
         The results that are `of_interest` are never compressed as extreme ones. `noise` has the
         deviations that are known, by column. `tunings` are those of an earlier fit, to be kept.
         """
-        prior = Prior(_kernels(unordered))
+        prior = _prior(unordered)
         self._blocks, self._models = data.blocks, list[BlockModel]()
         for number, block in enumerate(data.blocks):
             y = data.y[:, block].clip(-LARGEST_VALUE, LARGEST_VALUE)
@@ -129,10 +131,14 @@ class GlobalSurrogate(Surrogate):
         return np.hstack([process.warped_residuals(x, y[:, block]) for process, block in pairs])
 
 
-def _kernels(unordered: Mask) -> KernelPrior:
-    if len(unordered) > MOST_FOR_ANOVA:
-        return RadialPrior(unordered)
-    return AnovaPrior(unordered, LENGTH * math.sqrt(len(unordered)), LOG_ODDS, LOG_ODDS_DEVIATION)
+def _prior(unordered: Mask) -> Prior:
+    if (n := len(unordered)) > MOST_FOR_ANOVA:
+        return Prior(
+            RadialPrior(unordered),
+            typical_noise=NOISE_AMONG_MANY,
+            log_noise_deviation=LOG_DEVIATION_AMONG_MANY,
+        )
+    return Prior(AnovaPrior(unordered, LENGTH * math.sqrt(n), LOG_ODDS, LOG_ODDS_DEVIATION))
 
 
 def _fitted(

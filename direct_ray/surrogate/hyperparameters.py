@@ -30,6 +30,7 @@ class Prior(NamedTuple):
     """Whether the noise is just the scatter between replicates, and so hides no lack of fit."""
     typical_noise: float = TYPICAL_NOISE
     """As a share of the results' variance."""
+    log_noise_deviation: float = LOG_NOISE_DEVIATION
 
 
 class Hyperparameters(NamedTuple):
@@ -79,9 +80,10 @@ class NegativeLogPosterior:
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         likelihood, by_likelihood = self.of_likelihood(parameters)
+        from_typical = parameters[-1:] - np.log(self._prior.typical_noise)
         prior, by_prior = joined(
             self._prior.kernels.cost(parameters[:-1]),
-            normal_cost(parameters[-1:] - np.log(self._prior.typical_noise), LOG_NOISE_DEVIATION),
+            normal_cost(from_typical, self._prior.log_noise_deviation),
         )
         return likelihood + prior, by_likelihood + by_prior
 

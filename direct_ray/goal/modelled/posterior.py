@@ -18,7 +18,7 @@ from direct_ray.goal.modelled.rare_events import RareEvents
 from direct_ray.goal.ranking import Best, ranked
 from direct_ray.goal.score import Score
 from direct_ray.numerics import Array, Indices, Mask
-from direct_ray.surrogate.global_surrogate import Tuning
+from direct_ray.surrogate.global_surrogate import MOST_FOR_ANOVA, Tuning
 from direct_ray.surrogate.replicates import designs_of
 
 # The most results in a model. Of more, it takes those nearest to the best and a share of the rest.
@@ -31,6 +31,8 @@ ZOOM_NOISE_SHARE = 0.4
 ZOOM_LEAST, ZOOM_LEAST_EACH = 20, 8
 # Errors are widened by this factor, since the hyperparameters are uncertain too.
 WIDENING = 1.15
+# Among many variables they are more so, and the best estimate is about an error too good by luck.
+WIDENING_AMONG_MANY = 1.7
 
 Tunings = list[Sequence[Tuning]]
 """Those of the model of the whole cube, and then of each nearer one."""
@@ -101,7 +103,8 @@ class Posterior:
         observations, point = self._observations, self._observations.x[index]
         # Student's t allows for the few results from which the noise may have been estimated.
         freedom = self.scores.degrees_of_freedom
-        widening = WIDENING * stdtrit(np.maximum(freedom, 1), 0.975) / 1.96
+        factor = WIDENING_AMONG_MANY if len(point) > MOST_FOR_ANOVA else WIDENING
+        widening = factor * stdtrit(np.maximum(freedom, 1), 0.975) / 1.96
         errors = np.where(freedom >= 1, widening * self.scores.errors(point), np.inf)
         noise = self.scores.noise(point)
         noise[np.isinf(errors)] = np.nan

@@ -252,3 +252,18 @@ def test_noise_among_forty_variables_is_measured_and_the_few_that_matter_are_fou
     assert true(result.x) < 0.05 * true(np.full(40, 0.5))
     assert result.noise == pytest.approx(0.01, rel=0.3)
     assert result.fun == pytest.approx(true(result.x), abs=3 * result.fun_error)
+
+
+def test_with_few_noisy_results_for_each_variable_the_noise_is_not_explained_away():
+    rng = np.random.default_rng(2)
+    best = rng.uniform(0.15, 0.85, 60)
+
+    def bowl(x):
+        return 4 * float(np.sum((x - best) ** 2)) + 0.1 * rng.normal()
+
+    assert auto(bowl, [(0, 1)] * 60, 150, noise=True, options={"seed": 2}).noise > 0.07
+
+
+def test_feasible_may_leave_a_thousandth_of_a_box_of_twelve_variables():
+    result = auto(lambda x: -x[0], [(0, 1)] * 12, 30, feasible=lambda x: x.sum() <= 3)
+    assert (result.nfev, result.x.sum() <= 3) == (30, True)
