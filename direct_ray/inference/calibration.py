@@ -141,19 +141,20 @@ class Calibration:
         step = -inverse @ (found.slopes.T @ self._near.roots)
         resolved = max(float(variance), float(1e-7 * sizes.max()) ** 2)
         floor = max(resolved, (HIDDEN * self._near.noise) ** 2)
-        is_held_back = self._is_held_back(found, step, inverse, floor)
+        is_held_back = self._is_held_back(found, step, inverse, to_values, floor)
         if not flat.any():
             self._on_rivals(found, resolved)
         further = self._near.further_covariance(inverse, 0 * step if is_held_back else step)
         covariance = variance * inverse + further
         return to_values @ covariance @ to_values.T, lost
 
-    def _is_held_back(self, found: Jacobian, step: Array, inverse: Array, floor: float) -> bool:
+    def _is_held_back(
+        self, found: Jacobian, step: Array, inverse: Array, to_values: Array, floor: float
+    ) -> bool:
         """By a bound or a constraint. A fit that can still gain more than the `floor` within its
         bounds has not settled, and may only be passing along one."""
-        to_values = self._slopes_of_values(self._coordinates)
         within, left, held = step, inverse, set[str]()
-        while past := self._on_bounds(within) - held:
+        while past := self._past_bounds(within) - held:
             held |= past
             rows = to_values[np.isin(self._names, list(held))]
             rows = rows / np.sqrt(((rows @ inverse) * rows).sum(axis=1, keepdims=True) + 1e-300)
@@ -164,7 +165,7 @@ class Calibration:
         is_constrained = (can_gain or not held) and self._on_constraints(to_values @ within)
         self._is_settled = is_constrained or not can_gain
         self._notes += [_UNSETTLED] * (not self._is_settled)
-        self._pressed |= held if self._is_settled else self._on_bounds(None)
+        self._pressed |= held if self._is_settled else self._on_bounds()
         return is_constrained or bool(self._pressed)
 
     def _gain(self, found: Jacobian, step: Array, inverse: Array) -> float:
@@ -219,12 +220,18 @@ class Calibration:
             "measure more."
         )
 
-    def _on_bounds(self, step: Array | None) -> set[str]:
-        """The variables that the step leads past a bound nearby; with no step, those on one."""
-        space, pressed = self._store.space, set[str]()
-        moves = np.zeros((2, len(self._coordinates)))
-        moves[1] = 0 if step is None else step
-        here, there = self._values(self._coordinates, moves)
+    def _on_bounds(self) -> set[str]:
+        gaps = self._gaps_to_bounds(np.zeros(len(self._coordinates)))
+        return {name for name, gap, _ in gaps if gap < EDGE}
+
+    def _past_bounds(self, step: Array) -> set[str]:
+        """The variables that the step leads past a bound nearby."""
+        return {name for name, gap, past in self._gaps_to_bounds(step) if past and gap < NEAR_EDGE}
+
+    def _gaps_to_bounds(self, step: Array) -> Iterator[tuple[str, float, bool]]:
+        """Each fitted variable, its gap to the nearer bound, and whether the step passes that."""
+        space = self._store.space
+        here, there = self._values(self._coordinates, np.array([np.zeros_like(step), step]))
         for index, name in enumerate(self._names):
             if name in space.free and name not in self._held:
                 scale = space.scales[name]
@@ -232,10 +239,7 @@ class Calibration:
                 past = there[index] < low if at < 0.5 else there[index] > high
                 # The first and last steps lie half a cell inside the unit interval.
                 inset = 0.5 / scale.axis.count if isinstance(scale.axis, Grid) else 0
-                gap = min(at, 1 - at) - inset
-                if gap < EDGE if step is None else past and gap < NEAR_EDGE:
-                    pressed.add(name)
-        return pressed
+                yield name, min(at, 1 - at) - inset, past
 
     def _on_constraints(self, move: Array) -> bool:
         """Whether one binds."""
