@@ -170,24 +170,6 @@ def nist(folder: Path) -> None:
     show(title, ["Problem", "Parameters", "Errors"], (row[:3] for row in rows if not row[-1]))
 
 
-def covered(seed: int) -> list[bool]:
-    curve = CURVES[(0, 2, 3, 5)[seed % 4]]
-    model, data, truth = curve.instance(1000 + seed)
-    result = dr.calibrate(printing(model), curve.bounds, data, max_evals=50, backend="serial")
-    return list(
-        (np.abs(result.x - truth) <= 1.96 * result.fit.stderr) & (result.fit.stderr < np.inf)
-    )
-
-
-def coverage() -> None:
-    found = np.concatenate(in_parallel(covered, [(seed,) for seed in range(200)]))
-    show(
-        "95% intervals on 200 data sets",
-        ["Intervals", "Cover"],
-        [[len(found), f"{found.mean():.1%}"]],
-    )
-
-
 def cost(count: int) -> list[float]:
     t, rates = np.linspace(0, 10, count), np.linspace(1, 3, 5)
     began = time.process_time()
@@ -213,7 +195,7 @@ def size() -> None:
 
 def main() -> None:
     parser = solver_parser(__doc__, SOLVERS)
-    parser.add_argument("tables", nargs="*", default=["more-wild", "boxes", "coverage", "size"])
+    parser.add_argument("tables", nargs="*", default=["more-wild", "boxes", "size"])
     parser.add_argument("--nist", type=Path, help="the folder NIST_STRD of lmfit's source package")
     arguments = parser.parse_args()
     if arguments.nist:
@@ -221,9 +203,10 @@ def main() -> None:
     tables = {
         "more-wild": lambda: more_wild(arguments.only),
         "boxes": lambda: boxes(arguments.only),
+        "size": size,
     }
     for name in arguments.tables:
-        (tables | {"coverage": coverage, "size": size})[name]()
+        tables[name]()
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from direct_ray.engine.progress import Iteration
     from direct_ray.engine.result import Result, Usage
     from direct_ray.engine.stopping import StopReason
-    from direct_ray.inference.calibration import Fit
+    from direct_ray.inference.calibration.result import Fit
     from direct_ray.integrations.scipy import direct
     from direct_ray.store.evaluations import Evaluation
     from direct_ray.study.study import Study
@@ -52,7 +52,7 @@ __all__ = [
 _MODULES = {
     "analysis.loading": ("load",),
     "api": ("calibrate", "minimize", "run"),
-    "inference.calibration": ("Fit",),
+    "inference.calibration.result": ("Fit",),
     "engine.progress": ("Iteration",),
     "drivers.optimizer": ("Optimizer", "Trial"),
     "engine.result": ("Result", "Usage"),

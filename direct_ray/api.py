@@ -48,13 +48,17 @@ def calibrate(
     *,
     sigma: Any = None,
     loss: str = "squares",
+    absolute_sigma: bool = False,
     **keywords: Any,
 ) -> Result:
     """Find the parameters within `bounds` at which `model` best matches `data`.
 
     `model` returns a series; without `data`, it returns the residuals. `fun` is the sum of
     ((model - data) / sigma)², or of the `loss` "huber" or "soft_l1", and `fit` has the standard
-    errors. If `model` returns named outputs, `objective` names the series, or `data` and `sigma`
+    errors and the goodness of fit. The errors are scaled by the residuals' variance, unless
+    `absolute_sigma`.
+
+    If `model` returns named outputs, `objective` names the series, or `data` and `sigma`
     map names to series; with `cases`, they may map cases. Series may be complex or 2-D, and pandas
     objects and dicts are paired by their labels. The other keywords are `minimize`'s.
     """
@@ -62,6 +66,8 @@ def calibrate(
         raise ConfigError(f"model: must be a function, not {model!r}.")
     output = {name: keywords.pop(name) for name in _OUTPUT_KEYWORDS if name in keywords}
     fit = fit_tables(data, sigma, loss, keywords.pop("objective", None), keywords.get("cases"))
+    if absolute_sigma is not False:
+        keywords["absolute_sigma"] = absolute_sigma
     return run(study_from_keywords(model, bounds, keywords, fit), **output)
 
 

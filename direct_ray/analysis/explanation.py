@@ -12,7 +12,9 @@ from direct_ray.numerics import Array
 from direct_ray.objectives.outcome import Value
 from direct_ray.space.axes import Grid
 
-EDGE, TOLERANCE = 1e-3, 0.01
+# A variable may be on a bound within the first share of its range, and surely is within the second.
+EDGE, ON_THE_EDGE = 1e-3, 1e-14
+TOLERANCE = 0.01
 POINTS = 81
 
 
@@ -50,10 +52,19 @@ class Explanation:
         findings, variable = self.findings, self.findings.study.variables[name]
         if variable.fixed or variable.choices or not findings.best:
             return ""
-        axis = findings.space.scales[name].axis
-        at = findings.space.point(findings.best.key)[findings.space.free.index(name)]
-        edge = 1 / axis.count if isinstance(axis, Grid) else EDGE
-        return "lower" if at < edge else "upper" if at > 1 - edge else ""
+        space = findings.space
+        axis, side = space.scales[name].axis, space.free.index(name)
+        centre = np.array(space.point(findings.best.key))
+        gap, which = min((centre[side], "lower"), (1 - centre[side], "upper"))
+        if isinstance(axis, Grid):
+            return which * bool(gap < 1 / axis.count)
+        if not ON_THE_EDGE < gap < EDGE:
+            return which * bool(gap < EDGE)
+        # In a generous range a value may be far from the bound, though it is near by its share. The
+        # search has then looked beyond it, and found nothing better.
+        offsets = np.array([space.point(each.key) for each in findings.store.finished]) - centre
+        is_beyond = offsets[:, side] * (centre[side] - 0.5) > 0
+        return which * (not (is_beyond & (np.abs(offsets).max(axis=1) < EDGE)).any())
 
     def leeway(self, name: str) -> list[Value]:
         """The ends of the range within which the objective is predicted to worsen by under 1%,

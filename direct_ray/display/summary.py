@@ -9,6 +9,7 @@ import numpy as np
 from direct_ray.display import words
 from direct_ray.formats.headings import ESTIMATED
 from direct_ray.goal.scorer import Scorer
+from direct_ray.inference.recommendation import DOUBTFUL_ERRORS
 from direct_ray.objectives.outputs.shown import as_dates, outputs_of
 
 COLUMNS = 7
@@ -17,8 +18,19 @@ COLUMNS = 7
 
 def summary_text(summary: Mapping[str, Any], goal: Scorer, folder: Path | None = None) -> str:
     facts = run_facts(summary) + ([("Stored in", str(folder))] if folder else [])
-    blocks = _front(summary, goal), _best(summary, goal), aligned(facts, "")
+    verdict = words.harmless(verdict_of(summary))
+    blocks = verdict, _front(summary, goal), _best(summary, goal), aligned(facts, "")
     return "\n\n".join(filter(None, blocks))
+
+
+def verdict_of(summary: Mapping[str, Any]) -> str:
+    """Whether the model fits the data, if it is a fit."""
+    return str((summary.get("fit") or {}).get("verdict", ""))
+
+
+def other_notes(summary: Mapping[str, Any]) -> list[str]:
+    """A verdict against a fit is a note too, but is shown ahead of all else."""
+    return [note for note in summary.get("notes", ()) if note != verdict_of(summary)]
 
 
 def status_text(status: Mapping[str, Any], goal: Scorer) -> str:
@@ -60,6 +72,7 @@ class Line(NamedTuple):
     note: str = ""
     """Its limits, and how they stand."""
     violated: bool = False
+    in_doubt: bool = False
 
 
 def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
@@ -74,12 +87,15 @@ def results(found: Mapping[str, Any], goal: Scorer) -> list[Line]:
         excess, error = estimated.get(str(limit), (measured, None))
         verdict = f"violated by {excess:.3g}" if excess > 0 else f"margin {abs(excess):.3g}"
         if str(limit) in estimated:
-            verdict = f"estimated {verdict}".replace("violated by", "violation")
-            verdict += "" if error is None else f" ± {error:.2g}"
+            size = f"{abs(excess):.3g}" if error is None else words.with_error(abs(excess), error)
+            verdict = f"estimated {'violation' if excess > 0 else 'margin'} {size}"
+        is_unsure = str(limit) in estimated and (error is None or -excess < DOUBTFUL_ERRORS * error)
         note = f"{limit.sign} {limit.right.text}, {verdict}" + f" in {case}" * bool(case)
-        name, value, before, violated = lines.get(limit.left.text, Line(limit.left.text, value))
-        lines[name] = Line(
-            name, value, "; ".join(filter(None, (before, note))), violated or excess > 0
+        line = lines.get(limit.left.text, Line(limit.left.text, value))
+        lines[line.name] = line._replace(
+            note="; ".join(filter(None, (line.note, note))),
+            violated=line.violated or excess > 0,
+            in_doubt=line.in_doubt or is_unsure,
         )
     return [line._replace(value=goal.for_people(name, line.value)) for name, line in lines.items()]
 
@@ -130,7 +146,7 @@ def run_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     ):
         better = f"{words.value(seen['fun'], 10)} at {words.design(seen['x'])}"
         facts.append(("Best stored", f"{better} (not on this search's path)"))
-    facts += [("Note", note) for note in summary.get("notes", ())]
+    facts += [("Note", note) for note in other_notes(summary)]
     return facts + ([("Advice", usage["advice"])] if usage["advice"] else [])
 
 
@@ -148,11 +164,12 @@ def _noise_text(noise: float | list[float], estimate: Mapping[str, Any]) -> str:
     return f"{own}, the standard deviation of one result"
 
 
-def error_text(summary: Mapping[str, Any], name: str) -> str:
-    """What stands after a fitted variable's value."""
-    if name in (fit := summary.get("fit") or {}).get("undetermined", ()):
-        return "  (not determined)"
-    return f" ± {error:.2g}" if (error := fit.get("stderr", {}).get(name)) else ""
+def variable_text(summary: Mapping[str, Any], name: str, digits: int) -> str:
+    """A fitted variable has the digits that its error allows, and any other has so many."""
+    fit, value = summary.get("fit") or {}, summary["x"][name]
+    if error := fit.get("stderr", {}).get(name):
+        return words.with_error(value, error)
+    return words.value(value, digits) + "  (not determined)" * (name in fit.get("undetermined", ()))
 
 
 def correlations(summary: Mapping[str, Any], least: float) -> list[tuple[str, str, float]]:
@@ -186,9 +203,7 @@ def design_text(found: Mapping[str, Any], goal: Scorer) -> str:
         (line.name, words.value(line.value, 10) + f"  ({line.note})" * bool(line.note))
         for line in results(found, goal)
     ]
-    text = aligned(
-        [(n, words.value(v, 10) + error_text(found, n)) for n, v in found["x"].items()], "  "
-    )
+    text = aligned([(name, variable_text(found, name, 10)) for name in found["x"]], "  ")
     title = "Outputs"
     if estimate := found.get("estimate"):
         text += f"\nEstimated mean\n{aligned(estimates(found, goal), '  ')}"

@@ -3,9 +3,15 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 from direct_ray.objectives.outcome import ByCase, ByLabel
+
+# A float has no more digits than this after its first.
+MOST_DIGITS = 15
+# A number is written without a power of ten if its first and last digits have these places.
+PLAIN_POWERS, PLAIN_PLACES = range(-4, 12), range(-20, 4)
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -40,11 +46,18 @@ def value(number: Any, digits: int = 6) -> str:
 
 
 def with_error(number: float, error: float) -> str:
-    """To the error's second digit."""
-    if not (error and number):
+    """Both to the error's second digit, as in 49.50 ± 0.12 or (4.950 ± 0.012)e-09."""
+    if not (0 < error < math.inf and math.isfinite(number)):
         return f"{number:.6g} ± {error:.2g}"
-    digits = 2 + math.floor(math.log10(abs(number))) - math.floor(math.log10(error))
-    return f"{number:.{min(max(digits, 3), 15)}g} ± {error:.2g}"
+    largest = Decimal(f"{max(abs(number), error):.1e}").adjusted()
+    place = max(Decimal(f"{error:.1e}").adjusted() - 1, largest - MOST_DIGITS)
+    power = 0 if largest in PLAIN_POWERS and place in PLAIN_PLACES else largest
+    number_text, error_text = (
+        f"{Decimal(each).quantize(Decimal(1).scaleb(place)).scaleb(-power):zf}"
+        for each in (number, max(error, 10.0**place))
+    )
+    text = f"{number_text} ± {error_text}"
+    return f"({text})e{power:+03d}" if power else text
 
 
 def design(x: Mapping[str, Any]) -> str:

@@ -19,7 +19,7 @@ from direct_ray.store.evaluations import Evaluation, Evaluations
 from direct_ray.store.store import Entry
 
 if TYPE_CHECKING:
-    from direct_ray.inference.calibration import Fit
+    from direct_ray.inference.calibration.result import Fit
 
 log = logging.getLogger(__name__)
 
@@ -121,7 +121,8 @@ class Result:
         values = [*list(_named(self.x).items())[:SHOWN], *list(self.outputs.items())[:SHOWN]]
         cells = [*((name, _brief(each)) for name, each in values), *rows.items()]
         body = "".join(f"<tr><th>{escape(a)}</th><td>{escape(str(b))}</td></tr>" for a, b in cells)
-        return f"<table><caption>{escape(self.message)}</caption>{body}</table>"
+        caption = f"{self.fit.verdict} {self.message}" if self.fit else self.message
+        return f"<table><caption>{escape(caption)}</caption>{body}</table>"
 
 
 def result_of(

@@ -15,7 +15,7 @@ from direct_ray.store.store import Store
 
 # Raise this whenever estimates, a fit's errors or a front's balanced design change, so that
 # readers renew stored ones.
-CONCLUSIONS = 8
+CONCLUSIONS = 9
 
 NO_FEASIBLE = "No feasible design was found; this one has the least violation. "
 

@@ -160,18 +160,20 @@ class Scorer(KnownOutputs):
                 found.append(self._worst(limit, scope)._replace(value=value))
         return found
 
-    def residuals(self, outputs: Outputs | None, design: Design, *, roots: bool = False) -> Array:
-        """A fit's, in units of sigma; or the `roots` of their losses."""
+    def residual_sets(self, outputs: Outputs | None, design: Design) -> list[Array]:
+        """A fit's residuals in units of sigma, for each data set."""
         scope = self.scope(named := self.named(outputs), design)
-        nodes = (each if roots else each.args[0] for each in self.roots(named))
-        return np.concatenate([flat(evaluate(node, scope))[0] for node in nodes])
+        return [flat(evaluate(each.args[0], scope))[0] for each in self.roots(named)]
+
+    def residuals(self, outputs: Outputs | None, design: Design) -> Array:
+        return np.concatenate(self.residual_sets(outputs, design))
 
     def rounding(self, outputs: Outputs | None, design: Design) -> float:
-        """How long a vector of errors the outputs' last digits put into those roots."""
+        """How long a vector of errors the outputs' last digits put into those residuals."""
         off = {name: shaken(each) for name, each in self.named(outputs).items()}
         with contextlib.suppress(ExpressionError):
-            roots = [self.residuals(each, design, roots=True) for each in (outputs, off)]
-            return float(np.nan_to_num(np.linalg.norm(roots[1] - roots[0])))
+            errors = self.residuals(off, design) - self.residuals(outputs, design)
+            return float(np.nan_to_num(np.linalg.norm(errors)))
         return 0.0
 
     def _check_counts(self, named: Mapping[str, Reading], design: Design) -> None:

@@ -13,7 +13,7 @@ from direct_ray.store.store import Entry, Store
 from direct_ray.study.study import Study
 
 if TYPE_CHECKING:
-    from direct_ray.inference.calibration import Fit
+    from direct_ray.inference.calibration.result import Fit
 
 OPTIONAL_KEYS = (
     "labels",
@@ -100,4 +100,5 @@ def fit_as_json(fit: "Fit | None", *, with_residuals: bool) -> dict[str, Any] | 
         "undetermined": [name for name, error in fit.stderr.items() if error == math.inf],
         "count": len(fit.residuals),
         "notes": fit.notes,
+        **{key: getattr(fit, key) for key in ("chi2", "dof", "p_value", "verdict")},
     } | ({"residuals": fit.residuals.tolist()} if with_residuals else {})

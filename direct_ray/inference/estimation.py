@@ -11,11 +11,10 @@ import numpy as np
 from direct_ray.errors import counted_ids, shorten
 from direct_ray.goal.modelled.observations import Observation, Observations
 from direct_ray.goal.modelled.posterior import Posterior, Posteriors
-from direct_ray.goal.modelled.reduction import LeastSquares
 from direct_ray.goal.score import FAILED, Score
-from direct_ray.inference.fit_slopes import EstimatedSlopes, FitSlopes
+from direct_ray.inference.calibration.slopes import FitSlopes, NoisySlopes
 from direct_ray.inference.knowledge_gradient import expected_gain
-from direct_ray.inference.recommendation import Recommendation
+from direct_ray.inference.recommendation import DOUBTFUL_ERRORS, Recommendation
 from direct_ray.inference.recommender import Recommender
 from direct_ray.numerics import Indices
 from direct_ray.numerics.threads import one_blas_thread
@@ -26,8 +25,6 @@ from direct_ray.store.store import Entry, Store
 LARGEST_BATCH = 200
 # A target must be passed by this many standard errors, since it is tested after every iteration.
 TARGET_ERRORS = 2
-# A constraint's margin, or a design's lead, is in doubt below this many standard errors.
-DOUBTFUL_ERRORS = 2
 
 
 class EstimatingRecommender(Recommender):
@@ -250,12 +247,7 @@ class Estimated(UnderNoise):
         return self._gains[batch]
 
     def _slopes(self, best: Entry) -> FitSlopes:
-        return EstimatedSlopes(
-            self.store,
-            self.replicates,
-            cast(LeastSquares, self._observations.reduction),
-            self._posterior.scores,
-        )
+        return NoisySlopes(self.store, self.replicates, self._posterior.scores)
 
     def _is_better(self, earlier: Recommendation) -> bool:
         """A gain must be larger than a standard error, once that is known."""

@@ -15,7 +15,7 @@ from direct_ray.objectives.outcome import same_outputs
 from direct_ray.store.store import Entry, Store
 
 if TYPE_CHECKING:
-    from direct_ray.inference.calibration import Fit
+    from direct_ray.inference.calibration.result import Fit
 
 log = logging.getLogger(__name__)
 

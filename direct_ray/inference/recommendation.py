@@ -3,6 +3,8 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from direct_ray.errors import counted_ids
 from direct_ray.goal.ranking import Best
 from direct_ray.goal.score import Score
@@ -12,8 +14,11 @@ from direct_ray.store.evaluations import evaluation_of
 from direct_ray.store.store import Entry, Store
 
 if TYPE_CHECKING:
-    from direct_ray.inference.calibration import Fit
-    from direct_ray.inference.fit_slopes import FitSlopes
+    from direct_ray.inference.calibration.result import Fit
+    from direct_ray.inference.calibration.slopes import FitSlopes
+
+# A constraint's margin, or a design's lead, is in doubt below this many standard errors.
+DOUBTFUL_ERRORS = 2
 
 
 class Recommendation:
@@ -97,13 +102,15 @@ class Recommendation:
         """A calibration's standard errors, by name."""
         if self.best is None or not self.store.goal.formulas.fit:
             return None
-        from direct_ray.inference.calibration import Calibration  # SciPy is slow to import.
+        # SciPy is slow to import.
+        from direct_ray.inference.calibration.assessment import Calibration
 
-        with one_blas_thread():
-            return Calibration(self.store, self.best, self._slopes(self.best)).fit()
+        with one_blas_thread(), np.errstate(all="ignore"):
+            return Calibration(self._slopes(self.best)).fit()
 
     def _slopes(self, best: Entry) -> "FitSlopes":
-        from direct_ray.inference.fit_slopes import FitSlopes  # SciPy is slow to import.
+        # SciPy is slow to import.
+        from direct_ray.inference.calibration.slopes import FitSlopes
 
         return FitSlopes(self.store, best)
 

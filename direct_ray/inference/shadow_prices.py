@@ -125,7 +125,7 @@ def _gains(
     reals = np.array([isinstance(axis, Interval) for axis in chart.axes], dtype=bool)
     valued, centre = [e for e in valued if chart.holds(e.key)], np.array(chart.point(best.key))
     offsets = np.array([chart.point(entry.key) for entry in valued]) - centre
-    alike = np.flatnonzero(~offsets[:, ~reals].any(axis=1))
+    alike = np.flatnonzero(~offsets[:, ~reals].any(axis=1) & offsets.any(axis=1))
     if not reals.any() or not len(near := alike[neighbours(offsets[alike][:, reals])]):
         return []
     objective = goal.formulas.objective

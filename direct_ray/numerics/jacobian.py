@@ -1,121 +1,114 @@
 """The slopes of a series at a point, from whatever points lie about it, and how sure they are.
 
-A change strays from the plane by noise and by curvature, which grows with the square of the
-distance. Each point is weighed by the two, and their sizes are those under which the points are
-likeliest (restricted maximum likelihood). So finite differences count most, wherever there are any.
+This chooses the points that can be believed, and `taylor` fits them.
 """
 
-from typing import NamedTuple
+import itertools
+import math
 
 import numpy as np
 
-from direct_ray.numerics import Array
+from direct_ray.numerics import Array, Indices, Mask
+from direct_ray.numerics.taylor import LEAST_SPARE, Jacobian, Points, Regression, likeliest_metric
 
-# From each scale of distance, this many points are taken for each variable.
+# So many points for each variable count as the nearest.
 NEAR_EACH = 4
-SCALES = 10.0 ** np.arange(-7, 1)
-# The sizes of the noise that are tried, as multiples of the least that is known.
-NOISES = 10.0 ** np.arange(0, 12.1, 0.5)
-# The least noise beside the slopes, in the unit cube.
-LEAST_NOISE = 1e-13
-# The curvature beside the slopes that is assumed if there are too few points to estimate it.
-BEND = 3.0
+# The cost is cubic in the points, so there are about this many at most, or so many per variable.
+MOST_POINTS, MOST_POINTS_EACH = 150, 5
+# Each window that is tried is narrower than the last by this factor.
+WINDOW_FACTOR = 3.0
+# A point says nothing of the slopes if it lies this many units away along each variable.
+MOST_UNITS = 3.0
 # A point is left out if it rises this many times as steeply as those nearby, as in a blow-up.
 WILD = 100.0
-# A slope within this many of its own standard errors may be 0.
-HIDDEN = 3.0
-# A variable may have no effect if its slope is also below this share of the largest.
-SLIGHT = 0.1
-# The range of the finite differences that are advised, in the unit cube.
-SHORTEST, LONGEST = 1e-6, 0.03
 
 
-class Jacobian(NamedTuple):
-    slopes: Array
-    """A row for each element, and a column for each variable."""
-    covariance: Array
-    """Along v, the slopes are off by a vector about √(v·covariance·v) long."""
-    step: float
-    """The best length for a finite difference."""
-
-    def errors(self, directions: Array) -> Array:
-        squares: Array = np.einsum("ki,ij,kj->k", directions, self.covariance, directions)
-        return np.asarray(np.sqrt(squares.clip(0)))
-
-
-def neighbours(offsets: Array) -> list[int]:
-    """The nearest points beyond each scale, and more where those leave a direction out."""
-    distances, n = np.linalg.norm(offsets, axis=1), offsets.shape[1]
-    order = np.argsort(distances, kind="stable")
-    starts = np.searchsorted(distances[order], SCALES)
-    chosen = {i for start in starts for i in order[start : start + NEAR_EACH * n].tolist()}
-    for scale in SCALES[1::2]:
-        left = offsets / (scale**2 + distances**2)[:, None]
-        for _ in range(n * (len(offsets) > 0)):
-            chosen.add(best := int(np.linalg.norm(left, axis=1).argmax()))
+def neighbours(offsets: Array, units: Array | None = None) -> Indices:
+    """Of many points, the nearest beyond each scale, and those that add a direction to them."""
+    (count, n), z = offsets.shape, offsets / (1 if units is None else units)
+    most, distances = max(MOST_POINTS, MOST_POINTS_EACH * n), np.linalg.norm(z, axis=1)
+    if count > (enough := 2 * (n + LEAST_SPARE)):
+        furthest = max(MOST_UNITS * math.sqrt(n), np.partition(distances, enough)[enough])
+        if len(kept := np.flatnonzero(distances <= furthest)) < count:
+            return kept[neighbours(z[kept])]
+    if count <= most or not distances.any():
+        return np.arange(min(count, most))
+    decades = np.floor(np.log10(distances.clip(distances[distances > 0].min())))
+    ranks = np.empty(count)
+    for decade in np.unique(decades):
+        own = np.flatnonzero(decades == decade)
+        own = own[np.argsort(distances[own], kind="stable")]
+        ranks[own] = np.arange(len(own)) + n
+        left = z[own] / (100.0**decade + distances[own] ** 2)[:, None]
+        for rank in range(n):
+            best = int(np.linalg.norm(left, axis=1).argmax())
+            ranks[own[best]] = min(rank, ranks[own[best]])
             left = left - np.outer(left @ left[best], left[best]) / (left[best] @ left[best] or 1)
-    return [i for i in sorted(chosen) if distances[i] > 0]
+    return np.sort(np.lexsort((distances, ranks))[:most])
 
 
-def jacobian(offsets: Array, changes: Array, noise: float) -> Jacobian | None:
-    """`noise` is the length of the rounding errors of one series. None if a direction is
-    missing, or the points determine no slopes."""
+def jacobian(
+    offsets: Array, changes: Array, noise: float, units: Array | None = None
+) -> Jacobian | None:
+    """None if a direction is missing, or the points determine no slopes.
+
+    `noise` is the least length of the rounding errors of one series. `units` are lengths over which
+    the variables may bend it alike. The points' own evidence can overrule them.
+    """
     try:
-        return _jacobian(offsets, changes, noise)
+        with np.errstate(all="ignore"):
+            return _jacobian(offsets, changes, noise, units)
     except np.linalg.LinAlgError:
         return None
 
 
-def _jacobian(offsets: Array, changes: Array, noise: float) -> Jacobian | None:
-    n, distances = offsets.shape[1], np.linalg.norm(offsets, axis=1)
-    rises = np.linalg.norm(changes, axis=1) / distances
-    tame = rises <= WILD * (rises[distances.argsort()[: NEAR_EACH * n]].max(initial=0) or np.inf)
-    offsets, changes, distances, count = offsets[tame], changes[tame], distances[tame], tame.sum()
-    if count < n or np.linalg.matrix_rank(offsets / distances[:, None], tol=1e-6) < n:
+def _jacobian(offsets: Array, changes: Array, noise: float, units: Array | None) -> Jacobian | None:
+    n = offsets.shape[1]
+    units = np.ones(n) if units is None else units
+    distances, lengths = (np.linalg.norm(each, axis=1) for each in (offsets / units, changes))
+    rises = np.where(distances > 0, lengths / distances, 0)
+    steepest = rises[np.where(distances > 0, distances, np.inf).argsort()[: NEAR_EACH * n]]
+    tame = np.isfinite(lengths) & (rises <= WILD * (steepest.max(initial=0) or np.inf))
+    tame &= ~_beyond_cliff(offsets / units, np.where(tame, lengths, np.inf))
+    offsets, changes, rises = offsets[tame], changes[tame], rises[tame]
+    if len(offsets) < n or not _spans(offsets / units):
         return None
-    size = float(np.median(rises[tame])) or 1.0
+    size = float(np.median(rises[rises > 0])) if rises.any() else 1.0
     changes, noise = changes / size, noise / size
-    cost, found = _likeliest(offsets, changes, distances, noise)
-    # A move along a variable without effect adds no curvature. If it counted as distance, the
-    # points that are nearest in the other variables would be given the least weight.
-    sizes = np.linalg.norm(found.slopes, axis=0)
-    active = sizes >= np.minimum(HIDDEN * found.errors(np.eye(n)), SLIGHT * sizes.max())
-    if count > n + 1 and not active.all():
-        nearer = np.linalg.norm(offsets[:, active], axis=1)
-        other_cost, other = _likeliest(offsets, changes, nearer, noise)
-        if other_cost < cost:
-            # The centre's own rounding is in every change, and would pass for a slope here.
-            found = other._replace(slopes=other.slopes * active)
-    return Jacobian(size * found.slopes, size**2 * found.covariance, found.step)
-
-
-def _likeliest(
-    offsets: Array, changes: Array, distances: Array, noise: float
-) -> tuple[float, Jacobian]:
-    """Return the negative log-likelihood and the slopes, for errors that grow with `distances`."""
-    (count, n), least = offsets.shape, max(noise, LEAST_NOISE)
-    # With more elements than points, their products are all that the likelihood needs.
-    brief = changes if changes.shape[1] <= count else np.linalg.qr(changes.T).R.T
-    # The weights depend only on noise over curvature; the misfit then gives the size of both.
-    ratios = (
-        least / BEND * np.append(10.0 ** np.arange(-3, 0), NOISES)
-        if count > n + 1
-        else [least / BEND]
+    distances, inside = distances[tame], np.ones(len(offsets), dtype=bool)
+    tries: list[tuple[Points, Regression]] = []
+    # Far points can make the errors of near ones seem large, so ever narrower windows are tried.
+    while not tries or (
+        changes[inside].any(axis=1).sum() >= 2 * (n + LEAST_SPARE)
+        and _spans(offsets[inside] / units)
+    ):
+        points = Points(offsets[inside], changes[inside], noise)
+        tries.append((points, likeliest_metric(points, units)))
+        if len(tries) > 2 and tries[-1][1].doubt > tries[-2][1].doubt > tries[-3][1].doubt:
+            break
+        inside = distances < distances[inside].max() / WINDOW_FACTOR
+    points, regression = min(tries, key=lambda each: each[1].doubt)
+    found = points.jacobian(points.with_own_units(regression), size, units)
+    return (
+        found if np.isfinite(found.slopes).all() and np.isfinite(found.covariance).all() else None
     )
-    fits = [_fit(offsets, brief, ratio + distances**2) for ratio in ratios]
-    best = int(np.argmin([cost for cost, *_ in fits]))
-    cost, solver, bend = fits[best]
-    ratio = float(ratios[best])
-    bend = max(bend, noise / ratio / 3) if count > n + 1 else BEND
-    step = float(np.clip(2 * np.sqrt(ratio), SHORTEST, LONGEST))
-    slopes = (solver @ (changes / (ratio + distances**2)[:, None])).T
-    return cost, Jacobian(slopes, bend**2 * solver @ solver.T, step)
 
 
-def _fit(offsets: Array, changes: Array, errors: Array) -> tuple[float, Array, float]:
-    """Minus the likelihood's logarithm, the weighted points' pseudo-inverse, and the misfit."""
-    (count, n), weighted = offsets.shape, changes / errors[:, None]
-    q, r = np.linalg.qr(offsets / errors[:, None])
-    misfit = np.linalg.norm(weighted - q @ (q.T @ weighted)) / np.sqrt(max(count - n, 1)) + 1e-300
-    cost = (count - n) * np.log(misfit) + np.log(errors).sum() + np.log(abs(r.diagonal())).sum()
-    return float(cost), np.linalg.solve(r, q.T), float(misfit)
+def _beyond_cliff(offsets: Array, lengths: Array) -> Mask:
+    """The points whose changes dwarf those of others as far away, as penalties do."""
+    sizes, distances = np.sort(lengths), np.linalg.norm(offsets, axis=1)
+    enough = 2 * (offsets.shape[1] + LEAST_SPARE)
+    for low, high in itertools.pairwise(sizes[enough - 1 :]):
+        if 0 < WILD**2 * low < high < np.inf:
+            is_far = lengths >= high
+            is_among = distances[is_far].min() < distances[~is_far].max()
+            if is_among and _spans(offsets[~is_far]):
+                return np.asarray(is_far)
+    return np.zeros(len(lengths), dtype=bool)
+
+
+def _spans(offsets: Array) -> bool:
+    offsets = offsets[offsets.any(axis=1)]
+    directions = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+    directions = directions / (np.linalg.norm(directions, axis=0) + 1e-300)
+    return len(offsets) > 0 and np.linalg.matrix_rank(directions, tol=1e-6) == offsets.shape[1]

@@ -7,7 +7,7 @@ import numpy as np
 from plotly.graph_objects import Figure
 
 from direct_ray.analysis.findings import Findings, thinned
-from direct_ray.expressions.labels import are_names, identity, instant, is_row_numbers, length_of
+from direct_ray.expressions.labels import are_names, identity, instant, is_row_numbers
 from direct_ray.expressions.values import Array, evaluate, flat
 from direct_ray.goal.fit.data import DataSet
 from direct_ray.objectives.outputs.arrays import iso_text
@@ -77,22 +77,18 @@ def _curves(data: DataSet, x: Abscissa) -> Iterator[tuple[str, list[int]]]:
     for axis in others:
         labels = [f"column {i + 1}" for i in range(axis)] if isinstance(axis, int) else axis
         names = [f"{name} {label}".strip() for name in names for label in labels][:MOST_CURVES]
-    columns = data.kept % _width(data) if others else np.zeros(len(x.places), dtype=int)
+    columns = data.kept % data.width if others else np.zeros(len(x.places), dtype=int)
     order = np.argsort(x.places, kind="stable")
     for column, name in enumerate(names):
         rows = order[(columns[order] == column) & np.isfinite(x.places[order])]
         yield name, list(thinned(rows.tolist(), MARKS // len(names)))
 
 
-def _width(data: DataSet) -> int:
-    return int(np.prod([length_of(axis) for axis in data.labels.axes[1:]]))
-
-
 def _abscissa(data: DataSet, count: int) -> Abscissa:
     """By `against`, or else by the rows' labels, or else by their numbers."""
     if data.against is not None:
         return _numeric(data.against, data.table.against or "", data.kind_of("against"))
-    rows = data.kept // _width(data) if data.rows else np.arange(count)
+    rows = data.kept // data.width if data.rows else np.arange(count)
     columns = {**data.table.measurements.labels}
     if data.labels.index and not is_row_numbers(data.labels.index):
         columns["index"] = list(data.labels.index)

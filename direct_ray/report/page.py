@@ -21,12 +21,14 @@ from direct_ray.display.explanation import leeway_text, price_rows, trust_text
 from direct_ray.display.study import goal_text, range_text
 from direct_ray.display.summary import (
     design_title,
-    error_text,
     estimate_text,
     front_rows,
+    other_notes,
     results,
     run_facts,
     state_line,
+    variable_text,
+    verdict_of,
 )
 from direct_ray.report import charts
 from direct_ray.report.effects import effect_figures
@@ -117,6 +119,8 @@ def render(stored: StoredRun, place: Path | None = None) -> str:
             goal=goal_text(goal, findings.output),
             status=status,
             headline=status["message"] if status["stop_reason"] else state_line(status),
+            verdict=verdict_of(status),
+            notes=other_notes(status),
             output=findings.output,
             for_people=goal.for_people,
             estimate_text=partial(estimate_text, goal),
@@ -155,7 +159,7 @@ def _variables(explanation: Explanation) -> list[dict[str, Any]]:
             {
                 "name": name,
                 "value": value,
-                "error": error_text(findings.status, name),
+                "text": variable_text(findings.status, name, 7),
                 "range": range_text(variable),
                 "share": share,
                 "edge": explanation.bound(name),

@@ -1,5 +1,6 @@
 """How one side of the unit cube is cut. A side cut `level` times is 3**-level long."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -21,6 +22,8 @@ class Interval:
 
     depth: int = MAX_DEPTH
     width: float = 1.0
+    zero: float = math.inf
+    """Where the variable is 0, on the unit interval's line. A logarithmic one never is."""
 
     @property
     def centre(self) -> float:
@@ -49,6 +52,8 @@ class Grid:
     ordered: bool = True
     is_stepped: bool = False
     """Whether the values are steps of a range, and not a list of choices."""
+    zero: float = math.inf
+    """Where a stepped variable would be 0, on the unit interval's line."""
 
     @property
     def centre(self) -> float:

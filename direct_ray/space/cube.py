@@ -7,6 +7,7 @@ import numpy as np
 from direct_ray.numerics import Array, Mask
 from direct_ray.space.axes import Axis, Grid
 from direct_ray.space.constraints import KnownConstraints
+from direct_ray.space.magnitudes import zeros_of
 
 
 class Cube:
@@ -24,6 +25,7 @@ class Cube:
         """Those along which a slope has a meaning."""
         self.cells = self.discrete / np.maximum(self.counts, 1)
         """The distance between two values of each coordinate, and 0 for a real one."""
+        self.zeros = zeros_of(axes)
         self.constraints = (
             KnownConstraints(excess, self.cells, self.snap) if excess and axes else None
         )

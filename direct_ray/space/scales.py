@@ -50,7 +50,7 @@ class Scale(ABC):
 class Linear(Scale):
     def __init__(self, low: float, high: float) -> None:
         self.low, self.high = low, high
-        self.axis = Interval(self._depth(), high - low)
+        self.axis = Interval(self._depth(), high - low, self._zero())
 
     def codes(self, unit: Column) -> Column:
         return stretch(unit, self.low, self.high)
@@ -72,6 +72,9 @@ class Linear(Scale):
     def relaxed(self, unit: Column) -> Column:
         return self.low + unit * (self.high - self.low)
 
+    def _zero(self) -> float:
+        return self.unit(0.0)
+
     def _floats(self) -> float:
         """How many of its widest gaps between floats the range spans."""
         return (self.high - self.low) / math.ulp(max(abs(self.low), abs(self.high)))
@@ -90,6 +93,9 @@ class Logarithmic(Linear):
 
     def relaxed(self, unit: Column) -> Column:
         return np.exp(math.log(self.low) + unit * self._span())
+
+    def _zero(self) -> float:
+        return math.inf
 
     def _floats(self) -> float:
         return self._span() / sys.float_info.epsilon
@@ -115,7 +121,8 @@ class Stepped(Discrete):
         self._low, self._step, self._high = Decimal(repr(low)), Decimal(repr(step)), high
         self._kind = int if integer else float
         steps = _EXACT.divide(_EXACT.subtract(Decimal(repr(high)), self._low), self._step)
-        self.axis = Grid(int(_EXACT.add(steps, Decimal("1e-9"))) + 1, is_stepped=True)
+        count = int(_EXACT.add(steps, Decimal("1e-9"))) + 1
+        self.axis = Grid(count, is_stepped=True, zero=(0.5 - low / step) / count)
 
     def value(self, code: float) -> Value:
         return self._kind(min(float(_EXACT.fma(int(code), self._step, self._low)), self._high))

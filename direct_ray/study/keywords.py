@@ -18,7 +18,7 @@ from direct_ray.study.variables import Choice, Integer, Real
 
 SEARCH_PLACES: dict[str, Place] = {
     "objective": ("goal", "minimize"),
-    **{key: ("goal", key) for key in ("maximize", "constraints", "feasible")},
+    **{key: ("goal", key) for key in ("maximize", "constraints", "feasible", "absolute_sigma")},
     **{key: ("search", key) for key in COMMON_KEYS},
     "options": ("search",),
     "derived": ("derived",),

@@ -111,10 +111,6 @@ class GlobalSurrogate(Surrogate):
     def mean(self, x: Array) -> Array:
         return np.hstack([model.mean(x) for model in self._models])
 
-    def smooth_mean(self, x: Array) -> Array:
-        """The mean as it would go on if there were no penalties, from which to take slopes."""
-        return np.hstack([process.mean(x) for process in self._processes])
-
     def predict(self, x: Array) -> Prediction:
         means, deviations = zip(*(model.predict(x) for model in self._models), strict=True)
         return Prediction(np.hstack(means), np.hstack(deviations))

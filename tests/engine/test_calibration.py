@@ -124,8 +124,7 @@ def test_so_they_do_in_a_narrow_curved_valley(budget):
     result = fit(lambda d: rate(kelvin, **d), bounds, data, max_evals=budget)
     errors = list(result.fit.stderr.values())
     assert errors == pytest.approx(np.sqrt(covariance.diagonal()), rel=0.06)
-    # One step changes the rate by 3%, and the valley is hardly wider than the slope's doubt.
-    assert "The errors are rough" in said(result)
+    assert result.fit.notes == []
 
 
 def test_a_fine_step_that_another_parameter_makes_up_for_is_not_determined():
@@ -298,5 +297,7 @@ def test_on_a_small_budget_errors_are_right_or_the_budget_is_blamed(seed):
         result = fit(lambda x: curve(t, *x), bounds, data, max_evals=budget)
         assert "do not determine" not in said(result)
         if "Raise max_evals" not in said(result):
-            assert result.fit.stderr == pytest.approx(errors, rel=0.2)
+            # A best design that is still off the minimum has that distance in its errors.
+            assert (0.75 * errors < result.fit.stderr).all()
+            assert (result.fit.stderr < 1.3 * np.hypot(errors, result.x - values)).all()
     assert not result.fit.notes

@@ -203,7 +203,8 @@ def test_a_noisy_fit_beside_a_penalty_has_the_errors_of_one_without(seed):
     fitted, covariance = curve_fit(lambda t, a, k: a * np.exp(-k * t), times, data, (10, 0.4))
     ratios = list(result.fit.stderr.values()) / np.sqrt(covariance.diagonal())
     assert ratios == pytest.approx([1.3, 1.3], abs=0.7)
-    assert result.fit.notes == []
+    # The slope along k is seen from one side only.
+    assert all(note.startswith("The errors are rough") for note in result.fit.notes)
     # The simulator's noise adds 1 to the sum for each point.
     least = np.sum((fitted[0] * np.exp(-fitted[1] * times) - data) ** 2) / 0.01
     assert result.fun == pytest.approx(least + 15, abs=6)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import direct_ray as dr
-from direct_ray.inference.calibration import Calibration
+from direct_ray.inference.calibration.assessment import Calibration
 from direct_ray.surrogate.gaussian_process import GaussianProcess
 from tests.support import cli, cli_json, designs, serial, write
 
@@ -85,7 +85,10 @@ def test_predictions_and_importances_use_every_replicate():
     assert result.importance()["inert"] < 0.05
 
 
-def test_a_noisy_fit_comes_well_within_the_noise_and_has_errors():
+@pytest.mark.parametrize("budget", [40, 90])
+@pytest.mark.parametrize("search_seed", range(3))
+def test_a_noisy_fit_comes_well_within_the_noise_and_has_errors_or_says_so(budget, search_seed):
+    """The slope along its valley is near the noise, and 40 evaluations may not show it."""
     t, truth = np.linspace(0, 5, 40), np.array([3.0, 0.9, 0.4, 0.1])
 
     def curve(x):
@@ -97,12 +100,16 @@ def test_a_noisy_fit_comes_well_within_the_noise_and_has_errors():
         bounds,
         curve(truth),
         noise=True,
-        max_evals=40,
+        max_evals=budget,
         backend="serial",
+        options={"seed": search_seed},
     )
     assert np.sqrt(np.mean((curve(result.x) - curve(truth)) ** 2)) < 0.5 * 0.05
-    assert (abs(result.x - truth) < 3 * result.fit.stderr).all()
-    assert (result.fit.stderr < 0.2).all()
+    if "Too few designs" in " ".join(result.fit.notes):
+        assert (budget, np.isnan(result.fit.stderr).all()) == (40, True)
+    else:
+        assert (abs(result.x - truth) < 3 * result.fit.stderr).all()
+        assert (result.fit.stderr < 0.2).all()
 
 
 @pytest.mark.parametrize("kind", ["noise", "fit"])

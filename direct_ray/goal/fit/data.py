@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from direct_ray.errors import shorten
+from direct_ray.expressions.labels import length_of
 from direct_ray.expressions.nodes import ExpressionError, MismatchError, MistakeError, Node
 from direct_ray.expressions.values import (
     Array,
@@ -24,16 +25,11 @@ from direct_ray.expressions.values import (
 )
 from direct_ray.fields import SettingError
 from direct_ray.formats.date_columns import Kind
+from direct_ray.goal.fit.losses import LOSSES
 from direct_ray.goal.fit.row_labels import RowLabels
 from direct_ray.goal.fit.table import COLUMN, FitTable
 from direct_ray.goal.text.names import blame
-
-_ROOTS = {
-    "squares": lambda r: r,
-    "huber": lambda r: np.where(abs(r) <= 1, r, np.sign(r) * np.sqrt(abs(2 * abs(r) - 1))),
-    "soft_l1": lambda r: r * np.sqrt(2 / (1 + np.hypot(1, r))),
-}
-"""The signed root of each of SciPy's losses, so that every fit is a sum of squares."""
+from direct_ray.numerics import Indices, Mask
 
 
 class DataSet:
@@ -61,6 +57,21 @@ class DataSet:
     @property
     def skipped(self) -> int:
         return self.rows - len(self.kept)
+
+    @property
+    def width(self) -> int:
+        """How many measurements each row of a table has, or 2 for complex ones."""
+        return int(np.prod([length_of(axis) for axis in self.labels.axes[1:]]))
+
+    def neighbours(self, chosen: Mask) -> tuple[Indices, Indices]:
+        """The pairs of chosen residuals that follow each other on one curve of the plot."""
+        columns = self.kept % self.width if self.rows else np.zeros(len(chosen))
+        places = self.against if self.rows else None
+        places = np.arange(len(chosen), dtype=float) if places is None else places
+        order = np.lexsort((places, columns))
+        order = order[(chosen & np.isfinite(places))[order]]
+        is_pair = columns[order[:-1]] == columns[order[1:]]
+        return order[:-1][is_pair], order[1:][is_pair]
 
     def kind_of(self, key: str) -> Kind | None:
         """Whether that key's values are dates or times of day."""
@@ -97,7 +108,7 @@ class DataSet:
             yield from self.labels.notes(part.text, evaluate(part, scope))
 
     def _root(self, residuals: Value) -> Value:
-        return _as_series(_ROOTS[self.table.loss](flat(residuals)))
+        return _as_series(LOSSES[self.table.loss].root(flat(residuals)))
 
     def _residuals(self, model: Value) -> Value:
         values = flat(model)

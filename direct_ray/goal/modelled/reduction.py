@@ -50,7 +50,7 @@ class LeastSquares(Reduction):
     """A reduction whose objective is a sum of squares."""
 
     rounding = 0.0
-    """The length of the vector of errors that the outputs' last digits put into the `roots`."""
+    """The length of the vector of errors that the outputs' last digits put into the residuals."""
 
     @abstractmethod
     def roots(self, points: Array, quantities: Array) -> Array:

@@ -50,6 +50,8 @@ class Goal(Table):
 
     fit: list[FitTable] = Field(default=[], max_length=limits.DATA_SETS)
     """Measurements to match, in place of minimize: one table for each data set."""
+    absolute_sigma: bool = False
+    """Whether a fit's errors take sigma as it is, and are not scaled by the residuals' variance."""
 
     @field_validator("fit", mode="before")
     @classmethod
@@ -74,6 +76,8 @@ class Goal(Table):
         names = listed(self.minimize) + listed(self.maximize)
         if self.fit and names:
             raise ValueError("has both a fit and an objective. Make the objective a constraint.")
+        if self.absolute_sigma and not self.fit:
+            raise SettingError(("absolute_sigma",), "applies only to a fit. Remove it.")
         if self.minimize and self.maximize is True:
             raise ValueError("has both minimize and maximize = true. Name what to maximize.")
         if len(names) > limits.OBJECTIVES:

@@ -39,7 +39,7 @@ async function send(study, verb, body) {
   try {
     const answer = await api(`${pathOf(study)}/${verb}`, "POST", body());
     const done = answer.trials ? `${count(answer.trials.length)} to do, any that were overdue first.` : `Stored ${count(answer.stored)}.`;
-    Object.assign(byId("receipt"), { className: "good", textContent: [done, ...answer.warnings ?? []].join(" ") });
+    Object.assign(byId("receipt"), { className: answer.warnings?.length ? "warn" : "good", textContent: [done, ...answer.warnings ?? []].join(" ") });
   } catch (error) {
     Object.assign(byId("receipt"), { className: "bad", textContent: error.message });
   }

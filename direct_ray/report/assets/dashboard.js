@@ -16,7 +16,8 @@ async function api(path, method = "GET", sent = undefined) {
   return body;
 }
 
-const badge = (state) => element("span", { className: `badge ${state}` }, state);
+const badgeClass = (study) => `badge ${study.state}${study.notes?.length || study.feasible === false ? " doubtful" : ""}`;
+const badge = (study) => element("span", { className: badgeClass(study) }, study.state);
 const pathOf = (study) => `/${encodeURIComponent(study.id)}`;
 
 function duration(seconds) {
@@ -33,8 +34,13 @@ function objectiveText(study, fun) {
 // The number is given to the error's second digit, as in a summary.
 function withError(number, error) {
   if (!error || number == null) return value(number);
-  const digits = 2 + Math.floor(Math.log10(Math.abs(number) || error)) - Math.floor(Math.log10(error));
-  return `${number.toPrecision(Math.min(Math.max(digits, 3), 15))} ± ${error.toPrecision(2)}`;
+  const powerOf = (size) => Number(size.toExponential(1).split("e")[1]);
+  const largest = powerOf(Math.max(Math.abs(number), error));
+  const place = Math.max(powerOf(error) - 1, largest - 15);
+  const power = largest >= -4 && largest < 12 && place < 4 ? 0 : largest;
+  const text = [number, Math.max(error, 10 ** place)]
+    .map((each) => (Math.round(each / 10 ** place) * 10 ** (place - power) + 0).toFixed(Math.max(power - place, 0))).join(" ± ");
+  return power ? `(${text})e${power < 0 ? "-" : "+"}${String(Math.abs(power)).padStart(2, "0")}` : text;
 }
 
 function bestText(study) {
@@ -57,13 +63,13 @@ function changed(part, state) {
 
 function showList(studies, chosen) {
   byId("empty").hidden = studies.length > 0;
-  if (!changed("list", [chosen?.id, studies.map((s) => [s.id, s.state, s.nfev, s.failed, s.fun])])) return;
+  if (!changed("list", [chosen?.id, studies.map((s) => [s.id, badgeClass(s), s.nfev, s.failed, s.fun])])) return;
   byId("studies").replaceChildren(...studies.map((study) => {
     const done = element("div", { className: "number" }, `${count(study.nfev)} / ${count(study.max_evals)}`,
       element("progress", { max: study.max_evals || 1, value: study.nfev }));
     return element("tr", { className: study === chosen ? "chosen" : "" },
       cell(element("a", { href: `#${encodeURIComponent(study.id)}` }, study.id)),
-      cell(badge(study.state)),
+      cell(badge(study)),
       cell(study.max_evals ? done : "–"),
       cell(count(study.failed), "wide"),
       cell(objectiveText(study, study.fun), "number strong"));
@@ -73,7 +79,7 @@ function showList(studies, chosen) {
 function showStatus(study) {
   const live = ["running", "starting"].includes(study.state);
   byId("name").textContent = study.id;
-  Object.assign(byId("state"), { className: `badge ${study.state}`, textContent: study.state });
+  Object.assign(byId("state"), { className: badgeClass(study), textContent: study.state });
   byId("message").textContent = study.waiting_for ? `Waiting for ${study.waiting_for}.` : ongoing[study.state] ?? study.message;
   byId("start").hidden = live || study.kind !== "run";
   byId("stop").hidden = !live;
@@ -90,9 +96,11 @@ function showStatus(study) {
 }
 
 async function showResults(study) {
-  if (study.updated == null || !changed("results", [study.id, study.last_seq, study.nit, study.fun])) return;
+  if (study.updated == null || !changed("results", [study.id, study.last_seq, study.nit, study.fun, study.notes, study.fit])) return;
   const latest = await api(`${pathOf(study)}/evaluations?after=${Math.max(0, study.last_seq - 10)}&limit=10`);
-  byId("notes").replaceChildren(...(study.notes ?? []).map((note) => element("p", { className: "warn" }, note)));
+  const notes = study.notes ?? [], verdict = study.fit?.verdict;
+  const classOf = (text) => text !== verdict ? "warn" : notes.includes(verdict) ? "strong bad" : "strong";
+  byId("notes").replaceChildren(...[...new Set([verdict, ...notes])].filter(Boolean).map((text) => element("p", { className: classOf(text) }, text)));
   const pairs = (values, text) => Object.keys(values ?? {}).map((name) =>
     element("tr", {}, cell(name), cell(text(name), "number strong")));
   byId("design").replaceChildren(...pairs(study.x, (name) => variableText(study, name)), element("tr", {}, element("th", { colSpan: 2 }, study.estimate ? "Outputs, as measured" : "Outputs")), ...pairs(study.outputs, (name) => value(study.outputs[name])));

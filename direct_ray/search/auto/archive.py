@@ -12,15 +12,18 @@ from direct_ray.goal.merit import Merit, merit_for
 from direct_ray.goal.modelled.observations import Observation, Observations
 from direct_ray.goal.modelled.posterior import Posterior, Posteriors
 from direct_ray.goal.modelled.reduction import Reduction
-from direct_ray.numerics import Array, Mask
+from direct_ray.numerics import Array, Indices, Mask
 from direct_ray.numerics.precision import Precision
 from direct_ray.search.auto.policy import Listener
 from direct_ray.search.auto.rejections import Rejections
 from direct_ray.space.axes import Point
 from direct_ray.space.cube import Cube
+from direct_ray.space.magnitudes import GENEROUS, UNIT_IN_SIZES
 
 # Points this near to the end of a finished descent would only crowd others out of later models.
 CROWD = 0.003
+# A unit grows by this factor if its variable must move by more than so many of them to matter.
+UNIT_GROWTH, MOST_UNITS_TO_MATTER = 10.0, 1000.0
 # The posterior is fitted at most this often for each turnover of the workers.
 POSTERIORS_PER_TURNOVER = 8
 
@@ -61,6 +64,7 @@ class Archive(Observations):
         """The digits of the objective."""
         self.digits = defaultdict[int, Precision](Precision)
         """The digits of each output's quantities."""
+        self._least_units = np.ones(cube.n)
         self._useful = np.empty(1, dtype=bool)
         self._posteriors = Posteriors()
         self._posterior: tuple[int, Posterior] | None = None
@@ -121,8 +125,34 @@ class Archive(Observations):
         own = self.reduction.resolution(value)
         return self.precision.resolution(value) if own is None else own
 
+    def units(self, index: int) -> Array:
+        return self.units_at(self.x[index])
+
+    def units_at(self, x: Array) -> Array:
+        """Each coordinate's unit of distance. It is 1 unless its range has proved generous."""
+        return (UNIT_IN_SIZES * np.abs(x - self.cube.zeros)).clip(self._least_units, 1)
+
+    def apart(self, others: Indices | slice | int, index: int) -> Array:
+        """The distances from a result along each coordinate, in the units there."""
+        return np.asarray(np.abs(self.x[others] - self.x[index]) / self.units(index))
+
+    def learn_sizes(self, x: Array, coordinates: Indices, reach: Array | None = None) -> bool:
+        """The outputs depend on these coordinates at the sizes that they have at `x`, or over the
+        `reach` if that is longer. Return whether any unit has changed."""
+        before = self._least_units[coordinates]
+        units = UNIT_IN_SIZES * np.abs(x - self.cube.zeros)[coordinates]
+        units = units if reach is None else np.maximum(units, reach)
+        units = np.where(units > 0, np.maximum(units, self.cube.cells[coordinates]), 1)
+        after = np.where((units < GENEROUS) & (units < before / UNIT_IN_SIZES), units, before)
+        if reach is not None:
+            # A value that only stood for "nearly 0" gives a unit in which nothing happens.
+            is_short = reach > MOST_UNITS_TO_MATTER * self.units_at(x)[coordinates]
+            after = np.where(is_short, np.minimum(before * UNIT_GROWTH, 1), after)
+        self._least_units[coordinates] = after
+        return bool((after != before).any())
+
     def thin_about(self, index: int) -> None:
-        crowd = np.abs(self.x - self.x[index]) <= np.where(self.cube.discrete, 0, CROWD)
+        crowd = self.apart(slice(None), index) <= np.where(self.cube.discrete, 0, CROWD)
         self.useful[crowd.all(axis=1)] = False
         self.useful[index] = True
 

@@ -73,7 +73,10 @@ class Cross(InitialDesign):
         """Where a face of the cube is in the way, both points go to the other side."""
         cube, centre = self._archive.cube, self._centre
         reach = REACH_FROM_CENTRE if self._archive.start is None else self._reach_from_start
-        reaches, offsets = np.maximum(reach, cube.cells), [np.zeros((1, cube.n))]
+        reaches, offsets = (
+            np.maximum(reach * self._archive.units_at(centre), cube.cells),
+            [np.zeros((1, cube.n))],
+        )
         for step in (reaches, -reaches):
             has_room = np.abs(centre + step - 0.5) <= 0.5
             offsets.append(np.diag(np.where(has_room, step, -2 * step)))

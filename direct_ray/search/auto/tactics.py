@@ -8,10 +8,12 @@ from direct_ray.search.auto.acquisition.landscape import Landscape
 from direct_ray.search.auto.acquisition.thompson import FrontThompsonSampling, ThompsonSampling
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.exploration import FirstPass, Rectangles, SpaceFilling
+from direct_ray.search.auto.fits.finish import FitFinish
+from direct_ray.search.auto.fits.probes import NoisyProbes
+from direct_ray.search.auto.fits.residuals import Residuals
 from direct_ray.search.auto.initial_design import Centre, Cross, InitialDesign, Spread
 from direct_ray.search.auto.opening import Opening, has_many_variables
 from direct_ray.search.auto.policy import Policy
-from direct_ray.search.auto.probes import Probes
 from direct_ray.search.auto.replication import ExtremeCheck, LastResort
 from direct_ray.search.auto.restarts.bandit import Bandit
 from direct_ray.search.auto.restarts.lines import Lines
@@ -73,13 +75,19 @@ def strategy_for(archive: Archive, direct: Direct) -> Strategy:
         # no opening learns more from as few. Without noise, a single step then pays for them all.
         cross, suits_cross = Cross(archive, arms=1, reach_from_start=0.03), True
         least_budget = SMALL_BUDGET * cross.size if archive.is_noisy else cross.size + 1
-        probes = Probes(archive, archive.reduction)
+        finish = FitFinish(archive, residuals := Residuals(archive, archive.reduction))
+        # The user's guess, or the best design of a run that is resumed, shows the sizes.
+        if (
+            guess := archive.start if archive.best is None else archive.x[archive.best]
+        ) is not None:
+            archive.learn_sizes(guess, cube.ordered_coordinates)
         scouts = Bandit(archive, [Leaps(archive, LEAPS), surrogate, *dense])
-        exact = [
-            probes,
-            Multistart(archive, scouts, landscape, LEAST_SQUARES, probes.after_descent),
+        exact = [finish, Multistart(archive, scouts, landscape, LEAST_SQUARES, finish)]
+        noisy = [
+            SteepDescent(archive, LEAST_SQUARES),
+            NoisyProbes(archive, residuals),
+            ThompsonSampling(archive),
         ]
-        noisy = [SteepDescent(archive, LEAST_SQUARES), ThompsonSampling(archive)]
     elif archive.objectives > 1:
         improvement = ExpectedImprovement(archive, landscape)
         exact = [FrontRegions(archive, rectangles, improvement), rectangles]

@@ -4,8 +4,6 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.policy import Listener, Policy, Proposal
 from direct_ray.search.auto.restarts.scouts import Landing, Scout
@@ -28,8 +26,8 @@ class Account:
 
     def judge(self, index: int, best_before: int) -> bool:
         """Whether a result is a success, for which the scout is then rewarded."""
-        x = self._archive.x
-        if index != self._archive.best or np.abs(x[index] - x[best_before]).max() <= ELSEWHERE:
+        archive = self._archive
+        if index != archive.best or archive.apart(best_before, index).max() <= ELSEWHERE:
             return False
         self.cost *= KEPT_AFTER_SUCCESS
         return True

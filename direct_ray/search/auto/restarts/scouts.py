@@ -132,8 +132,13 @@ class Leaps(Scout):
     def proposals(self) -> Iterator[Proposal]:
         archive = self._archive
         draws, places = archive.rng.random((2, LEAPS_DRAWN, archive.cube.n))
-        leaps = np.where(draws < REDRAWN_SHARE, places, archive.x[archive.best])
-        loneliest = leaps[cdist(leaps, archive.x).min(axis=1).argmax()]
+        best = archive.x[archive.best]
+        # Along a generous range, a leap keeps to about the variable's own size.
+        if ((units := archive.units_at(best)) < 1).any():
+            low, high = (best - units / 2).clip(0), (best + units / 2).clip(max=1)
+            places = np.where(units < 1, low + places * (high - low), places)
+        leaps = np.where(draws < REDRAWN_SHARE, places, best)
+        loneliest = leaps[cdist(leaps / units, archive.x / units).min(axis=1).argmax()]
         return proposing([archive.cube.project(loneliest)])
 
     def landing(self, results: list[int]) -> Landing:

@@ -45,6 +45,8 @@ class TrustRegion:
     def __init__(self, radius: float, cells: Array) -> None:
         """`cells` has the spacing of each discrete coordinate, and 0 for a real one."""
         self._cells, self._n = cells, len(cells)
+        self.units = np.ones(self._n)
+        """The length in the unit cube that counts as 1 along each coordinate."""
         self._shape, self._least = np.eye(self._n), SMALLEST_RADIUS
         if cells.any():
             self._least = cells.min() or min(SMALLEST_MIXED_RADIUS, cells[cells > 0].min())
@@ -57,6 +59,10 @@ class TrustRegion:
 
     @property
     def shape(self) -> Array:
+        return self._widened * self.units[:, None]
+
+    @property
+    def _widened(self) -> Array:
         """It is wide enough along each discrete coordinate to reach the next value."""
         if not self._cells.any():
             return self._shape
@@ -119,7 +125,7 @@ class TrustRegion:
             logs = np.log(np.maximum(sizes, flattest * sizes.max() + 1e-300))
             # A Hessian has this many entries for the new points to determine.
             share = min(FASTEST_RESHAPING, rate / (self._n**2 / 2 + self._n))
-            stretched = self.shape @ (axes * np.exp(share / 2 * (logs.mean() - logs)))
+            stretched = self._widened @ (axes * np.exp(share / 2 * (logs.mean() - logs)))
             rotation, lengths, _ = np.linalg.svd(stretched)
             lengths = np.maximum(lengths, NARROWEST * lengths[0])
             shape = rotation * lengths / np.exp(np.log(lengths).mean())
@@ -127,4 +133,4 @@ class TrustRegion:
                 self._shape = shape
 
     def _extents(self) -> Array:
-        return np.asarray(self.radius * np.linalg.norm(self._shape, axis=1))
+        return np.asarray(self.radius * self.units * np.linalg.norm(self._shape, axis=1))

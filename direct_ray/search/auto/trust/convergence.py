@@ -1,5 +1,6 @@
 """Whether a descent still gains enough to be worth its workers."""
 
+import statistics
 from collections import deque
 from functools import cached_property
 from typing import NamedTuple
@@ -48,6 +49,7 @@ class Convergence:
         self._archive, self._n, self._has_discrete = archive, len(cells), bool(cells.any())
         self._centres = deque([centre])
         self._flat_predictions = self._small_predictions = 0
+        self._predicted = deque[float](maxlen=self._n + 2)
         self.is_still = False
         """Whether it has all but stopped moving."""
         self.is_reached = False
@@ -58,7 +60,7 @@ class Convergence:
         least = max(self._resolution(centre) / 10, HOPELESS * self._gap(centre))
         is_believed = not self._has_discrete and (trust.is_poised or self._flat_predictions)
         # A predicted rise shows no minimum: it is a retreat from a constraint of unsure shape.
-        change = abs(step.reduction)
+        self._predicted.append(change := abs(step.reduction))
         is_flat = is_near and is_believed and change < least
         if not self._has_discrete and step.is_interior:
             is_flat = is_flat or change < SMALL_SHARE_OF_GAP * self._shortfall(centre)
@@ -88,6 +90,14 @@ class Convergence:
                 )
         self.is_reached |= self._flat_predictions >= FLAT_PREDICTIONS + workers // 2
 
+    def recent_gains(self) -> tuple[float, float] | None:
+        """The gain of the last n + 2 results and the median that was predicted, if feasible."""
+        if len(self._centres) <= self._n + 2:
+            return None
+        then, now = (self._archive.scores[self._centres[each]] for each in (-self._n - 3, -1))
+        is_known = then.feasible and self._predicted
+        return (then.value - now.value, statistics.median(self._predicted)) if is_known else None
+
     def has_settled(self, workers: int) -> bool:
         archive, count = self._archive, int(RECENT_EACH * self._n) + RECENT_TURNOVERS * workers
         if self._small_predictions > workers // 2:
@@ -96,7 +106,7 @@ class Convergence:
             return False
         then, now = self._centres[-1 - count], self._centres[-1]
         gain = archive.scores[then].value - archive.scores[now].value
-        move = float(np.abs(archive.x[then] - archive.x[now]).max())
+        move = float(archive.apart(then, now).max())
         return archive.scores[then].feasible and self._is_small(now, gain, move)
 
     def _is_small(self, centre: int, gain: float, move: float) -> bool:

@@ -86,7 +86,7 @@ class Descent(Region):
 
     def is_near(self, index: int, reach: float) -> bool:
         """Whether a result lies within this reach, and differs only in coordinates that move."""
-        apart = np.abs(self._archive.x[index] - self._archive.x[self.centre])
+        apart = self._archive.apart(index, self.centre)
         return bool(apart.max() < reach and not np.delete(apart, self.coordinates).any())
 
     def move_to(self, centre: int) -> None:
@@ -130,7 +130,7 @@ class Descent(Region):
             self.centre,
             Prospect(
                 reduction=problem.predicted_reduction(z),
-                move=float(np.abs(problem.x(z) - problem.origin).max()),
+                move=float(np.abs((problem.x(z) - problem.origin) / problem.units).max()),
                 is_interior=length < 0.9 * radius,
             ),
             self.trust,
@@ -166,16 +166,13 @@ class Descent(Region):
     def _current_problem(self) -> LocalProblem:
         if self._problem and self._new_results < max(1, self.workers / FITS_PER_TURNOVER):
             return self._problem
-        archive, settings = self._archive, self._settings
-        self._problem = problem = LocalProblem(
-            archive,
-            self.centre,
-            self.coordinates,
-            self.trust.shape,
-            weights=self._weights,
-            workers=self.workers,
-            reduced_scores=settings.reduced_scores,
-        )
+        archive, settings, problem = self._archive, self._settings, self._new_problem()
+        if (reach := problem.reach()) is not None and archive.learn_sizes(
+            problem.origin, self.coordinates, reach
+        ):
+            self._weights.clear()
+            problem = self._new_problem()
+        self._problem = problem
         radius, self._solutions = self.trust.radius / problem.scale, {}
         self._lattice_moves = lattice.moves(problem, radius, archive.rng)
         if problem.scores and not self.trust.is_coarse(COARSE):
@@ -184,3 +181,15 @@ class Descent(Region):
             self.trust.reshape(hessian, settings.shape_rate * self._new_results, flattest)
         self._new_results = 0
         return problem
+
+    def _new_problem(self) -> LocalProblem:
+        self.trust.units = self._archive.units(self.centre)[self.coordinates]
+        return LocalProblem(
+            self._archive,
+            self.centre,
+            self.coordinates,
+            self.trust.shape,
+            weights=self._weights,
+            workers=self.workers,
+            reduced_scores=self._settings.reduced_scores,
+        )

@@ -4,12 +4,14 @@ Workers go to the descents, the best first. The scouts get those that are left o
 descents start where they land. Every result feeds every surrogate.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Protocol
 
 from direct_ray.search.auto.acquisition.landscape import Landscape
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.policy import Policy, Proposal
 from direct_ray.search.auto.restarts.bandit import Account, Bandit
+from direct_ray.search.auto.restarts.scouts import Landing
 from direct_ray.search.auto.trust.descent import Descent, DescentSettings
 from direct_ray.search.auto.trust.region import MOST_REJECTED, offer
 from direct_ray.search.auto.trust.starts import FAR, Starts
@@ -40,6 +42,18 @@ CLOSING_SHARE = 0.3
 MOST_DESCENTS = 12
 
 
+class Finish(Protocol):
+    """What a kind of goal adds to the end of a descent."""
+
+    def is_spent(self, centre: int, gain: float, predicted: float) -> bool:
+        """Whether a descent should end, after this recent gain and what it predicted."""
+
+    def after_descent(self, centre: int) -> None: ...
+
+    def landing(self) -> Landing | None:
+        """Where it wants the next descent to start."""
+
+
 class Multistart(Policy):
     def __init__(
         self,
@@ -47,17 +61,18 @@ class Multistart(Policy):
         scouts: Bandit,
         landscape: Landscape,
         settings: DescentSettings,
-        on_end: Callable[[int], None] | None = None,
+        finish: Finish | None = None,
         *,
         begins_wide: bool = True,
     ) -> None:
-        """`on_end` is told the centre of each descent that ends."""
         self._archive, self._scouts, self._landscape = archive, scouts, landscape
         self._starts = Starts(archive, landscape, begins_wide=begins_wide)
-        self._settings, self._on_end = settings, on_end
+        self._settings, self._finish = settings, finish
         self._descents: list[Descent] = []
         self._sponsors: dict[Descent, tuple[Account, int]] = {}
         """The scout that pays for a descent until it leads, with the best result at its start."""
+        self._trial: Descent | None = None
+        """The last descent that the `finish` asked for. No better design displaces it."""
         self._credit = 0.0
         """How many designs the scouts may propose ahead of the descents."""
 
@@ -91,7 +106,15 @@ class Multistart(Policy):
         """Share out the workers, and return the best descent that has one to spare."""
         archive, descents, left = self._archive, self._descents, self._archive.workers
         descents.sort(key=lambda descent: archive.standing(descent.centre))
-        self._follow_best()
+        if (landing := self._finish and self._finish.landing()) and (
+            start := self._starts.at(landing, [])
+        ):
+            # What was under way has gone by units that proved wrong.
+            self._trial = Descent(archive, *start, self._settings, self._after_result)
+            descents[:] = [self._trial]
+            self._sponsors.clear()
+        if self._trial not in descents:
+            self._follow_best()
         for place in range(MOST_DESCENTS):
             if place == len(descents):
                 if left <= 0 or not (started := self._start()):
@@ -165,6 +188,8 @@ class Multistart(Policy):
         centres = [each.centre for each in self._descents]
         has_met_another = descent.centre == index and self._starts.is_known(index, centres)
         is_idle = not is_best and descent.is_polishing
+        if self._finish and (recent := descent.convergence.recent_gains()):
+            is_idle |= self._finish.is_spent(descent.centre, *recent)
         if descent.convergence.is_reached or has_met_another or is_idle:
             self._end(descent)
 
@@ -176,5 +201,5 @@ class Multistart(Policy):
             others = [each.centre for each in self._descents]
             sponsor[0].scout.after_descent(came_back=self._starts.is_known(descent.centre, others))
         self._starts.finish(descent.centre, descent.coordinates)
-        if self._on_end:
-            self._on_end(descent.centre)
+        if self._finish:
+            self._finish.after_descent(descent.centre)

@@ -111,7 +111,7 @@ class Starts:
     def is_known(self, centre: int, others: list[int]) -> bool:
         """Whether a descent has ended, or is under way, about here and at a better point."""
         archive, rivals = self._archive, np.array([*self._ends, *others], dtype=np.intp)
-        apart = np.abs(archive.x[rivals] - archive.x[centre])
+        apart = archive.apart(rivals, centre)
         near = rivals[(apart <= np.where(archive.cube.discrete, 0, SAME_BASIN)).all(axis=1)]
         return any(archive.standing(each) < archive.standing(centre) for each in near)
 
@@ -119,7 +119,7 @@ class Starts:
         x = self._archive.x
         if len(coordinates) > len(self._reals):
             return widest
-        distances = np.linalg.norm(x - x[centre], axis=1)
+        distances = np.linalg.norm(self._archive.apart(slice(None), centre), axis=1)
         count = min(2 * len(coordinates), len(x) - 1)
         return min(widest, SPACINGS * float(np.partition(distances, count)[count]) or widest)
 

@@ -19,6 +19,7 @@ from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.trust.subproblem import solvers
 from direct_ray.search.auto.trust.subproblem.edges import Edges
 from direct_ray.search.auto.trust.subproblem.local_scores import (
+    GaussNewtonScores,
     LocalReducedScores,
     LocalScores,
     Neighbourhood,
@@ -29,6 +30,7 @@ from direct_ray.search.auto.trust.subproblem.stencil import NUDGE, nearest_piece
 from direct_ray.search.auto.trust.subproblem.wall import wall_between
 from direct_ray.search.border import Wall
 from direct_ray.space.constraints import INSIDE
+from direct_ray.space.magnitudes import GENEROUS, UNIT_IN_SIZES, reach_of
 from direct_ray.surrogate.local import Weights
 
 # The surrogate takes this many neighbours for each term of a quadratic, and so many more.
@@ -39,6 +41,8 @@ PARALLEL_NEIGHBOURS_PER_TERM = 0.7
 MOST_NEIGHBOURS = 110
 # Even so, there may always be this many for each variable.
 LEAST_NEIGHBOURS_EACH = 4
+# Along a generous range, a point says nothing of the centre if it lies this many units from it.
+MOST_UNITS = 5.0
 # A point adds nothing if it is nearer to another than this share of its distance from the centre.
 REDUNDANT = 0.02
 # A constrained step is solved this many times, each with the surrogate expanded about the last.
@@ -73,6 +77,9 @@ class LocalProblem:
         self.origin, self._base = archive.x[centre].copy(), archive.y[centre]
         inverse, n = np.linalg.inv(shape), len(coordinates)
         offsets, usable, failed = archive.x - self.origin, archive.useful, archive.failed
+        self.units = archive.units(centre)
+        if (self.units < 1).any():
+            usable = usable & (np.abs(offsets) <= MOST_UNITS * self.units).all(axis=1)
         if n < len(self.origin):
             usable = usable & (np.delete(offsets, coordinates, axis=1) == 0).all(axis=1)
             offsets = offsets[:, coordinates]
@@ -138,6 +145,14 @@ class LocalProblem:
         value, *excess = self.predict(z[None])[0].tolist()
         violation = self.archive.merit.violation
         return violation(score) - violation(Score(value, tuple(excess)))
+
+    def reach(self) -> Array | None:
+        """For a fit, how far each coordinate must move to matter. None unless one is all but 0."""
+        sizes = np.abs(self.origin - self.archive.cube.zeros)[self.coordinates]
+        if not isinstance(self.scores, GaussNewtonScores) or UNIT_IN_SIZES * sizes.min() > GENEROUS:
+            return None
+        roots, slopes = self.scores.slopes(np.zeros(len(sizes)), 1.0)
+        return reach_of(np.linalg.norm(self._from_x.T @ slopes, axis=1), sizes, roots)
 
     def step(self, radius: float, held: Array | None = None) -> Array:
         """The best point of the ball; with `held`, of those with that point's discrete values."""

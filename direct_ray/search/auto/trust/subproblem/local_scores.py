@@ -245,11 +245,15 @@ class GaussNewtonScores(LocalReducedScores):
     def smooth(self, radius: float) -> Callable[[Array], Expansion] | None:
         return partial(self._gauss_newton, radius=radius) if len(self.units) == 1 else None
 
-    def _gauss_newton(self, z: Array, radius: float) -> Expansion:
+    def slopes(self, z: Array, radius: float) -> tuple[Array, Array]:
+        """The roots, and a row of their slopes for each coordinate of the offset."""
         n, h = len(z), NUDGE * radius
         inputs = self._inputs(z + h * stencil(n)[: 2 * n + 1])
         roots = cast(LeastSquares, self._reduction).roots(*inputs)
-        here, slopes = roots[0], np.nan_to_num(roots[1 : n + 1] - roots[n + 1 :]) / (2 * h)
+        return roots[0], np.nan_to_num(roots[1 : n + 1] - roots[n + 1 :]) / (2 * h)
+
+    def _gauss_newton(self, z: Array, radius: float) -> Expansion:
+        here, slopes = self.slopes(z, radius)
         value, scaled = float(here @ here - self._value), 2 * slopes / self.units[0]
         return Expansion(value / self.units[0], scaled @ here, scaled @ slopes.T)
 
