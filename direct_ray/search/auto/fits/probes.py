@@ -125,11 +125,12 @@ class Probes(Rounds):
         self._ended_at, left = None, archive.budget_left
         is_under_way = self._pending or (self._waiting and self._closed_at <= n)
         if left <= n and left < self._closed_at and not is_under_way:
-            self._closed_at = left
             if len(archive) + len(archive.pending) + left > LEAST_BUDGET * n + 1:
                 # What seemed rough may be a sharp curvature, which short steps would show.
                 share = 1 / SHORTER if self._last_centre == best else 1.0
                 self._waiting, self._last_centre = self._differences(best, share), None
+            # The best design may yet move, but a look at its slopes is too slow for every turn.
+            self._closed_at = left if self._waiting else left / 2 + 1
         yield from self._rest_of_round(best)
 
     def _along_valley(self, centre: int) -> list[Array]:
