@@ -10,13 +10,14 @@ from direct_ray.goal.score import Score
 from direct_ray.search.auto.archive import Archive
 from direct_ray.search.auto.trust.controller import TrustRegion
 from direct_ray.search.auto.trust.convergence import Convergence, Prospect
+from direct_ray.space.axes import Interval
 from direct_ray.space.cube import Cube
 
 
 def results_until_it_ends(excess_elsewhere, predicted_share, is_interior):
     """No result moves its centre, while each step promises this share of the violation."""
     goal = SimpleNamespace(objectives=1, constraints=1, sizes=[], resolution=lambda value: None)
-    archive = Archive(Cube([SimpleNamespace(centre=0.5)] * 2), goal, False, tuple, 0)
+    archive = Archive(Cube([Interval()] * 2), goal, False, tuple, 0)
     archive.add(Observation((0.8, 0.8), Score(5.0, (excess_elsewhere,))))
     centre = archive.add(Observation((0.1, 0.1), Score(1.0, (2.0,))))
     convergence, count = Convergence(archive, centre, np.zeros(2)), 0

@@ -16,6 +16,7 @@ from direct_ray.search.auto.restarts.lines import Lines
 from direct_ray.search.auto.restarts.scouts import Hops
 from direct_ray.search.auto.restarts.tunnels import Tunnels
 from direct_ray.search.auto.trust.subproblem.wall import wall_between
+from direct_ray.space.axes import Interval
 from direct_ray.space.cube import Cube
 from direct_ray.surrogate.extremes.cliffs import cliff_height
 
@@ -33,7 +34,7 @@ def two_valleys(x):
 def archive_of(function, points):
     """The results of one objective in two real variables, where each point is its own key."""
     one_objective = SimpleNamespace(objectives=1, constraints=0, sizes=[])
-    archive = Archive(Cube([SimpleNamespace(centre=0.5)] * 2), one_objective, False, tuple, 0)
+    archive = Archive(Cube([Interval()] * 2), one_objective, False, tuple, 0)
     for x in np.array(points):
         archive.known[tuple(x)] = archive.add(Observation(tuple(x), Score(float(function(x)))))
     return archive
